@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := adapters cli config controller simulator
+
+.PHONY: demo test lint types bench soak clean
+
+demo: .venv/.run
+	$(BIN)/thetawatt demo
+
+test: .venv/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.lint types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy needs the five folders under one parent named like the package.
+types: .venv/.lint
+	@mkdir -p build/typing/thetawatt
+	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typing/thetawatt/$$name; done
+	MYPYPATH=build/typing $(BIN)/mypy -p thetawatt
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.solver
+
+soak: .venv/.test
+	$(BIN)/python -m tests.soak --days 30
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "thetawatt needs Python 3.11 or later: try make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	@echo "Installing thetawatt into .venv"
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.%: pyproject.toml | $(BIN)/python
+	@echo "Installing thetawatt and its $* tools into .venv"
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,3 @@
+"""The commands, and the only place that wires the other packages together."""
+
+__all__: list[str] = []
