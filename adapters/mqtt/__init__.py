@@ -1,0 +1,1 @@
+"""MQTT: one connection for each site, shared by its inverter, feeds and home automation."""

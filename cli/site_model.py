@@ -1,0 +1,43 @@
+"""Turns the site file's settings into the controller's own types."""
+
+from math import inf
+from zoneinfo import ZoneInfo
+
+from ..config.base import WEEKDAYS
+from ..config.site import SiteFile
+from ..controller.site import Battery, DemandCharge, Grid, Pv, Site, SocTarget
+
+
+def site_model(settings: SiteFile) -> Site:
+    targets = tuple(
+        SocTarget(
+            soc_percent=target.soc_percent,
+            by=target.by,
+            weekdays=frozenset(map(WEEKDAYS.index, target.days)),
+        )
+        for target in settings.battery.targets
+    )
+    fee = settings.grid.demand_charge
+    return Site(
+        name=settings.name,
+        timezone=ZoneInfo(settings.timezone),
+        battery=Battery(**settings.battery.model_dump(exclude={"targets"}), targets=targets),
+        grid=Grid(
+            max_import_kw=_limit(settings.grid.max_import_kw),
+            max_export_kw=_limit(settings.grid.max_export_kw),
+            demand_charge=None
+            if fee is None
+            else DemandCharge(price_per_kw=fee.price_per_kw, interval_s=60 * fee.interval_minutes),
+        ),
+        pv=Pv(
+            curtail=settings.pv.curtail,
+            shared_ac_limit_kw=_limit(settings.pv.shared_ac_limit_kw),
+        ),
+        horizon_s=settings.control.horizon_h * 3600,
+        prices_published_at=settings.prices.published_at,
+        uncertainty=settings.control.uncertainty,
+    )
+
+
+def _limit(power_kw: float | None) -> float:
+    return inf if power_kw is None else power_kw

@@ -1,0 +1,71 @@
+"""Reads a YAML file into a model, with errors that give the line, the key and the cure."""
+
+import re
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from .base import BadKeyError, plain_key
+from .errors import InputError
+from .site import SiteFile
+from .text import read_text
+from .yaml_tree import Lines, parse_yaml
+
+_MAX_BYTES = 1_000_000
+_MAX_ERRORS = 10
+_SECRET_WORDS = re.compile("password|token|key|secret|url|header")
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_site(path: Path) -> SiteFile:
+    return load_yaml(path, SiteFile)
+
+
+def load_yaml(path: Path, model: type[Model]) -> Model:
+    """Raises `InputError`. Paths in the file are taken as relative to it."""
+    data, lines = parse_yaml(read_text(path, _MAX_BYTES), str(path))
+    try:
+        return model.model_validate(data, context={"folder": path.parent})
+    except ValidationError as error:
+        problems = [_describe(path, lines, details) for details in error.errors()]
+        raise InputError("\n".join(list(dict.fromkeys(problems))[:_MAX_ERRORS])) from None
+
+
+def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:
+    cause = details.get("ctx", {}).get("error")
+    steps = [plain_key(step) for step in details["loc"]]
+    if isinstance(cause, BadKeyError):
+        steps += cause.key.split(".")
+    # Pydantic's location also names the members of unions, which the file does not.
+    place: tuple[str, ...] = ()
+    for step in steps:
+        if (*place, step) in lines:
+            place = (*place, step)
+    line = f", line {lines[place]}" if place else ""
+    if steps[-1:] != list(place[-1:]) and (
+        details["type"] == "missing" or isinstance(cause, BadKeyError)
+    ):
+        place = (*place, steps[-1])
+    key = f"{'.'.join(place)}: " if place else ""
+    return f"{path}{line}: {key}{cause or _cure(details, key)}"
+
+
+def _cure(details: ErrorDetails, key: str) -> str:
+    kind, value = details["type"], details["input"]
+    if kind == "missing":
+        return "is missing; add it"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return "must hold settings, written as `key: value` on indented lines"
+    if kind in ("tuple_type", "list_type"):
+        return "must be a list, such as [a, b]"
+    cure = details["msg"].replace("Input should", "must")
+    if kind in ("float_parsing", "int_parsing"):
+        cure = f"must be a plain {'whole ' * (kind == 'int_parsing')}number, with no unit"
+    return cure if _SECRET_WORDS.search(key) else cure + _got(value)
+
+
+def _got(value: Any) -> str:
+    return f", not {str(value)[:40]}" if isinstance(value, str | int | float) else ""

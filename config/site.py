@@ -1,0 +1,64 @@
+"""The site file as a whole."""
+
+import difflib
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field
+
+from .base import Section, SitePath
+from .control import ControlSettings
+from .forecast import ForecastSettings
+from .http import HttpSettings
+from .inverter import InverterSettings, MeterSettings
+from .mqtt import MqttSettings
+from .plant import BatterySettings, GridSettings, PvSettings
+from .prices import PriceSettings
+
+
+def known_timezone(name: str) -> str:
+    """The zone's IANA name, in its proper letter case. Raises ValueError."""
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        zones = {zone.lower(): zone for zone in available_timezones()}
+    if name.lower() in zones:
+        return zones[name.lower()]
+    close = [key for key in zones if key.endswith(f"/{name.lower()}")]
+    close += difflib.get_close_matches(name.lower(), zones, n=1)
+    hint = f"did you mean {zones[close[0]]}?" if close else "use a name such as Europe/Berlin"
+    raise ValueError(f"{name} is not a time zone; {hint}")
+
+
+def _printable(name: str) -> str:
+    if not name.isprintable():
+        raise ValueError("must be one line of plain text")
+    return name
+
+
+class SiteFile(Section):
+    """One site: a battery, its inverter and its tariff."""
+
+    name: Annotated[str, AfterValidator(_printable)] = Field("home", min_length=1, max_length=64)
+    """Labels the site's metrics, topics and stored state."""
+    timezone: Annotated[str, AfterValidator(known_timezone)]
+    """The IANA zone of its tariff and daily habits, such as Europe/Berlin."""
+    battery: BatterySettings
+    grid: GridSettings = Field(default_factory=GridSettings)
+    pv: PvSettings = Field(default_factory=PvSettings)
+    inverter: InverterSettings | None = None
+    meter: MeterSettings | None = None
+    mqtt: MqttSettings | None = None
+    prices: PriceSettings = Field(default_factory=PriceSettings)
+    forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    control: ControlSettings = Field(default_factory=ControlSettings)
+    http: HttpSettings = Field(default_factory=HttpSettings)
+    state_dir: SitePath = Field(Path("state"), validate_default=True)
+    """The folder for history, saved inverter settings and cached prices."""
+
+    @property
+    def mqtt_prefix(self) -> str:
+        if self.mqtt and self.mqtt.prefix:
+            return self.mqtt.prefix
+        return f"thetawatt/{self.name.translate(str.maketrans('/+#', '___'))}"

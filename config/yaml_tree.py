@@ -1,0 +1,116 @@
+"""YAML as people write it, turned into plain values and the line of each key.
+
+Scalars follow YAML 1.2, so 13:00 is not 780 and Norway's NO is not false.
+"""
+
+import re
+from typing import Any
+
+import yaml
+
+from .base import plain_key
+from .errors import InputError
+
+Lines = dict[tuple[str, ...], int]
+
+_MAX_DEPTH = 20
+_MAX_VALUES = 50_000
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# A leading zero keeps a value as text: a password must not lose it, and pydantic still reads it.
+_INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})|0x[0-9a-fA-F]{1,16}")
+_DECIMAL = re.compile(r"-?(0|[1-9]\d{0,17})\.\d+")
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None})
+_CURLY_QUOTED = re.compile(r"[“„‘‚«](.*)[”“’‘»]")  # noqa: RUF001
+
+
+def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
+    text = re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(4), text.translate(_TYPOGRAPHY))
+    text = re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text)
+    try:
+        _refuse_deep_nesting(text, origin)
+        documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
+    except yaml.MarkedYAMLError as error:
+        # The parser's own text quotes the line, which may hold a password.
+        mark = error.context_mark if "end>" in str(error.problem) else None
+        mark = mark or error.problem_mark
+        raise InputError(
+            f"{origin}, line {mark.line + 1 if mark else 1}: {error.problem}; "
+            "check the indentation, colons, brackets and quotes there and just above"
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(f"{origin}: holds control characters; save it as plain text") from None
+    if not documents:
+        raise InputError(f"{origin}: is empty; `thetawatt init` writes a site file to start from")
+    if len(documents) > 1:
+        line = documents[1].start_mark.line + 1
+        raise InputError(f"{origin}, line {line}: a second document starts; use one file for each")
+    tree = _Tree(origin)
+    return tree.value(documents[0], ()), tree.lines
+
+
+def _refuse_deep_nesting(text: str, origin: str) -> None:
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MAX_DEPTH or count > _MAX_VALUES:
+            raise _too_large(origin)
+
+
+def _too_large(origin: str) -> InputError:
+    return InputError(
+        f"{origin}: has more than {_MAX_DEPTH} levels or {_MAX_VALUES:,} values; simplify it"
+    )
+
+
+class _Tree:
+    def __init__(self, origin: str) -> None:
+        self.lines: Lines = {}
+        self._origin = origin
+        self._count = 0
+
+    def value(self, node: yaml.Node, place: tuple[str, ...]) -> Any:
+        self._count += 1  # aliases can multiply a small file, or loop
+        if self._count > _MAX_VALUES or len(place) > _MAX_DEPTH:
+            raise _too_large(self._origin)
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, place)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._child(item, item, (*place, str(i))) for i, item in enumerate(node.value)]
+        if node.tag.startswith("!"):
+            raise self._error(node, "tags such as !secret are not read; use {env: NAME}")
+        assert isinstance(node, yaml.ScalarNode)
+        return node.value if node.style else _scalar(node.value)
+
+    def _child(self, start: yaml.Node, node: yaml.Node, place: tuple[str, ...]) -> Any:
+        self.lines[place] = start.start_mark.line + 1
+        return self.value(node, place)
+
+    def _mapping(self, node: yaml.MappingNode, place: tuple[str, ...]) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, child in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error(key, 'a key must be plain text; put "quotes" around { } or [ ]')
+            if key.value in own:
+                raise self._error(key, f"{key.value} is given twice; keep one")
+            value = self._child(key, child, (*place, plain_key(key.value)))
+            if key.value == "<<" and isinstance(value, dict):
+                merged = value
+            else:
+                own[key.value] = value
+        return merged | own
+
+    def _error(self, node: yaml.Node, message: str) -> InputError:
+        return InputError(f"{self._origin}, line {node.start_mark.line + 1}: {message}")
+
+
+def _scalar(text: str) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if quoted := _CURLY_QUOTED.fullmatch(text):
+        return quoted[1]
+    number = text.replace("−", "-")
+    if _INTEGER.fullmatch(number):
+        return int(number, 0)
+    return float(number) if _DECIMAL.fullmatch(number) else text

@@ -1,0 +1,132 @@
+"""What passes between the controller and an inverter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+
+class DeviceError(Exception):
+    """The device cannot be reached, or refused. The message gives the likely cause and cure."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reading:
+    """One unchecked look at a device, in our signs and units. None means no value."""
+
+    soc_percent: float | None = None
+    battery_kw: float | None = None
+    grid_kw: float | None = None
+    pv_kw: float | None = None
+    age_s: float = 0.0  # of the oldest of SoC, battery and grid power
+    max_charge_kw: float | None = None  # what the battery accepts now, such as when cold
+    max_discharge_kw: float | None = None
+    grid_up: bool = True
+    # False when the device's own registers show that our last command or release is not in
+    # force: it rebooted, its watchdog ran out, or someone else wrote to it.
+    command_in_force: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Command:
+    """Follow the meter between `min_kw` and `max_kw`; equal ends force a power.
+
+    `power_kw` is what that means at the latest reading, for devices that take only a setpoint.
+    """
+
+    power_kw: float
+    min_kw: float
+    max_kw: float
+    pv_limit_kw: float | None = None  # a cap on PV production; None lifts it
+
+    @classmethod
+    def window(
+        cls, min_kw: float, max_kw: float, net_load_kw: float, pv_limit_kw: float | None = None
+    ) -> Command:
+        power_kw = min(max(net_load_kw, min_kw), max_kw)
+        return cls(power_kw=power_kw, min_kw=min_kw, max_kw=max_kw, pv_limit_kw=pv_limit_kw)
+
+    @classmethod
+    def forced(cls, power_kw: float, pv_limit_kw: float | None = None) -> Command:
+        return cls.window(power_kw, power_kw, power_kw, pv_limit_kw)
+
+    @property
+    def is_forced(self) -> bool:
+        return self.min_kw == self.max_kw
+
+
+class Control(StrEnum):
+    """Which commands a device takes."""
+
+    WINDOW = "window"  # any window; it follows its own meter
+    SETPOINT = "setpoint"  # forced powers only, where zero holds
+    EITHER = "either"  # unknown: it gets both the window and a fresh `power_kw`
+    NONE = "none"  # read-only
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Capabilities:
+    description: str  # such as "Fronius Symo GEN24, SunSpec model 124"
+    control: Control
+    has_watchdog: bool
+    watchdog_s: float | None = None  # the device's own timeout, where we cannot set it
+    flash_backed: bool = True  # a change of power wears flash memory, or may do
+    blocks_discharge: bool = False  # a setpoint device that also takes a window of [-P, 0]
+    can_force_discharge: bool = True
+    can_curtail: bool = False
+    rated_charge_kw: float | None = None
+    rated_discharge_kw: float | None = None
+    notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`
+
+
+@dataclass(slots=True)
+class WriteCounts:
+    """Write requests sent since the adapter was made, refused ones included."""
+
+    flash: int = 0
+    volatile: int = 0
+    keep_alive: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.flash + self.volatile + self.keep_alive
+
+
+class Inverter(Protocol):
+    """A battery inverter. Calls never overlap, may be cancelled, and fail with `DeviceError`."""
+
+    @property
+    def writes(self) -> WriteCounts: ...
+
+    async def open(self) -> Capabilities:
+        """Connect and identify, without writing. Called again after every failure."""
+
+    async def read(self) -> Reading: ...
+
+    async def apply(self, command: Command, valid_s: float) -> None:
+        """Put a command in force for `valid_s`, and read it back.
+
+        Settings are saved before their first change, and only what differs is written.
+        """
+
+    async def keep_alive(self, valid_s: float) -> None:
+        """Restart the watchdog of the command in force, with as few writes as it takes."""
+
+    async def release(self) -> None:
+        """Return to the device's own mode, whoever left a command on it."""
+
+    async def restore(self) -> None:
+        """Release, and put back every saved setting, also those that an earlier run saved."""
+
+    async def close(self) -> None:
+        """Disconnect without writing. Never fails."""
+
+
+class Meter(Protocol):
+    """A separate grid meter. Its reading holds `grid_kw` and `age_s`."""
+
+    async def read(self) -> Reading:
+        """Connects when it has to."""
+
+    async def close(self) -> None: ...

@@ -1,0 +1,60 @@
+"""What the feeds know, and the view of the future that the planner works from."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .series import Floats, Series
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class FeedData:
+    """All that is published so far, with up to two weeks of the past. Any part may be empty.
+
+    Prices are final, with fees and tax. A new object means that something has changed.
+    """
+
+    import_price: Series = field(default_factory=Series.empty)
+    export_price: Series = field(default_factory=Series.empty)
+    load_kw: Series = field(default_factory=Series.empty)
+    pv_kw: Series = field(default_factory=Series.empty)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FeedStatus:
+    name: str  # its place in the site file, such as "prices.import"
+    age_s: float | None  # since the last good fetch; None before the first
+    covers_until_s: float | None
+    error: str | None = None  # cause and cure of the latest failure; never holds a secret
+
+
+class Feeds(Protocol):
+    """The site's sources. Both calls return at once: fetching runs beside the loop."""
+
+    def data(self) -> FeedData: ...
+
+    def status(self) -> tuple[FeedStatus, ...]: ...
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Forecast:
+    """Finite values for each step from the one in progress to the horizon.
+
+    `edges_s[0]` is the start of the current step, so it lies at or before the present. The same
+    object is handed out until the step ends or an input changes.
+    """
+
+    edges_s: Floats
+    import_price: Floats
+    export_price: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    estimated: NDArray[np.bool_]  # the step's price is not published yet
+    # Equally likely ways that each step may turn out, as [scenario, step]; None without history.
+    load_scenarios_kw: Floats | None = None
+    pv_scenarios_kw: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.edges_s) - 1

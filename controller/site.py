@@ -1,0 +1,98 @@
+"""What the controller knows of a site: its battery, grid connection and rules.
+
+Battery power is positive when discharging, on the AC side. Grid power is positive when importing.
+"""
+
+from dataclasses import dataclass
+from datetime import time
+from math import inf
+from zoneinfo import ZoneInfo
+
+EVERY_DAY = frozenset(range(7))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SocTarget:
+    """At least `soc_percent` at the local time `by`, on these weekdays (Monday is 0)."""
+
+    soc_percent: float
+    by: time
+    weekdays: frozenset[int] = EVERY_DAY
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Battery:
+    capacity_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    min_soc_percent: float = 0.0
+    max_soc_percent: float = 100.0
+    charge_efficiency: float = 0.95
+    discharge_efficiency: float = 0.95
+    wear_per_kwh: float = 0.0
+    reserve_soc_percent: float = 0.0  # kept for an outage, when the inverter may use it
+    min_power_kw: float = 0.0  # a forced power below this is not worth its losses
+    charge_from_grid: bool = True
+    export_to_grid: bool = True
+    targets: tuple[SocTarget, ...] = ()
+    deadlines: tuple[tuple[float, float], ...] = ()  # one-off targets, as (time_s, soc_percent)
+    full_charge_every_days: float | None = None  # "full" is `max_soc_percent`
+
+    @property
+    def floor_percent(self) -> float:
+        """The lowest SoC that the controller discharges to."""
+        return max(self.min_soc_percent, self.reserve_soc_percent)
+
+    def energy_kwh(self, soc_percent: float) -> float:
+        return soc_percent / 100 * self.capacity_kwh
+
+    def soc_percent(self, energy_kwh: float) -> float:
+        return 100 * energy_kwh / self.capacity_kwh
+
+    def stored_kwh(self, power_kw: float, duration_s: float) -> float:
+        """The change in stored energy from holding an AC power; negative when discharging."""
+        rate = 1 / self.discharge_efficiency if power_kw > 0 else self.charge_efficiency
+        return -power_kw * rate * duration_s / 3600
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DemandCharge:
+    """A fee on the calendar month's highest mean import over a clock-aligned interval."""
+
+    price_per_kw: float
+    interval_s: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Grid:
+    max_import_kw: float = inf
+    max_export_kw: float = inf  # the inverter clips PV that would pass it
+    demand_charge: DemandCharge | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pv:
+    curtail: bool = False  # the controller may turn PV down when that pays
+    shared_ac_limit_kw: float = inf  # a hybrid inverter's cap on PV plus discharge
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Site:
+    name: str = "home"
+    timezone: ZoneInfo
+    battery: Battery
+    grid: Grid = Grid()
+    pv: Pv = Pv()
+    horizon_s: float = 36 * 3600.0
+    prices_published_at: time = time(13)
+    uncertainty: bool = True  # plan for the spread of load and PV once there is history
+
+    def flows_kw(
+        self, load_kw: float, pv_kw: float, battery_kw: float, pv_limit_kw: float | None = None
+    ) -> tuple[float, float]:
+        """Grid power, and the PV left after clipping and curtailment, for a battery power."""
+        room_kw = min(self.pv.shared_ac_limit_kw, load_kw + self.grid.max_export_kw) - battery_kw
+        if pv_limit_kw is not None:
+            room_kw = min(room_kw, pv_limit_kw)
+        pv_kw = min(pv_kw, max(room_kw, 0.0))
+        return load_kw - pv_kw - battery_kw, pv_kw

@@ -1,0 +1,98 @@
+"""What a running site shows to metrics, pages and home automation, and what they may ask of it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+from .decision import Decision, Measurement, PlannedStep
+from .device import WriteCounts
+from .forecast import FeedStatus
+from .site import Site
+
+
+class FaultKind(StrEnum):
+    INVERTER_LOST = "inverter_lost"
+    READING = "reading"  # stale, missing or implausible
+    SIGN = "sign"  # a sensor's sign looks inverted
+    NO_PRICES = "no_prices"
+    SOLVER = "solver"
+    GRID_OUTAGE = "grid_outage"
+    NOT_OBEYING = "not_obeying"
+    WRITE_FAILED = "write_failed"
+    WRITE_BUDGET = "write_budget"
+    NO_CONTROL = "no_control"  # read-only, or no watchdog and forcing is not allowed
+    STORAGE = "storage"
+    INTERNAL = "internal"
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    kind: FaultKind
+    message: str  # what is wrong, then the cure
+
+
+class State(StrEnum):
+    CONTROLLING = "controlling"
+    MANUAL = "manual"  # a user's override is in force
+    DRY_RUN = "dry_run"
+    FALLBACK = "fallback"  # a fault has left the inverter in its own mode
+
+
+class Mode(StrEnum):
+    """What a user may ask for."""
+
+    AUTOMATIC = "automatic"
+    HOLD = "hold"
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    OFF = "off"  # the inverter's own mode
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tick:
+    """The outcome of one pass of the loop."""
+
+    time_s: float
+    state: State
+    inverter_up: bool
+    measurement: Measurement | None
+    decision: Decision  # after the guard
+    faults: tuple[Fault, ...]
+    writes: WriteCounts  # totals since the start
+    flash_writes_today: int
+    flash_budget: int
+    decision_seconds: float
+    late: bool  # it began more than half a tick after it was due
+
+
+class Observer(Protocol):
+    def observe(self, tick: Tick) -> None:
+        """Called in the loop after every tick, so it must return at once."""
+
+
+class RunningSite(Protocol):
+    """A site as its observers see it. All calls are made on the event loop."""
+
+    @property
+    def site(self) -> Site:
+        """The settings in force, with a user's reserve and target."""
+
+    @property
+    def tick_s(self) -> float: ...
+
+    @property
+    def mode(self) -> Mode: ...
+
+    def schedule(self) -> tuple[PlannedStep, ...]:
+        """The plan from the latest tick on; empty without one. Takes about a millisecond."""
+
+    def feed_status(self) -> tuple[FeedStatus, ...]: ...
+
+    def set_mode(self, mode: Mode, duration_s: float) -> None:
+        """Override the plan until the time is up. Raises ValueError for a bad value."""
+
+    def set_reserve(self, soc_percent: float) -> None:
+        """Raises ValueError outside the site's SoC limits."""
+
+    def set_target(self, soc_percent: float, by_s: float) -> None:
+        """Reach an SoC once, by a time within a day; 0% cancels. Raises ValueError."""
