@@ -1,0 +1,84 @@
+"""The steps of the horizon and their prices, with estimates where none is published."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..forecast import FeedData
+from ..series import Floats, Series
+from .local_time import DAY_S, HOUR_S, local_s, utc_offset_s
+
+_LOOK_BACK_DAYS = 14
+_STALE_AFTER_S = 2 * DAY_S
+_SHORTEST_ESTIMATE_S = 900.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class PricedSteps:
+    edges_s: Floats
+    import_price: Floats
+    export_price: Floats
+    estimated: NDArray[np.bool_]
+    credible: NDArray[np.bool_]  # published, or estimated from prices recent enough to act on
+
+
+def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) -> PricedSteps | None:
+    """Steps that cover the span, or None without any import price near it."""
+    since_s = from_s - _LOOK_BACK_DAYS * DAY_S
+    imports = feeds.import_price.between(since_s, to_s)
+    exports = feeds.export_price.between(since_s, to_s)
+    if not len(imports):
+        return None
+    edges_s = _edges_s(imports, exports, from_s, to_s, zone)
+    starts_s = edges_s[:-1]
+    import_price, estimated = _completed(imports, edges_s, zone)
+    export_price = np.zeros(len(starts_s))
+    if len(exports):
+        export_price, export_estimated = _completed(exports, edges_s, zone)
+        estimated |= export_estimated
+    latest = imports.start_s.searchsorted(starts_s, "right") - 1
+    credible = (latest >= 0) & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
+    return PricedSteps(edges_s, import_price, export_price, estimated, credible)
+
+
+def _edges_s(
+    imports: Series, exports: Series, from_s: float, to_s: float, zone: ZoneInfo
+) -> Floats:
+    """The prices' own edges, with long intervals cut at full hours and gaps cut evenly."""
+    gap_step_s = float(imports.end_s[-1] - imports.start_s[-1])
+    gap_step_s = next((s for s in (_SHORTEST_ESTIMATE_S, 1800.0) if gap_step_s <= s), HOUR_S)
+    first_s = from_s - (from_s + utc_offset_s(from_s, zone)) % HOUR_S - HOUR_S
+    cuts_s = np.arange(first_s, to_s + 2 * HOUR_S, gap_step_s)
+    index = imports.start_s.searchsorted(cuts_s, "right") - 1
+    in_gap = (index < 0) | (cuts_s >= imports.end_s[index])
+    in_long = imports.end_s[index] - imports.start_s[index] > HOUR_S
+    cuts_s = cuts_s[in_gap | (in_long & ((cuts_s - first_s) % HOUR_S == 0))]
+    edges_s = np.unique(
+        np.concatenate([cuts_s, imports.start_s, imports.end_s, exports.start_s, exports.end_s])
+    )
+    first, last = edges_s.searchsorted(from_s, "right") - 1, edges_s.searchsorted(to_s)
+    return edges_s[first : last + 1]
+
+
+def _completed(prices: Series, edges_s: Floats, zone: ZoneInfo) -> tuple[Floats, NDArray[np.bool_]]:
+    """A price for every step, and which of them are estimates."""
+    middles_s = (edges_s[:-1] + edges_s[1:]) / 2
+    values = prices.at(middles_s)
+    missing = np.isnan(values)
+    if missing.any():
+        values[missing] = _estimates(prices, middles_s[missing], zone)
+    return values, missing
+
+
+def _estimates(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
+    days = np.arange(1, _LOOK_BACK_DAYS + 1)[:, None]
+    clock_s = local_s(times_s, zone) - days * DAY_S
+    earlier_s = times_s - days * DAY_S
+    earlier_s += clock_s - np.array([local_s(row, zone) for row in earlier_s])
+    past = prices.at(earlier_s.ravel()).reshape(earlier_s.shape)
+    weights = np.where(np.isnan(past), 0.0, 0.7**days)
+    total = weights.sum(axis=0)
+    mean = (weights * np.nan_to_num(past)).sum(axis=0) / np.maximum(total, 1e-300)
+    return np.where(total > 0, mean, prices.values.mean())

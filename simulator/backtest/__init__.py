@@ -1,0 +1,1 @@
+"""Replays history through the daemon's own decision code, and compares the bills."""
