@@ -1,0 +1,158 @@
+"""The Prometheus metrics. Each has the label `site`, and a value that is not known is left out."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from operator import attrgetter
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from ...controller.forecast import FeedStatus
+from ...controller.status import FaultKind, State
+from .monitor import Monitor
+from .savings import Bills
+from .snapshot import Action, Snapshot
+
+_PREFIX = "thetawatt_"
+
+# Name, field of the snapshot, factor to the base unit, help.
+_PLAIN = (
+    ("theta", "theta", 1, "Value of one more stored kWh."),
+    ("import_price", "import_price", 1, "Price of an imported kWh now."),
+    ("export_price", "export_price", 1, "Pay for an exported kWh now."),
+    ("marginal_price", "marginal_price", 1, "What one more kWh costs this house now."),
+    ("price_estimated", "price_estimated", 1, "1 while the present price is an estimate."),
+    ("soc_ratio", "soc_percent", 0.01, "State of charge."),
+    ("sigma_ratio", "sigma_percent", 0.01, "State of charge that the plan expects now."),
+    ("battery_power_watts", "battery_kw", 1000, "Battery power; positive when discharging."),
+    ("grid_power_watts", "grid_kw", 1000, "Grid power; positive when importing."),
+    ("load_power_watts", "load_kw", 1000, "Power that the house uses."),
+    ("pv_power_watts", "pv_kw", 1000, "Solar power."),
+    ("setpoint_watts", "setpoint_kw", 1000, "Battery power asked for; positive to discharge."),
+    ("inverter_up", "inverter_up", 1, "1 while the inverter answers."),
+    ("inverter_writes_total", "writes", 1, "Writes of all kinds sent to the inverter."),
+    ("inverter_flash_writes_total", "flash_writes", 1, "Writes to flash-backed registers."),
+    ("inverter_keep_alives_total", "keep_alives", 1, "Writes that only restart a watchdog."),
+    ("flash_writes_today", "flash_writes_today", 1, "Writes counted against today's budget."),
+    ("flash_write_budget", "flash_budget", 1, "Daily budget for flash-backed registers."),
+    ("theta_reuses_total", "reuses", 1, "Ticks that kept theta without solving."),
+    ("ticks_total", "ticks", 1, "Passes of the control loop."),
+    ("late_ticks_total", "late_ticks", 1, "Ticks that began over half a tick late."),
+)
+
+_HISTOGRAMS = (
+    ("solve_seconds", "Time to solve for theta."),
+    ("decision_seconds", "Time from a reading to its command, any solve included."),
+)
+
+_Values = Callable[[Snapshot], Iterable[tuple[str, float | None]]]
+
+
+@dataclass(frozen=True, slots=True)
+class _Labelled:
+    name: str
+    label: str
+    values: _Values
+    help: str
+
+
+def _flags(choices: type[StrEnum], raised: Callable[[Snapshot], Iterable[object]]) -> _Values:
+    """A 0 or 1 for every choice, so that a series exists before it first rises."""
+
+    def values(snapshot: Snapshot) -> Iterable[tuple[str, float]]:
+        chosen = set(raised(snapshot))
+        return ((choice.value, choice in chosen) for choice in choices)
+
+    return values
+
+
+def _by_period(value: Callable[[Bills], float]) -> _Values:
+    return lambda s: ((p, value(getattr(s.savings, p))) for p in ("today", "month", "total"))
+
+
+def _by_feed(value: Callable[[FeedStatus], float | None]) -> _Values:
+    return lambda s: ((feed.name, value(feed)) for feed in s.feeds)
+
+
+_LABELLED = (
+    _Labelled("state", "state", _flags(State, lambda s: [s.state]), "1 for who is in control."),
+    _Labelled(
+        "action", "action", _flags(Action, lambda s: [s.action]), "1 for what the battery is told."
+    ),
+    _Labelled(
+        "fault",
+        "kind",
+        _flags(FaultKind, lambda s: (fault.kind for fault in s.faults)),
+        "1 for each present fault.",
+    ),
+    _Labelled("bill", "period", _by_period(attrgetter("bill")), "Import costs less export pay."),
+    _Labelled(
+        "savings", "period", _by_period(attrgetter("saved")), "Bill with no battery, less the bill."
+    ),
+    _Labelled(
+        "feed_up", "feed", _by_feed(lambda f: f.error is None), "0 while its latest fetch failed."
+    ),
+    _Labelled(
+        "feed_age_seconds", "feed", _by_feed(attrgetter("age_s")), "Time since its last good fetch."
+    ),
+)
+
+
+class SiteCollector(Collector):
+    """Reads the monitors at each scrape. Families come one at a time, so a caller can pause."""
+
+    def __init__(self, monitors: Mapping[str, Monitor]) -> None:
+        self._monitors = monitors
+
+    def collect(self) -> Iterator[Metric]:
+        monitors = dict(self._monitors)
+        snapshots = {site: monitor.snapshot() for site, monitor in monitors.items()}
+
+        yield _family(
+            "healthy",
+            "1 while the loop ticks and the inverter answers.",
+            (([site], s.problem is None) for site, s in snapshots.items()),
+        )
+        for name, field, factor, help_text in _PLAIN:
+            values = (([site], getattr(s, field)) for site, s in snapshots.items())
+            yield _family(name, help_text, values, factor=factor)
+        for metric in _LABELLED:
+            yield _family(
+                metric.name,
+                metric.help,
+                (([site, k], v) for site, s in snapshots.items() for k, v in metric.values(s)),
+                metric.label,
+            )
+        yield _family(
+            "solves_total",
+            "Solves for theta, by why it could not be reused.",
+            (([site, k.value], n) for site, m in monitors.items() for k, n in m.solves.items()),
+            "reason",
+        )
+        for name, help_text in _HISTOGRAMS:
+            family = HistogramMetricFamily(_PREFIX + name, help_text, labels=["site"])
+            for site, monitor in monitors.items():
+                histogram = getattr(monitor, name)
+                family.add_metric([site], histogram.buckets(), histogram.sum_s)
+            yield family
+
+
+def _family(
+    name: str,
+    help_text: str,
+    samples: Iterable[tuple[list[str], float | None]],
+    *labels: str,
+    factor: float = 1,
+) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(_PREFIX + name, help_text, labels=["site", *labels])
+    for label_values, value in samples:
+        if value is not None:
+            family.add_metric(label_values, value * factor)
+    return family

@@ -1,0 +1,1 @@
+"""HTTP: metrics, the health check and the status page."""

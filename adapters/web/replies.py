@@ -1,0 +1,53 @@
+"""The bodies of the replies that cost something, each in short pieces."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+
+import numpy as np
+from prometheus_client import generate_latest
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from ..monitor.metrics import SiteCollector
+from ..monitor.monitor import Monitor
+from ..monitor.savings import Bills
+
+
+@dataclass(frozen=True)
+class _OneFamily(Collector):
+    family: Metric
+
+    def collect(self) -> list[Metric]:
+        return [self.family]
+
+
+def metrics(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:
+    for family in SiteCollector(monitors).collect():
+        yield generate_latest(_OneFamily(family))
+
+
+def all_sites(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:
+    yield b'{"sites":['
+    for index, monitor in enumerate(list(monitors.values())):
+        yield b"," * (index > 0) + _json(monitor.snapshot())
+    yield b"]}"
+
+
+def one_site(monitor: Monitor) -> Iterator[bytes]:
+    yield b'{"now":' + _json(monitor.snapshot())
+    yield b',"past":' + _json(monitor.past())
+    yield b',"plan":' + _json(monitor.plan()) + b"}"
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, default=_plain, allow_nan=False, separators=(",", ":")).encode()
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not is_dataclass(value):
+        raise TypeError(f"{type(value).__name__} has no JSON form")
+    named = {field.name: getattr(value, field.name) for field in fields(value)}
+    return named | {"saved": value.saved} if isinstance(value, Bills) else named

@@ -1,0 +1,156 @@
+"""Serves `/metrics`, `/healthz`, the status page and its JSON, for every site on one port."""
+
+import asyncio
+import errno
+import logging
+import socket
+from collections.abc import Mapping
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from ..monitor.monitor import Monitor
+from . import replies
+from .assets import CONTENT_TYPES, asset
+from .pacing import Renderer, Throttle
+
+log = logging.getLogger(__name__)
+# A client's malformed request gets a 400. It is not worth a traceback in the log.
+log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
+
+MAX_CONNECTIONS = 64
+_BACKLOG = 32
+_METRICS_TYPE = "text/plain; version=0.0.4"
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'"
+    ),
+    "Referrer-Policy": "no-referrer",
+    "Server": "thetawatt",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class ListenError(OSError):
+    """The port cannot be opened. The message gives the cause and the cure."""
+
+
+class WebServer:
+    """Read-only. `monitors` is looked at afresh for each request, so its owner may change it."""
+
+    def __init__(self, host: str, port: int, monitors: Mapping[str, Monitor]) -> None:
+        self.host = host
+        self.port = port  # after `start`, the one in use
+        self._monitors = monitors
+        self._assets = {name: asset(name).encode() for name in CONTENT_TYPES}
+        self._renderer = Renderer()
+        self._throttle = Throttle()
+        self._listener: asyncio.Server | None = None
+        app = web.Application(middlewares=[self._paced])
+        app.router.add_get("/", self._file)
+        app.router.add_get("/static/{name}", self._file)
+        app.router.add_get("/status.json", self._status)
+        app.router.add_get("/metrics", self._metrics)
+        app.router.add_get("/healthz", self._health)
+        self._runner = web.AppRunner(
+            app, access_log=None, logger=log, keepalive_timeout=75, shutdown_timeout=0.5
+        )
+
+    @property
+    def url(self) -> str:
+        """Where a browser on this machine finds the page."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+
+    async def start(self) -> None:
+        """Raises `ListenError`."""
+        await self._runner.setup()
+        try:
+            self._listener = await asyncio.get_running_loop().create_server(
+                self._accept, self.host, self.port, backlog=_BACKLOG
+            )
+        except (OSError, UnicodeError) as error:
+            await self._runner.cleanup()
+            raise ListenError(
+                f"cannot serve HTTP on {self.host}, port {self.port}: {_cause_and_cure(error)}"
+            ) from None
+        self.port = self._listener.sockets[0].getsockname()[1]
+
+    async def stop(self) -> None:
+        if self._listener is not None:
+            self._listener.close()
+            self._listener = None
+            self._drop_connections(keep=0)
+            await self._runner.cleanup()
+
+    def _accept(self) -> asyncio.Protocol:
+        # The oldest gives way, so clients that stall cannot lock out the health check.
+        self._drop_connections(keep=MAX_CONNECTIONS - 1)
+        assert self._runner.server is not None
+        return self._runner.server()
+
+    def _drop_connections(self, keep: int) -> None:
+        assert self._runner.server is not None
+        transports = [c.transport for c in self._runner.server.connections if c.transport]
+        for transport in transports[::-1][keep:]:
+            transport.abort()
+
+    @web.middleware
+    async def _paced(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            response = await handler(request)
+        except web.HTTPException as refusal:
+            refusal.headers.update(_HEADERS)
+            await self._throttle.wait(0)
+            raise
+        response.headers.update(_HEADERS)
+        await self._throttle.wait(response.content_length or 0)
+        return response
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        if name not in self._assets:
+            raise web.HTTPNotFound
+        return _response(self._assets[name], CONTENT_TYPES[name])
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        body = await self._renderer.render("metrics", lambda: replies.metrics(self._monitors))
+        return _response(body, _METRICS_TYPE)
+
+    async def _status(self, request: web.Request) -> web.Response:
+        if "site" in request.query:
+            monitor = self._named(request.query["site"])
+            body = await self._renderer.render(monitor, lambda: replies.one_site(monitor))
+        else:
+            body = await self._renderer.render("sites", lambda: replies.all_sites(self._monitors))
+        return _response(body, "application/json")
+
+    async def _health(self, request: web.Request) -> web.Response:
+        names = request.query.getall("site", None) or self._monitors
+        found = ((name, self._named(name).problem()) for name in names)
+        problems = [f"{name}: {problem}\n" for name, problem in found if problem]
+        if not names:
+            problems = ["no site is running\n"]
+        return web.Response(text="".join(problems) or "ok\n", status=503 if problems else 200)
+
+    def _named(self, name: str) -> Monitor:
+        if name not in self._monitors:
+            raise web.HTTPNotFound(text="no site has that name; status.json lists them\n")
+        return self._monitors[name]
+
+
+def _response(body: bytes, content_type: str) -> web.Response:
+    return web.Response(body=body, headers={"Content-Type": f"{content_type}; charset=utf-8"})
+
+
+def _cause_and_cure(error: OSError | UnicodeError) -> str:
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "that name is not known; set http.host to an address such as 127.0.0.1"
+    if error.errno == errno.EADDRINUSE:
+        return "the port is in use; stop the program that has it, or change http.port"
+    if error.errno == errno.EACCES:
+        return "this user may not open that port; set http.port to 1024 or above"
+    return "this machine has no such address; set http.host to one of its own, such as 127.0.0.1"
