@@ -1,0 +1,144 @@
+"""A site's rules, shaped into one piecewise-linear cost of battery power for each step.
+
+With the battery at p, the grid carries `min(max(load - pv - p, floor), load - p)`: PV is clipped
+or curtailed, down to nothing, to keep the grid from falling below a floor.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel, lean_kernel
+from ..series import Floats
+
+MAX_SEGMENTS = 8
+# Shifts of price, in units of `Rules.tie_price`. Serving the house and storing surplus are
+# shifted by 0 to 1, the later the more, so they come first. Trades with the grid all get the same
+# shift, so they stay tied and are spread evenly.
+TRADE_SHIFT = 3.0
+
+
+class Rules(NamedTuple):
+    """What shapes a step's cost, in a form that a kernel can take."""
+
+    charge_kw: float
+    discharge_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_per_kwh: float
+    max_import_kw: float
+    max_export_kw: float
+    shared_ac_limit_kw: float
+    charge_from_grid: bool
+    export_to_grid: bool
+    curtail: bool
+    overload_price: float  # added to each kWh above the import limit
+    peak_price: float  # added to each kWh above the demand charge's level
+    tie_price: float  # far below any real difference in price
+
+
+@lean_kernel
+def curtailed_grid_kw(
+    rules: Rules, import_price: float, export_price: float, peak_kw: float
+) -> float:
+    """The grid power that curtailing PV aims for, or -inf where PV is left alone."""
+    if not rules.curtail or export_price >= 0:
+        return -inf
+    if import_price < 0 and rules.charge_from_grid:
+        return min(rules.max_import_kw, peak_kw)
+    return 0.0
+
+
+@lean_kernel
+def step_cost(
+    rules: Rules,
+    import_price: float,
+    export_price: float,
+    load_kw: float,
+    pv_kw: float,
+    peak_kw: float,
+    lateness: float,
+    edges_kw: Floats,
+    slopes: Floats,
+) -> int:
+    """Fill in one step's segments, from most charging to most discharging, and count them."""
+    net_kw = load_kw - pv_kw
+    clipped_kw = max(load_kw - rules.shared_ac_limit_kw, -rules.max_export_kw)
+    floor_kw = max(clipped_kw, curtailed_grid_kw(rules, import_price, export_price, peak_kw))
+
+    intake_kw = max(rules.max_import_kw if rules.charge_from_grid else 0.0, clipped_kw)
+    outlet_kw = clipped_kw if rules.export_to_grid else max(clipped_kw, 0.0)
+    power_kw = -min(rules.charge_kw, max(intake_kw - net_kw, 0.0))
+    highest_kw = min(rules.discharge_kw, max(net_kw - outlet_kw, 0.0))
+
+    # Each kink is where the battery or the grid changes direction, or the grid meets a bound.
+    kinks_kw = (
+        0.0,
+        net_kw - max(rules.max_import_kw, floor_kw),
+        net_kw - max(peak_kw, floor_kw),
+        net_kw - max(0.0, floor_kw),
+        net_kw - floor_kw,
+        load_kw - floor_kw,
+        load_kw if floor_kw > 0 else 0.0,
+    )
+    count = 0
+    edges_kw[0] = power_kw
+    while power_kw < highest_kw:
+        next_kw = highest_kw
+        for kink_kw in kinks_kw:
+            if power_kw < kink_kw < next_kw:
+                next_kw = kink_kw
+        middle_kw = (power_kw + next_kw) / 2
+        grid_kw = min(max(net_kw - middle_kw, floor_kw), load_kw - middle_kw)
+        price = import_price if grid_kw > 0 else export_price
+        if grid_kw == floor_kw:
+            price, grid_kw = 0.0, 0.0  # the battery only trades with PV that would be lost
+        if grid_kw > peak_kw:
+            price += rules.peak_price
+        if grid_kw > rules.max_import_kw:
+            price += rules.overload_price
+        if power_kw < 0:
+            slopes[count] = -price - rules.tie_price * (TRADE_SHIFT if grid_kw > 0 else lateness)
+        else:
+            shift = rules.tie_price * (lateness if grid_kw > 0 else TRADE_SHIFT)
+            slopes[count] = -price + rules.wear_per_kwh + shift
+        count += 1
+        edges_kw[count] = power_kw = next_kw
+    return count
+
+
+@kernel
+def step_costs(
+    rules: Rules,
+    hours: Floats,
+    import_price: Floats,
+    export_price: Floats,
+    load_kw: Floats,
+    pv_kw: Floats,
+    peak_kw: Floats,
+) -> tuple[Floats, Floats]:
+    """Edges in kWh and slopes for consecutive steps, padded with segments of no width."""
+    steps = len(hours)
+    edges = np.empty((steps, MAX_SEGMENTS + 1))
+    slopes = np.empty((steps, MAX_SEGMENTS))
+    widest = 1
+    for t in range(steps):
+        count = step_cost(
+            rules,
+            import_price[t],
+            export_price[t],
+            load_kw[t],
+            pv_kw[t],
+            peak_kw[t],
+            t / steps,
+            edges[t],
+            slopes[t],
+        )
+        widest = max(widest, count)
+        for j in range(count + 1):
+            edges[t, j] *= hours[t]
+        for j in range(count, MAX_SEGMENTS):
+            edges[t, j + 1] = edges[t, count]
+            slopes[t, j] = 0.0
+    return edges[:, : widest + 1], slopes[:, :widest]

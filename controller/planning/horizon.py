@@ -1,0 +1,176 @@
+"""The steps ahead with their prices and limits, and the solver's problem for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ..forecast import Forecast
+from ..series import Floats, SiteData
+from ..site import Site
+from ..solver import Problem, shaped_problem
+from .costs import TRADE_SHIFT, Rules, step_costs
+from .targets import Deadline, deadlines_between, energy_floors
+
+# Both are multiples of the dearest price, so that any currency behaves alike.
+_TIE_SHARE = 1e-5
+_OVERLOAD_MULTIPLE = 100.0
+_SHORTEST_STEP_S = 1e-3
+
+Terminal = tuple[Floats, Floats]  # edges in kWh and slopes of the cost of the closing energy
+
+
+class Limits(NamedTuple):
+    """What binds the plan for now, besides the site's settings."""
+
+    charge_kw: float = inf  # what the battery accepts
+    discharge_kw: float = inf
+    full_at_s: float | None = None  # the time chosen for the periodic full charge
+    peak_kw: float = inf  # the demand charge's level, until the month ends
+    month_end_s: float = inf
+    later_peak_kw: float = inf
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Horizon:
+    """Steps from now on. The first is what is left of the current price interval."""
+
+    rules: Rules
+    first: int  # step t is the forecast's step first + t
+    edges_s: Floats
+    hours: Floats
+    import_price: Floats
+    export_price: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    peak_kw: Floats
+    min_kwh: Floats  # of closing energy; a target may be out of reach
+    max_kwh: float
+    capacity_kwh: float
+    end_value: float  # of each kWh that is left at the end
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def problem(self, energy_kwh: float, terminal: Terminal | None = None) -> Problem:
+        """The band widens to hold `energy_kwh` where that is above it."""
+        edges, slopes = step_costs(
+            self.rules,
+            self.hours,
+            self.import_price,
+            self.export_price,
+            self.load_kw,
+            self.pv_kw,
+            self.peak_kw,
+        )
+        high_kwh = max(self.max_kwh, energy_kwh)
+        if terminal is None:
+            terminal = np.array([0.0, high_kwh]), np.array([-self.end_value])
+        return shaped_problem(
+            initial=energy_kwh,
+            low=self.min_kwh,
+            high=high_kwh,
+            charge_limit=-edges[:, 0],
+            discharge_limit=edges[:, -1],
+            charge_efficiency=self.rules.charge_efficiency,
+            discharge_efficiency=self.rules.discharge_efficiency,
+            edges=edges,
+            slopes=slopes,
+            terminal_edges=terminal[0],
+            terminal_slopes=terminal[1],
+        )
+
+    def with_floor(self, step: int, energy_kwh: float) -> Horizon:
+        """The same, with at least this much energy at the end of one step."""
+        min_kwh = self.min_kwh.copy()
+        min_kwh[step] = max(min_kwh[step], energy_kwh)
+        return replace(self, min_kwh=min_kwh)
+
+
+def step_at(forecast: Forecast | SiteData, time_s: float) -> int:
+    """The step in progress. A time outside the forecast gets its nearest step."""
+    return min(max(int(forecast.edges_s.searchsorted(time_s, "right")) - 1, 0), len(forecast) - 1)
+
+
+def build_horizon(
+    site: Site,
+    forecast: Forecast | SiteData,
+    time_s: float,
+    energy_kwh: float,
+    limits: Limits = Limits(),  # noqa: B008 - immutable
+    *,
+    miss_kw: tuple[float, float] = (0.0, 0.0),
+    steps: int | None = None,
+) -> Horizon:
+    """The forecast from `time_s` on, with `miss_kw` added to the first step's load and PV.
+
+    The band widens to hold `energy_kwh`, so that a reading outside it buys nothing at any price.
+    """
+    battery = site.battery
+    first = step_at(forecast, time_s)
+    part = slice(first, len(forecast) if steps is None else first + steps)
+    edges_s = forecast.edges_s[first : part.stop + 1].copy()
+    edges_s[0] = min(max(time_s, edges_s[0]), edges_s[1] - _SHORTEST_STEP_S)
+    load_kw, pv_kw = forecast.load_kw[part].copy(), forecast.pv_kw[part].copy()
+    load_kw[0] += miss_kw[0]
+    pv_kw[0] = max(pv_kw[0] + miss_kw[1], 0.0)
+
+    deadlines: list[Deadline] = list(deadlines_between(site, edges_s[0], edges_s[-1]))
+    if limits.full_at_s is not None and edges_s[0] < limits.full_at_s <= edges_s[-1]:
+        deadlines.append((limits.full_at_s, battery.max_soc_percent))
+    floor_kwh = min(battery.energy_kwh(battery.floor_percent), energy_kwh)
+    peak_kw = np.full(len(load_kw), limits.peak_kw)
+    if edges_s[-1] > limits.month_end_s:
+        peak_kw[edges_s[:-1] >= limits.month_end_s] = limits.later_peak_kw
+
+    import_price, export_price = forecast.import_price[part], forecast.export_price[part]
+    imports, exports = np.sort(import_price), np.sort(export_price)
+    dearest = float(max(imports[-1], -imports[0], exports[-1], -exports[0]))
+    rules = _rules(site, limits, dearest + battery.wear_per_kwh or 1.0)
+    return Horizon(
+        rules=rules,
+        first=first,
+        edges_s=edges_s,
+        hours=(edges_s[1:] - edges_s[:-1]) / 3600,
+        import_price=import_price,
+        export_price=export_price,
+        load_kw=load_kw,
+        pv_kw=pv_kw,
+        peak_kw=peak_kw,
+        min_kwh=energy_floors(site, edges_s, floor_kwh, deadlines),
+        max_kwh=max(battery.energy_kwh(battery.max_soc_percent), energy_kwh),
+        capacity_kwh=battery.capacity_kwh,
+        end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
+    )
+
+
+def _rules(site: Site, limits: Limits, dearest: float) -> Rules:
+    battery, grid, fee = site.battery, site.grid, site.grid.demand_charge
+    # No less than the fee that one step above the level would add.
+    peak_price = 0.0 if fee is None else fee.price_per_kw * 3600 / fee.interval_s
+    return Rules(
+        float(min(battery.max_charge_kw, limits.charge_kw)),
+        float(min(battery.max_discharge_kw, limits.discharge_kw)),
+        float(battery.charge_efficiency),
+        float(battery.discharge_efficiency),
+        float(battery.wear_per_kwh),
+        float(grid.max_import_kw),
+        float(grid.max_export_kw),
+        float(site.pv.shared_ac_limit_kw),
+        battery.charge_from_grid,
+        battery.export_to_grid,
+        site.pv.curtail,
+        _OVERLOAD_MULTIPLE * dearest + 10 * peak_price,
+        peak_price,
+        _TIE_SHARE * dearest,
+    )
+
+
+def _end_value(rules: Rules, cheap_import: float, usual_export: float) -> float:
+    """A little under what a kWh saves in a cheap hour: worth keeping, but not worth buying."""
+    price = 0.75 * cheap_import + 0.25 * min(usual_export, cheap_import)
+    shift = rules.tie_price * (1 + TRADE_SHIFT) / 2
+    return max(float(price - rules.wear_per_kwh - shift) * rules.discharge_efficiency, 0.0)
