@@ -43,6 +43,7 @@ class SolveReason(StrEnum):
 class Decision:
     command: Command | None  # None hands the battery back to the inverter's own mode
     reason: str  # such as "holding: stored energy is worth 0.34, the grid costs 0.27"
+    urgent: bool = False  # it defends a limit or a peak, so it must not wait for a write interval
     theta: float = nan
     sigma_percent: float = nan  # where the plan expects the SoC to be now
     import_price: float = nan

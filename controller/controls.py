@@ -1,0 +1,94 @@
+"""What a user may change while a site runs: the mode, the reserve and a target."""
+
+from dataclasses import replace
+
+from .clock import Clock
+from .decision import Decision
+from .device import Command
+from .site import Site
+from .status import Mode
+from .store import Store
+
+_KEY = "controls"
+_LONGEST_S = 86_400.0
+
+
+class Controls:
+    """The reserve and the target survive a restart. A mode does not, so none is ever forgotten."""
+
+    def __init__(self, site: Site, store: Store, clock: Clock) -> None:
+        self.site = site
+        self._from_file = site
+        self._store = store
+        self._clock = clock
+        self._mode = Mode.AUTOMATIC
+        self._mode_ends_s = 0.0
+        self._load()
+
+    @property
+    def mode(self) -> Mode:
+        return self._mode if self._clock.monotonic_s() < self._mode_ends_s else Mode.AUTOMATIC
+
+    def set_mode(self, mode: Mode, duration_s: float) -> None:
+        if mode is not Mode.AUTOMATIC and not 0 < duration_s <= _LONGEST_S:
+            raise ValueError("a mode must last more than no time and at most 24 hours")
+        self._mode, self._mode_ends_s = mode, self._clock.monotonic_s() + duration_s
+
+    def set_reserve(self, soc_percent: float) -> None:
+        self._check_soc(soc_percent)
+        self._change(soc_percent, self.site.battery.deadlines)
+
+    def set_target(self, soc_percent: float, by_s: float) -> None:
+        self._check_soc(soc_percent)
+        # A local day can be 25 hours long.
+        if soc_percent and not 0 < by_s - self._clock.now_s() <= _LONGEST_S + 3600:
+            raise ValueError("a target's time must lie within the next 24 hours")
+        deadlines = ((by_s, soc_percent),) if soc_percent else ()
+        self._change(self.site.battery.reserve_soc_percent, deadlines)
+
+    def overridden(self, decision: Decision) -> Decision:
+        """The user's mode in place of the plan's. It has yet to pass the guard."""
+        battery, mode = self.site.battery, self.mode
+        power_kw = {
+            Mode.HOLD: 0.0,
+            Mode.CHARGE: -battery.max_charge_kw,
+            Mode.DISCHARGE: battery.max_discharge_kw,
+        }.get(mode)
+        minutes = max((self._mode_ends_s - self._clock.monotonic_s()) / 60, 1)
+        return replace(
+            decision,
+            command=None if power_kw is None else Command.forced(power_kw),
+            reason=f"set to {mode} by hand, for another {minutes:.0f} min",
+            urgent=False,
+        )
+
+    def _check_soc(self, soc_percent: float) -> None:
+        top = self.site.battery.max_soc_percent
+        if not 0 <= soc_percent <= top:
+            raise ValueError(f"an SoC must lie between 0 and {top:g}%")
+
+    def _change(self, reserve_percent: float, deadlines: tuple[tuple[float, float], ...]) -> None:
+        battery = replace(
+            self.site.battery, reserve_soc_percent=reserve_percent, deadlines=deadlines
+        )
+        self.site = replace(self.site, battery=battery)
+        saved = {
+            "version": 1,
+            "file_reserve_percent": self._from_file.battery.reserve_soc_percent,
+            "reserve_percent": reserve_percent,
+            "target": list(deadlines[0]) if deadlines else None,
+        }
+        self._store.put(_KEY, saved)
+
+    def _load(self) -> None:
+        saved = self._store.get(_KEY)
+        if not isinstance(saved, dict) or saved.get("version") != 1:
+            return
+        try:
+            # A reserve that was edited in the site file since is the newer wish.
+            if saved["file_reserve_percent"] == self._from_file.battery.reserve_soc_percent:
+                self.set_reserve(saved["reserve_percent"])
+            if saved["target"]:
+                self.set_target(saved["target"][1], saved["target"][0])
+        except (LookupError, TypeError, ValueError):
+            return  # a target that has passed, or a value that the site file no longer allows
