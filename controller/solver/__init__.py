@@ -1,0 +1,35 @@
+"""Optimal control of one store of energy: a dual search, and exact dynamic programming."""
+
+from .parts import (
+    FunctionCost,
+    LinearTerminal,
+    PiecewiseCost,
+    PiecewiseTerminal,
+    QuadraticCost,
+    QuadraticTerminal,
+    Storage,
+    TariffCost,
+)
+from .problem import Problem, bounds, plan, shaped_problem, solve, value_after_first_step, warm_up
+from .results import Bounds, Plan, Solution
+
+__all__ = [
+    "Bounds",
+    "FunctionCost",
+    "LinearTerminal",
+    "PiecewiseCost",
+    "PiecewiseTerminal",
+    "Plan",
+    "Problem",
+    "QuadraticCost",
+    "QuadraticTerminal",
+    "Solution",
+    "Storage",
+    "TariffCost",
+    "bounds",
+    "plan",
+    "shaped_problem",
+    "solve",
+    "value_after_first_step",
+    "warm_up",
+]

@@ -1,0 +1,68 @@
+"""Reads powers, θ and cost off a finished plan, whichever method made it."""
+
+import math
+
+from ..compiled import inner_kernel, lean_kernel
+from .tables import Floats, Records
+
+
+@lean_kernel
+def account(
+    steps: Records,
+    segments: Records,
+    moves: Floats,
+    energies: Floats,
+    opening_theta: float,
+    closing_theta: float,
+    powers: Floats,
+    thetas: Floats,
+) -> float:
+    """Fill in powers and θ for the steps, and return their cost.
+
+    Going back, each θ is confined by its own move and by the next θ, from which it may differ
+    only on an energy bound. Going forward, θ then changes as little as it can.
+    """
+    cost = 0.0
+    least = most = closing_theta
+    ceilings = powers  # free until the forward pass
+    for t in range(len(steps) - 1, -1, -1):
+        step = steps[t]
+        near = 100 * step.slack
+        if energies[t] >= step.high - near:
+            least = -math.inf
+        if energies[t] <= step.low + near:
+            most = math.inf
+        step_cost, left, right = _cost_and_slopes(step, segments, moves[t], near)
+        cost += step_cost
+        least, most = min(max(least, left), right), min(max(most, left), right)
+        thetas[t], ceilings[t] = least, most
+    theta = opening_theta
+    for t in range(len(steps)):
+        step, move = steps[t], moves[t]
+        theta = thetas[t] = min(max(theta, thetas[t]), ceilings[t]) + 0.0
+        power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
+        if abs(move) <= 0.01 * step.slack:
+            power = 0.0
+        powers[t] = min(max(power, -step.charge_limit), step.discharge_limit) + 0.0
+    return cost
+
+
+@inner_kernel
+def _cost_and_slopes(
+    step: Records, segments: Records, move: float, near: float
+) -> tuple[float, float, float]:
+    """The cost of a move, and the lower and the higher of the slopes on its two sides."""
+    cost, left, right = step.base, -math.inf, math.inf
+    for j in range(step.first, step.last):
+        segment, end = segments[j], segments[j + 1].knot
+        taken = min(max(move, segment.knot), end) - segment.knot
+        slope = segment.slope_in
+        if segment.slope_out > slope and taken > 0:
+            slope += (segment.slope_out - slope) * taken / (end - segment.knot)
+        cost += 0.5 * (segment.slope_in + slope) * taken
+        if move > segment.knot + near:
+            left = slope
+        if move < end - near:
+            right = slope
+            break
+    return cost, min(left, right), max(left, right)

@@ -1,0 +1,207 @@
+"""Turns limits and cost curves into tables."""
+
+import math
+
+import numpy as np
+
+from ..compiled import inner_kernel, lean_kernel
+from .tables import SEGMENT, STEP, Curves, Floats, Limits, Records, Tables
+
+# Rounding error in an energy, as a share of the largest energy that can be reached so far.
+_ROUNDING = 1e-13
+
+
+def build(limits: Limits, cost: Curves, terminal: Curves) -> Tables:
+    """The tables of a problem whose shapes and values have been checked."""
+    count, width = cost.slopes.shape
+    steps = np.empty(count + 1, STEP)
+    # Each step may need a split at p = 0, and needs an end mark.
+    segments = np.empty(count * (width + 2) + terminal.slopes.size + 2, SEGMENT)
+    used, relaxed, convex, linear, breadth = _fill(steps, segments, *limits, *cost, *terminal)
+    return Tables(steps, segments[:used], limits.initial, relaxed, convex, linear, breadth)
+
+
+@lean_kernel
+def tariff_curves(
+    import_price: Floats,
+    export_price: Floats,
+    net_load: Floats,
+    wear: float,
+    edges: Floats,
+    slopes: Floats,
+) -> float:
+    """Write a tariff as three segments a step. Returns the bill with the battery idle."""
+    bill = 0.0
+    for t in range(len(net_load)):
+        load, buy, sell = net_load[t], import_price[t], export_price[t]
+        edges[t, 0], edges[t, 3] = -math.inf, math.inf
+        edges[t, 1], edges[t, 2] = min(load, 0.0), max(load, 0.0)
+        slopes[t, 0], slopes[t, 2] = -buy, wear - sell
+        slopes[t, 1] = wear - buy if load > 0 else -sell
+        bill += load * (buy if load > 0 else sell)
+    return bill
+
+
+@lean_kernel
+def _fill(
+    steps: Records,
+    segments: Records,
+    initial: float,
+    low: Floats,
+    high: Floats,
+    charge_limit: Floats,
+    discharge_limit: Floats,
+    charge_efficiency: float,
+    discharge_efficiency: float,
+    at_least: float,
+    edges: Floats,
+    slopes: Floats,
+    bend: Floats,
+    constant: float,
+    end_edges: Floats,
+    end_slopes: Floats,
+    end_bend: Floats,
+    end_constant: float,
+) -> tuple[int, bool, bool, bool, float]:
+    count = len(slopes)
+    least = most = initial  # the energies that can be reached
+    scale, span, travel = abs(initial), 0.0, 0.0
+    lowest, highest = math.inf, -math.inf
+    used = np.int64(0)
+    relaxed, convex, linear = False, True, True
+    for t in range(count + 1):
+        step = steps[t]
+        if t < count:
+            step.charge_limit, step.discharge_limit = _at(charge_limit, t), _at(discharge_limit, t)
+            step.charge_efficiency = charge_efficiency
+            step.discharge_efficiency = discharge_efficiency
+            least += _move(step, step.discharge_limit)
+            most += _move(step, -step.charge_limit)
+            floor, ceiling = _at(low, t), _at(high, t)
+            if t == count - 1:
+                floor = max(floor, min(at_least, ceiling))
+            step.low, step.high = min(floor, most), max(ceiling, least)
+            least, most = max(least, step.low), min(most, step.high)
+            scale, span = max(scale, max(abs(least), abs(most))), max(span, most - least)
+            relaxed |= max(floor - step.low, step.high - ceiling) > _ROUNDING * scale
+            row_edges, row_slopes, row_bend = edges[t], slopes[t], _at(bend, t)
+        else:
+            step.low = step.high = 0.0
+            step.charge_limit = step.discharge_limit = math.inf
+            step.charge_efficiency = step.discharge_efficiency = 1.0
+            row_edges, row_slopes, row_bend = end_edges[0], end_slopes[0], end_bend[0]
+        step.slack = _ROUNDING * scale
+        step.first = used
+        _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else 1.0)
+        used = step.last + 1
+        _set_thresholds(step, segments)
+        for j in range(step.first, step.last):
+            lowest, highest = min(lowest, segments[j].slope_in), max(highest, segments[j].slope_out)
+        step.lowest, step.highest = lowest, highest
+        convex &= step.convex != 0
+        linear &= row_bend == 0
+        if t < count:
+            travel += segments[step.last].knot - segments[step.first].knot
+
+    # The terminal cost stops changing past its edges, where only a moved limit can force the store.
+    edge = min(max(least, end_edges[0, 0]), end_edges[0, -1])
+    zero = min(max(0.0, end_edges[0, 0]), end_edges[0, -1])
+    beyond = _area(end_edges[0], end_slopes[0], end_bend[0], zero)
+    beyond += _area(end_edges[0], end_slopes[0], end_bend[0], least)
+    beyond -= _area(end_edges[0], end_slopes[0], end_bend[0], edge)
+    steps[count].base += constant + end_constant - beyond
+    return used, relaxed, convex, linear, used * span / max(max(travel, span), 1e-300)
+
+
+@inner_kernel
+def _at(values: Floats, t: int) -> float:
+    value: float = values[min(t, len(values) - 1)]
+    return value
+
+
+@inner_kernel
+def _move(step: Records, power: float) -> float:
+    move: float = (
+        -power / step.discharge_efficiency if power > 0 else -power * step.charge_efficiency
+    )
+    return move
+
+
+@inner_kernel
+def _ends(edges: Floats) -> tuple[int, int]:
+    """The first and the last segment that have any width. These stretch without end."""
+    first, last = 0, len(edges) - 2
+    while first < last and edges[first + 1] == edges[first]:
+        first += 1
+    while last > first and edges[last + 1] == edges[last]:
+        last -= 1
+    return first, last
+
+
+@inner_kernel
+def _area(edges: Floats, slopes: Floats, bend: float, power: float) -> float:
+    """The cost of a power, less that of none."""
+    first, last = _ends(edges)
+    area = 0.5 * bend * power * power
+    for j in range(first, last + 1):
+        left = edges[j] if j > first else -math.inf
+        right = edges[j + 1] if j < last else math.inf
+        area += slopes[j] * (min(max(power, left), right) - min(max(0.0, left), right))
+    return area
+
+
+@inner_kernel
+def _cut(
+    step: Records, segments: Records, edges: Floats, slopes: Floats, bend: float, reach: float
+) -> None:
+    """Write the step's segments, from full discharge to full charge.
+
+    No feasible move comes near `reach`. Stopping there keeps precision under a vast power limit.
+    """
+    power = min(step.discharge_limit, reach * step.discharge_efficiency)
+    bottom = max(-step.charge_limit, -reach / step.charge_efficiency)
+    step.base = _area(edges, slopes, bend, power)
+    first, j = _ends(edges)
+    used = np.int64(step.first)
+    while power > bottom or used == step.first:
+        while j > first and edges[j] >= power:
+            j -= 1
+        stop = max(edges[j], bottom) if j > first else bottom
+        if power > 0 > stop:
+            stop = 0.0
+        segment = segments[used]
+        segment.knot = _move(step, power)
+        slope_in, slope_out = -(slopes[j] + bend * power), -(slopes[j] + bend * stop)
+        if power > 0:
+            segment.slope_in = slope_in * step.discharge_efficiency
+            segment.slope_out = slope_out * step.discharge_efficiency
+        else:
+            segment.slope_in = slope_in / step.charge_efficiency
+            segment.slope_out = slope_out / step.charge_efficiency
+        used += 1
+        power = stop
+    mark = segments[used]
+    mark.knot = _move(step, power)
+    mark.threshold = mark.slope_in = mark.slope_out = math.inf
+    step.last = used
+
+
+@inner_kernel
+def _set_thresholds(step: Records, segments: Records) -> None:
+    """Where slopes fall, hold the later segments back: the paper's prefer-discharge policy."""
+    step.convex = 1
+    level = -math.inf
+    for j in range(step.first, step.last):
+        segment = segments[j]
+        if segment.slope_in < level:
+            step.convex = 0
+        segment.threshold = max(level, segment.slope_in)
+        level = max(level, segment.slope_out)
+
+
+@lean_kernel
+def prefer_charge(steps: Records, segments: Records) -> None:
+    """Where slopes fall, bring the earlier segments forward instead."""
+    for t in range(len(steps)):
+        for j in range(steps[t].last - 1, steps[t].first - 1, -1):
+            segments[j].threshold = min(segments[j].slope_in, segments[j + 1].threshold)

@@ -1,0 +1,80 @@
+"""The whole plan of a convex, piecewise-linear problem, in one pass back and one forward.
+
+The value of stored energy is a falling staircase. Going back one step merges that step's
+thresholds into it. The time this takes does not depend on how far off the decision horizon is.
+"""
+
+import numpy as np
+
+from ..compiled import inner_kernel, lean_kernel
+from .tables import Floats, Records, Tables, record
+
+_STAIR = record("energy", "theta")  # θ holds from this energy to the next stair's
+
+
+def merge(tables: Tables, start: int, energy: float, moves: Floats, energies: Floats) -> None:
+    """Plan every step from `start` on."""
+    size = len(tables.segments)  # a stair for each segment is the most there can be
+    stairs, targets = np.empty(2 * size, _STAIR), np.empty(size)
+    _plan(tables.steps, tables.segments, start, energy, stairs, targets, moves, energies)
+
+
+@lean_kernel
+def _plan(
+    steps: Records,
+    segments: Records,
+    start: int,
+    energy: float,
+    stairs: Records,
+    targets: Floats,
+    moves: Floats,
+    energies: Floats,
+) -> None:
+    old, new = stairs[: len(targets)], stairs[len(targets) :]
+    first = last = np.int64(0)
+    old[0].energy = 0.0
+    for t in range(len(steps) - 1, start - 1, -1):
+        step = steps[t]
+        while first < last and old[first + 1].energy <= step.low:
+            first += 1
+        while last > first and old[last - 1].energy >= step.high:
+            last -= 1
+        old[first].energy = min(max(old[first].energy, step.low), step.high)
+        old[last].energy = min(max(old[last].energy, step.low), step.high)
+        first, last = 0, _step_back(step, segments, old[first : last + 1], new, targets)
+        old, new = new, old
+    for t in range(start, len(steps)):
+        step = steps[t]
+        move = segments[step.first].knot
+        for j in range(step.first, step.last):
+            if targets[j] - energy > segments[j].knot:
+                move = min(targets[j] - energy, segments[j + 1].knot)
+        energy = min(max(energy + move, step.low), step.high)
+        moves[t], energies[t] = move, energy
+
+
+@inner_kernel
+def _step_back(
+    step: Records, segments: Records, old: Records, new: Records, targets: Floats
+) -> int:
+    """Merge the step into the stairs, and note the energy up to which each segment is taken."""
+    one = np.uint64(1)
+    i, used, last = np.uint64(0), np.uint64(0), np.uint64(len(old) - 1)
+    for j in range(step.last - 1, step.first - 1, -1):
+        threshold, shift = segments[j].threshold, segments[j + 1].knot
+        while i < last and old[i].theta > threshold:
+            new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
+            i, used = i + one, used + one
+        tie_starts = old[i].energy
+        if used == 0 or new[used - one].theta != threshold:
+            new[used].energy, new[used].theta = tie_starts - shift, threshold
+            used += one
+        if i < last and old[i].theta == threshold:
+            i += one
+        # At a tie, rest rather than work.
+        targets[j] = tie_starts if shift > 0 else old[i].energy
+    shift = segments[step.first].knot
+    while i <= last:
+        new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
+        i, used = i + one, used + one
+    return np.int64(used) - 1  # type: ignore[return-value]

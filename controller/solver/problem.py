@@ -1,0 +1,124 @@
+"""A checked problem, and the functions that solve one."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from . import checks, convert
+from .build import build
+from .methods import bound_tables, future_cost, plan_tables, solve_tables
+from .parse import parse
+from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
+from .results import Bounds, Plan, Solution
+from .sampled import SampledProblem, function_steps
+from .tables import Floats, Tables
+
+
+class Problem:
+    """One store over T steps, ready to solve. It keeps no link to the arrays that it was made of.
+
+    Raises:
+        ValueError: a field is not valid. The message names it.
+    """
+
+    __slots__ = ("_form",)
+    _form: Tables | SampledProblem
+
+    def __init__(self, storage: Storage, cost: Cost, terminal: Terminal) -> None:
+        at_least = terminal.at_least if isinstance(terminal, LinearTerminal) else None
+        if isinstance(cost, FunctionCost):
+            limits = convert.storage_limits(storage, function_steps(cost), at_least)
+            self._form = SampledProblem(cost, limits, convert.terminal_curves(terminal, limits))
+            return
+        curves = convert.cost_curves(cost)
+        limits = convert.storage_limits(storage, len(curves.slopes), at_least)
+        if isinstance(cost, PiecewiseCost):
+            message = "cost.edges must cover -storage.charge_limit to storage.discharge_limit"
+            convert.check_cover(curves, -limits.charge_limit, limits.discharge_limit, message)
+        self._form = build(limits, curves, convert.terminal_curves(terminal, limits))
+
+    @classmethod
+    def from_dict(cls, case: Mapping[str, Any]) -> Self:
+        """Read the JSON form: `storage`, `cost` and `terminal`. `id` and `expect` are ignored."""
+        return cls(*parse(case))
+
+
+def solve(problem: Problem) -> Solution:
+    """θ₀ and the first power, reading no further ahead than they need."""
+    form = problem._form
+    if isinstance(form, Tables):
+        return solve_tables(form)
+    return form.opening()[0].first
+
+
+def plan(problem: Problem) -> Plan:
+    """The optimal power, energy and θ of every step."""
+    form = problem._form
+    return plan_tables(form) if isinstance(form, Tables) else form.plan()[0]
+
+
+def bounds(problem: Problem) -> Bounds:
+    """The paper's quick bounds on θ₀ and p₁. They meet where the dual search is certain."""
+    form = problem._form
+    return bound_tables(form if isinstance(form, Tables) else form.opening()[1])
+
+
+def shaped_problem(
+    *,
+    initial: float,
+    low: ArrayLike,
+    high: ArrayLike,
+    charge_limit: ArrayLike,
+    discharge_limit: ArrayLike,
+    charge_efficiency: float,
+    discharge_efficiency: float,
+    edges: ArrayLike,
+    slopes: ArrayLike,
+    terminal_edges: ArrayLike,
+    terminal_slopes: ArrayLike,
+) -> Problem:
+    """A piecewise problem with the freedom that a real site needs.
+
+    Slopes may fall, the end segments stretch to the limits, and a negative power limit forces
+    the other direction.
+    """
+    curves = convert.piecewise_curves(edges, slopes, "cost", 2, convex=False)
+    terminal = convert.piecewise_curves(terminal_edges, terminal_slopes, "terminal", 1, False)
+    storage = Storage(
+        initial, low, high, charge_limit, discharge_limit, charge_efficiency, discharge_efficiency
+    )
+    limits = convert.storage_limits(storage, len(curves.slopes), None, -checks.LARGEST)
+    problem = Problem.__new__(Problem)
+    problem._form = build(limits, curves, terminal)
+    return problem
+
+
+def value_after_first_step(problem: Problem) -> tuple[Floats, Floats]:
+    """The least cost of all later steps, as knots against the first step's closing energy.
+
+    The energies rise strictly over the feasible range, and the costs start from 0.
+    """
+    form = problem._form
+    if not isinstance(form, Tables) or not form.linear:
+        raise ValueError("only a piecewise-linear problem has a value function made of knots")
+    return future_cost(form)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel that a shaped problem can need."""
+    for slopes in ([-3.0, -1.0], [-1.0, -3.0]):
+        problem = shaped_problem(
+            initial=1.0,
+            low=0.0,
+            high=1.0,
+            charge_limit=1.0,
+            discharge_limit=1.0,
+            charge_efficiency=1.0,
+            discharge_efficiency=1.0,
+            edges=[[-1.0, 0.0, 1.0]] * 3,
+            slopes=[[-0.5, -0.5], slopes, [-9.0, -9.0]],
+            terminal_edges=[0.0, 1.0],
+            terminal_slopes=[-2.0],
+        )
+        plan(problem)

@@ -1,0 +1,220 @@
+"""The paper's dual search, made exact at ties. It allocates nothing.
+
+σ is the energy that the store would hold if every step acted on one guess of θ. The bound that σ
+passes first says whether the guess was too high or too low.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inner_kernel, lean_kernel
+from .tables import Floats, Records
+
+# Up to this many segments in a step, counting them is quicker than halving.
+_FEW = 8
+# On a curved cost, a bracket this small beside the largest slope is one straight piece.
+_RESOLUTION = 1e-24
+
+
+class _Block(NamedTuple):
+    """Steps that share one θ. Each moves `share` of the way from its move at `under` to `over`."""
+
+    theta: float
+    under: float
+    over: float
+    share: float
+    stop: int  # one past the last step for which θ holds
+    side: int  # the bound that σ touches there: 1 for high, -1 for low, 0 for neither
+    horizon: int  # one past the last step that was read
+    certain: bool  # falling slopes cannot change the answer
+
+
+@lean_kernel
+def decide(
+    steps: Records, segments: Records, energy: float
+) -> tuple[float, float, int, int, float, bool]:
+    """θ₀, p₁, the valid steps, the horizon, the tie share, and whether all that is certain."""
+    block = _block(steps, segments, np.int64(0), energy)
+    step = steps[0]
+    move = _shared_move(step, segments, block)
+    power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
+    power = min(max(power, -step.charge_limit), step.discharge_limit) + 0.0
+    valid = min(block.stop, len(steps) - 1)
+    return block.theta, power, valid, block.horizon, block.share, block.certain
+
+
+@lean_kernel
+def follow(
+    steps: Records,
+    segments: Records,
+    start: int,
+    energy: float,
+    until: int,
+    waste: int,
+    moves: Floats,
+    energies: Floats,
+) -> int:
+    """Plan block after block from `start`, and return the step reached.
+
+    Stops at `until` or later, before an uncertain block, or after reading more than `waste`
+    steps for each one planned: a far horizon for each short block would take quadratic time.
+    """
+    t, allowance = start, 256 * waste
+    while t < until and allowance >= 0:
+        block = _block(steps, segments, t, energy)
+        if not block.certain:
+            break
+        allowance += waste * (block.stop - t) - (block.horizon - t)
+        for i in range(t, block.stop):
+            step = steps[i]
+            moves[i] = _shared_move(step, segments, block)
+            energy = min(max(energy + moves[i], step.low), step.high)
+            if i == block.stop - 1 and block.side != 0:
+                energy = step.high if block.side > 0 else step.low
+            energies[i] = energy
+        t = block.stop
+    return t
+
+
+@lean_kernel
+def find_cut(
+    steps: Records, segments: Records, start: int, energy: float
+) -> tuple[int, float, float, int]:
+    """A later point that an optimal plan passes through, whatever it does before.
+
+    A certain block that runs from one energy bound to the other crosses every plan, so every plan
+    can join it at no cost. Returns the block's stop, closing energy, θ and horizon; the stop is
+    the end of the table if there is no such block.
+    """
+    t, side, allowance = start, 0, 1024
+    while True:
+        block = _block(steps, segments, t, energy)
+        if block.side == 0:
+            return len(steps), 0.0, block.theta, len(steps)
+        crosses = block.certain and block.side == -side
+        allowance += 4 * (block.stop - t) - (block.horizon - t)
+        # Any bound will do to start from, so leap to the horizon rather than read it again.
+        leap = allowance < 0 and not crosses and block.horizon < len(steps)
+        if allowance < 0 and not crosses and not leap:
+            return len(steps), 0.0, block.theta, len(steps)
+        t, side = (block.horizon, -block.side) if leap else (block.stop, block.side)
+        energy = steps[t - 1].high if side > 0 else steps[t - 1].low
+        if crosses:
+            return t, energy, block.theta, block.horizon
+
+
+@lean_kernel
+def first_move(steps: Records, segments: Records, theta: float) -> float:
+    """The policy's move in the first step, with no tied segment taken."""
+    return _policy(steps[0], segments, theta)[0]
+
+
+@inner_kernel
+def _policy(step: Records, segments: Records, theta: float) -> tuple[float, float, float]:
+    """The step's move at θ, and the values below and above θ between which it stays the same."""
+    j = first = np.uint64(step.first)
+    one = np.uint64(1)
+    size = np.uint64(step.last) - first
+    while size > _FEW:
+        half = size >> one
+        j += half * np.uint64(segments[j + half - one].threshold < theta)
+        size -= half
+    for i in range(j, j + size):
+        j += np.uint64(segments[i].threshold < theta)
+    move, above = segments[j].knot, segments[j].threshold
+    taken = segments[max(j, first + one) - one]
+    if j == first:
+        return move, -math.inf, above
+    if taken.slope_in < taken.slope_out and theta < taken.slope_out:
+        part = (theta - taken.slope_in) / (taken.slope_out - taken.slope_in)
+        return taken.knot + part * (move - taken.knot), theta, theta
+    return move, max(taken.threshold, taken.slope_out), above
+
+
+@inner_kernel
+def _shared_move(step: Records, segments: Records, block: _Block) -> float:
+    least = _policy(step, segments, block.under)[0]
+    most = _policy(step, segments, block.over)[0]
+    return most if block.share == 1 else least + block.share * (most - least)
+
+
+@inner_kernel
+def _bracket(steps: Records, segments: Records, start: int, energy: float) -> tuple[float, float]:
+    """Close in on θ. Both ends meet on a threshold, or lie on one straight piece of the policy."""
+    low, high = steps[-1].lowest, steps[-1].highest
+    resolution = _RESOLUTION * max(abs(low), abs(high))
+    while low < high:
+        guess = 0.5 * (low + high)
+        if guess <= low:  # the ends are one float apart
+            guess = high
+        sigma, below, above, passed = energy, -math.inf, math.inf, 0
+        for t in range(start, len(steps)):
+            step = steps[t]
+            move, step_below, step_above = _policy(step, segments, guess)
+            sigma += move
+            below, above = max(below, step_below), min(above, step_above)
+            if sigma > step.high + step.slack or sigma < step.low - step.slack:
+                passed = 1 if sigma > step.high else -1
+                break
+        # Nothing changes between `below` and `above`, so the verdict holds all the way there.
+        if passed == 0:
+            return guess, guess
+        if passed < 0:
+            low = min(above, high)
+        elif below < high:
+            high = max(below, low)
+        else:
+            break
+        if below == above and high - low <= resolution:
+            break
+    return low, high
+
+
+@inner_kernel
+def _block(steps: Records, segments: Records, start: int, energy: float) -> _Block:
+    """Find θ, then narrow the share of its ties for which σ stays within bounds."""
+    under, top = _bracket(steps, segments, start, energy)
+    over = np.nextafter(top, math.inf)
+    sigma, tied = energy, 0.0  # σ at a share s is sigma + s × tied
+    least, most = 0.0, 1.0
+    on_low = on_high = start  # one past the steps that last pinned `least` and `most`
+    share, stop, side, horizon, certain = 0.0, len(steps), 0, len(steps), True
+    for t in range(start, len(steps)):
+        step = steps[t]
+        move = _policy(step, segments, under)[0]
+        sigma += move
+        tied += _policy(step, segments, over)[0] - move
+        if not step.convex and certain:
+            certain = _single_valley(step, segments, under, top)
+        lower, upper = sigma + least * tied, sigma + most * tied
+        if lower > step.high + step.slack:
+            share, stop, side, horizon = least, on_low, -1, t + 1
+            break
+        if upper < step.low - step.slack:
+            share, stop, side, horizon = most, on_high, 1, t + 1
+            break
+        if upper >= step.high - step.slack:
+            on_high = t + 1
+            if upper > step.high and tied > 0:
+                most = max(least, min(most, (step.high - sigma) / tied))
+        if lower <= step.low + step.slack:
+            on_low = t + 1
+            if lower < step.low and tied > 0:
+                least = min(most, max(least, (step.low - sigma) / tied))
+        share = least
+    if stop == start:  # no bound was touched: the limits cannot be met from this energy
+        stop, side, certain = horizon, 0, False
+    theta = 0.0 if under <= 0 <= top else under + share * (top - under)
+    return _Block(theta, under, over, share, stop, side, horizon, certain)
+
+
+@inner_kernel
+def _single_valley(step: Records, segments: Records, under: float, top: float) -> bool:
+    """Whether cost less θ × move only falls and then only rises, as a convex cost's would."""
+    for j in range(step.first, step.last):
+        segment = segments[j]
+        if segment.slope_in < min(top, segment.threshold) and under <= segment.threshold:
+            return False
+    return True
