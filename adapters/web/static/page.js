@@ -1,0 +1,275 @@
+// Fills index.html from status.json. Text only ever goes in as text, and every address is relative.
+"use strict";
+
+const REFRESH_MS = 2000;
+const TIMEOUT_MS = 8000;
+const IDLE_KW = 0.02;
+const SPELLS_SHOWN = 6;
+
+const STATES = {
+  controlling: ["Controlling", "good"],
+  manual: ["Manual", "info"],
+  dry_run: ["Dry run", "info"],
+  fallback: ["Inverter’s own mode", "warn"],
+};
+const FAULTS = {
+  inverter_lost: "The inverter does not answer",
+  reading: "A reading cannot be trusted",
+  sign: "A sensor’s sign looks inverted",
+  no_prices: "There are no prices",
+  solver: "No plan could be made",
+  grid_outage: "The grid is down",
+  not_obeying: "The battery does not obey",
+  write_failed: "A command was refused",
+  write_budget: "Today’s write budget is spent",
+  no_control: "The battery cannot be commanded",
+  storage: "Nothing is being saved to disk",
+};
+
+const { fixed, price, power, percent, clock, TIME, DAY } = TimeChart.format;
+const byId = (id) => document.getElementById(id);
+const chart = new TimeChart(byId("chart"));
+const siteQuery = (site) => `?${new URLSearchParams({ site })}`;
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const money = (value) => fixed(value, Math.abs(value) < 1000 ? 2 : 0);
+const count = (value) => value.toLocaleString("en-GB");
+const kw = (value) => (value == null ? "–" : `${power(value)} kW`);
+const socText = (now) => (now.soc_percent == null ? "–" : `${percent(now.soc_percent)}%`);
+
+function element(tag, className, ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children);
+  return node;
+}
+
+// Both leave what has not changed alone, so that it stays selected and is not announced again.
+function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+function setChildren(node, children) {
+  const same = (child, i) => child.isEqualNode(node.children[i]);
+  if (children.length !== node.children.length || !children.every(same)) {
+    node.replaceChildren(...children);
+  }
+}
+
+function setTexts(texts) {
+  for (const [id, text] of Object.entries(texts)) setText(byId(id), text);
+}
+
+function setRows(id, rows) {
+  const row = ([term, text]) => element("div", "", element("dt", "", term), element("dd", "", text));
+  setChildren(byId(id), rows.map(row));
+}
+
+function setPill(node, [text, tone]) {
+  setText(node, text);
+  node.className = `pill ${tone}`;
+  node.hidden = false;
+}
+
+function duration(seconds) {
+  if (seconds < 1e-3) return `${fixed(seconds * 1e6, 0)} µs`;
+  if (seconds < 1) return `${fixed(seconds * 1e3, 1)} ms`;
+  if (seconds < 90) return `${fixed(seconds, 0)} s`;
+  if (seconds < 5400) return `${fixed(seconds / 60, 0)} min`;
+  return seconds < 172800 ? `${fixed(seconds / 3600, 0)} h` : `${fixed(seconds / 86400, 0)} days`;
+}
+
+// "holding: the grid is cheap" gives "Holding" and "The grid is cheap".
+function splitReason(reason) {
+  const [doing, ...why] = reason.split(": ");
+  return [capital(doing), capital(why.join(": "))];
+}
+
+// What is wrong with a site, as [title, cause and cure, tone].
+function troubles(now) {
+  const tone = now.problem || now.state === "fallback" ? "bad" : "warn";
+  const found = now.faults.map((fault) => [FAULTS[fault.kind] ?? "A fault", fault.message, tone]);
+  if (now.state && now.problem && !now.faults.some((fault) => fault.message === now.problem)) {
+    found.unshift(["Not healthy", now.problem, tone]);
+  }
+  const failing = now.feeds.filter((feed) => feed.error);
+  return [...found, ...failing.map((feed) => [`${feed.name} is failing`, feed.error, "warn"])];
+}
+
+function stateOf(now) {
+  if (!now.state) return ["Starting", "info"];
+  if (now.problem) return [now.inverter_up ? "Stuck" : "Inverter lost", "bad"];
+  const [text, tone] = STATES[now.state];
+  return [text, troubles(now).length ? "warn" : tone];
+}
+
+// The past, cut off at the present, and then the plan.
+function joinSteps(past, plan, now_s) {
+  const seam_s = plan.start_s[0] ?? now_s;
+  const kept = past.start_s.filter((start_s) => start_s < seam_s).length;
+  const steps = {};
+  for (const key of Object.keys(plan)) {
+    steps[key] = [...(past[key]?.slice(0, kept) ?? Array(kept).fill(null)), ...plan[key]];
+  }
+  if (kept) steps.end_s[kept - 1] = Math.min(steps.end_s[kept - 1], seam_s);
+  return steps;
+}
+
+// The plan as spells in which the battery does one thing.
+function spells(plan, timezone) {
+  const found = [];
+  plan.reason.forEach((reason, i) => {
+    const [doing] = splitReason(reason);
+    if (found.at(-1)?.doing !== doing) found.push({ doing, start_s: plan.start_s[i] });
+    found.at(-1).soc_percent = plan.soc_percent[i];
+  });
+  const when = clock(timezone, { weekday: "short", ...TIME });
+  return found.slice(0, SPELLS_SHOWN).map(({ doing, start_s, soc_percent }, i) => [
+    i ? when(start_s) : "Now",
+    element("span", "top", doing, element("span", "note", `${percent(soc_percent)}%`)),
+  ]);
+}
+
+function details(now) {
+  const share = now.solves ? now.reuses / (now.solves + now.reuses) : null;
+  const age = (feed) => (feed.age_s == null ? "not read yet" : `read ${duration(feed.age_s)} ago`);
+  return [
+    ["One more kWh costs", price(now.marginal_price)],
+    ["Solves", now.solves ? `${count(now.solves)}, ${duration(now.mean_solve_seconds)} each` : "0"],
+    ["θ reused", share == null ? "–" : `${fixed(100 * share, 1)}% of ticks`],
+    ["Flash writes today", `${count(now.flash_writes_today)} of ${now.flash_budget ?? "–"}`],
+    ...now.feeds.map((feed) => [feed.name, age(feed)]),
+  ];
+}
+
+function showSavings({ savings, state, timezone }) {
+  const counted = savings.since_s != null;
+  const saved = (period) => (counted ? money(savings[period].saved) : "–");
+  const { bill, no_battery } = savings.today;
+  let note = `Today’s bill is ${money(bill)}. With no battery it would be ${money(no_battery)}.`;
+  if (!counted) note = "Counting starts once thetawatt is in control.";
+  if (state === "dry_run") note = "A dry run commands nothing, so it adds nothing here.";
+  const dayOf = clock(timezone, { day: "numeric", month: "short", year: "2-digit" });
+  setTexts({
+    "saved-today": saved("today"),
+    "saved-month": saved("month"),
+    "saved-total": saved("total"),
+    since: counted ? `Since ${dayOf(savings.since_s)}` : "In all",
+    bills: note,
+  });
+}
+
+function showSite({ now, past, plan }) {
+  const [doing, why] = splitReason(now.reason);
+  const way = (value, up, down, idle) => (value > IDLE_KW ? up : value < -IDLE_KW ? down : idle);
+  const size = (value) => kw(value == null ? null : Math.abs(value));
+  const timeOf = clock(now.timezone, { ...DAY, month: "short", ...TIME });
+  const notice = ([title, message, tone]) =>
+    element("p", `notice ${tone}`, element("b", "", title), message);
+
+  showOnly("site");
+  document.title = `${now.site}: ${socText(now)}, ${doing.toLowerCase()} · thetawatt`;
+  byId("json").search = siteQuery(now.site);
+  byId("ring").style.strokeDasharray = `${now.soc_percent ?? 0} 100`;
+  byId("ring").style.opacity = now.soc_percent >= 0.5 ? 1 : 0;
+  setPill(byId("state"), stateOf(now));
+  setChildren(byId("faults"), troubles(now).map(notice));
+  setTexts({
+    name: now.site,
+    time: now.time_s == null ? "" : timeOf(now.time_s),
+    doing,
+    why: why && `${why}.`,
+    soc: socText(now),
+    pv: kw(now.pv_kw),
+    load: kw(now.load_kw),
+    battery: size(now.battery_kw),
+    grid: size(now.grid_kw),
+    "battery-label": way(now.battery_kw, "From battery", "To battery", "Battery"),
+    "grid-label": way(now.grid_kw, "From grid", "To grid", "Grid"),
+  });
+  showSavings(now);
+  setRows("coming", plan.reason.length ? spells(plan, now.timezone) : [["Now", "No plan"]]);
+  setRows("details", details(now));
+  const now_s = plan.start_s[0] ?? now.time_s;
+  chart.draw({ timezone: now.timezone, steps: joinSteps(past, plan, now_s), now_s });
+}
+
+function fillCard(card, now) {
+  const part = (name) => card.querySelector(`[data-part=${name}]`);
+  const [trouble] = troubles(now);
+  card.href = siteQuery(now.site);
+  part("level").style.width = `${now.soc_percent ?? 0}%`;
+  setPill(part("state"), stateOf(now));
+  setText(part("name"), now.site);
+  setText(part("reason"), trouble ? trouble[0] : capital(now.reason));
+  setText(part("battery"), `${socText(now)} · ${kw(now.battery_kw)}`);
+  setText(part("saved"), `saved ${money(now.savings.today.saved)} today`);
+}
+
+function showFleet(sites) {
+  const rank = (now) => (now.problem ? 0 : troubles(now).length ? 1 : 2);
+  sites.sort((a, b) => rank(a) - rank(b) || a.site.localeCompare(b.site, "en", { numeric: true }));
+  const troubled = sites.filter((now) => rank(now) < 2).length;
+  const total = (key) => sites.reduce((sum, now) => sum + now[key], 0);
+  const net_kw = total("battery_kw");
+
+  showOnly("fleet");
+  document.title = `${sites.length} sites · thetawatt`;
+  setPill(byId("state"), troubled ? [`${troubled} to look at`, "warn"] : ["All well", "good"]);
+  setTexts({
+    name: `${sites.length} sites`,
+    time: "",
+    summary: `Together the batteries ${net_kw < 0 ? "take in" : "give"} ${kw(Math.abs(net_kw))}.`,
+  });
+  const cards = byId("cards");
+  while (cards.children.length > sites.length) cards.lastElementChild.remove();
+  while (cards.children.length < sites.length) {
+    cards.append(byId("card").content.firstElementChild.cloneNode(true));
+  }
+  sites.forEach((now, i) => fillCard(cards.children[i], now));
+}
+
+function showOnly(id) {
+  for (const main of document.querySelectorAll("main")) main.hidden = main.id !== id;
+}
+
+function showContact(problem) {
+  setText(byId("contact"), problem);
+  byId("contact").hidden = !problem;
+  document.body.classList.toggle("stale", Boolean(problem));
+  if (problem) setPill(byId("state"), ["No contact", "bad"]);
+}
+
+async function load(query) {
+  const reply = await fetch(`status.json${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  if (!reply.ok) throw Object.assign(new Error(reply.statusText), { status: reply.status });
+  return reply.json();
+}
+
+async function loadView() {
+  const chosen = new URLSearchParams(location.search).get("site");
+  if (chosen != null) return load(siteQuery(chosen));
+  const all = await load("");
+  return all.sites.length === 1 ? load(siteQuery(all.sites[0].site)) : all;
+}
+
+async function refresh() {
+  let view;
+  try {
+    view = await loadView();
+  } catch (error) {
+    return showContact(
+      error.status === 404
+        ? "No site has this name. The logo above leads to those that are running."
+        : "thetawatt does not answer, so what is shown here is old. Check that it is running.",
+    );
+  }
+  showContact("");
+  if (view.sites) showFleet(view.sites);
+  else showSite(view);
+}
+
+// A tab in the background gets no frames, so it asks for nothing.
+function keepFresh() {
+  refresh().finally(() => setTimeout(() => requestAnimationFrame(keepFresh), REFRESH_MS));
+}
+
+keepFresh();
