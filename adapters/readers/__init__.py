@@ -1,0 +1,16 @@
+"""Prices, solar and load from files and service replies, recognised by their content."""
+
+from .request import JsonMapping, NotPublishedError, Reading, Request, ServiceError
+from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
+
+__all__ = [
+    "JsonMapping",
+    "NotPublishedError",
+    "Reading",
+    "Request",
+    "ServiceError",
+    "parse_site_columns",
+    "parse_site_data",
+    "read_site_columns",
+    "read_site_data",
+]

@@ -1,0 +1,61 @@
+"""Catches prices in a unit other than the one that a hand-made file claims."""
+
+import numpy as np
+
+from .intervals import Intervals
+from .source import quoted
+from .units import Unit
+
+# Per kWh, about the price cap of each currency's markets, with tax. Others have no check.
+_CEILINGS = {
+    **{"EUR": 5.0, "GBP": 5.0, "CHF": 5.0, "USD": 10.0, "CAD": 10.0, "AUD": 25.0, "NZD": 25.0},
+    **{"PLN": 20.0, "DKK": 40.0, "NOK": 50.0, "SEK": 50.0},
+}
+_UNNAMED_CEILING = 5.0
+_SPIKE_OVER_MEDIAN = 25.0
+_LOWEST_PEAK = 0.01
+
+
+def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
+    """Naming the currency lifts the limit to what its markets can reach."""
+    sizes = np.abs(prices.values)
+    if np.isnan(sizes).all():
+        return
+    median = float(np.nanmedian(sizes))
+    if unit.currency is None:
+        ceiling = _UNNAMED_CEILING
+        spike = max(ceiling, _SPIKE_OVER_MEDIAN * median)
+    else:
+        ceiling = _CEILINGS.get(unit.currency, np.inf)
+        spike = 2 * ceiling
+    if len(suspects := np.flatnonzero(sizes > (ceiling if median > ceiling else spike))):
+        cure = "correct it, or state the real unit"
+        if unit.currency is None:
+            cure += " or, if the price is right, its currency (such as AUD/kWh or HUF/kWh),"
+        _refuse(prices, int(suspects[0]), "high", cure, "ct/kWh")
+
+
+def refuse_low_prices(prices: Intervals) -> None:
+    sizes = np.nan_to_num(np.abs(prices.values))
+    if 0 < sizes.max() < _LOWEST_PEAK:
+        cure = "if it is right, give it in whole currency units per kWh, and state that unit"
+        _refuse(prices, int((sizes > 0).argmax()), "low", cure, "EUR/kWh")
+
+
+def refuse_export_far_above_import(exports: Intervals, imports: Intervals) -> None:
+    """Small export prices in cents pass the ceiling, but not a look at the import price."""
+    if np.isnan(exports.values).all() or np.isnan(imports.values).all():
+        return
+    limit = max(1.0, 5 * float(np.nanmedian(np.abs(imports.values))))
+    if np.nanmedian(exports.values) > limit:
+        index = int((exports.values > limit).argmax())
+        _refuse(exports, index, "high beside the import price", "state its unit", "ct/kWh")
+
+
+def _refuse(prices: Intervals, index: int, way: str, cure: str, example: str) -> None:
+    raise prices.error(
+        index,
+        f"{quoted(prices.name)} comes to {prices.values[index]:g} per kWh, which looks a hundred "
+        f"times too {way}; {cure} in the column's name, as in `price ({example})`"
+        + prices.table.source.or_option(f"--unit {example}"),
+    )

@@ -1,0 +1,58 @@
+"""What a caller asks of a reader, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from ...config.errors import InputError
+from ...controller.series import Series
+
+Kind = Literal["price", "pv", "load"]
+
+
+class NotPublishedError(InputError):
+    """A well-formed reply that holds no data yet."""
+
+
+class ServiceError(InputError):
+    """The payload is the service's own error message."""
+
+
+@dataclass(frozen=True, slots=True)
+class JsonMapping:
+    """Where a series sits in any JSON: a dotted path to the list, then paths within a record."""
+
+    records: str = ""
+    start: str | None = "start"
+    end: str | None = None
+    value: str = "value"
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """Which series to take, and whatever the file itself leaves open."""
+
+    kind: Kind
+    select: Mapping[str, str] = field(default_factory=dict)
+    timezone: ZoneInfo | None = None
+    """For stamps with no offset, in formats that have no zone of their own."""
+    unit: str | None = None
+    allow_gaps: bool = False
+    step_s: float | None = None
+    """The length of a lone record that has no end."""
+    open_end_s: float | None = None
+    """When a rate that has no end stops."""
+    mapping: JsonMapping | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A series in major currency units per kWh, or in kW, and how it was understood."""
+
+    series: Series
+    currency: str | None
+    unit: str
+    format: str
+    notes: tuple[str, ...] = ()
+    next_url: str | None = None

@@ -1,0 +1,128 @@
+"""Site data: prices, load and PV side by side, as CSV or as a JSON list of objects."""
+
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ...controller.series import Series, SiteData
+from .columns import KINDS, read_column, site_column
+from .csv_text import parse_csv
+from .intervals import Intervals
+from .payload import as_text, is_json, load_json, read_file
+from .plausibility import refuse_export_far_above_import, refuse_high_prices, refuse_low_prices
+from .request import Request
+from .source import Source, listed, quoted
+from .table import Table, from_records
+from .time_columns import TimeColumns
+from .units import Unit
+
+_STANDBY_KW = 0.1
+
+
+def read_site_data(path: Path, timezone: ZoneInfo | None) -> SiteData:
+    """All four columns, with no gaps. `timezone` is for stamps that have no offset."""
+    return parse_site_data(read_file(path), str(path), timezone)
+
+
+def parse_site_data(data: str | bytes, origin: str, timezone: ZoneInfo | None) -> SiteData:
+    table = _table(data, origin, Request("price", timezone=timezone))
+    names = _names(table)
+    if missing := [column for column in KINDS if column not in names]:
+        cause = f"no column {listed(missing)} among {listed(table.names)}"
+        raise table.header_error(f"{cause}; add it, with zeros if the site has none")
+    columns = _columns(table, names)
+    # A counter has one step fewer than it has readings.
+    shortest = min(columns.values(), key=len)
+    edges_s = np.append(shortest.start_s, shortest.end_s[-1])
+    same_steps = all(len(series) == len(shortest) for series in columns.values())
+    means = {
+        column: series.values if same_steps else series.mean_over(edges_s)
+        for column, series in columns.items()
+    }
+    if any(np.isnan(values).any() for values in means.values()):
+        raise table.header_error("its counters cover different times; fill in their empty cells")
+    return SiteData(edges_s, **means)
+
+
+def read_site_columns(
+    path: Path, timezone: ZoneInfo | None, *, allow_gaps: bool = False
+) -> dict[str, Series]:
+    """Whichever of `import_price`, `export_price`, `load_kw` and `pv_kw` the file has."""
+    return parse_site_columns(read_file(path), str(path), timezone, allow_gaps=allow_gaps)
+
+
+def parse_site_columns(
+    data: str | bytes, origin: str, timezone: ZoneInfo | None, *, allow_gaps: bool = False
+) -> dict[str, Series]:
+    table = _table(data, origin, Request("price", timezone=timezone, allow_gaps=allow_gaps))
+    names = _names(table)
+    filled = {
+        column: name
+        for column, name in names.items()
+        if any(cell not in ("", None) for cell in table.cells(name))
+    }
+    if not filled:
+        cause = f"none of {listed(KINDS)} has values; its columns are {listed(table.names)}"
+        raise table.header_error(f"{cause}: rename the one that you mean")
+    return _columns(table, filled)
+
+
+def _table(data: str | bytes, origin: str, request: Request) -> Table:
+    source = Source(origin, request, has_options=False)
+    text = as_text(source, data)
+    if not is_json(text):
+        return parse_csv(source, text)
+    table = from_records(source, load_json(source, text))
+    if not len(table):
+        raise source.error(f"the list is empty; send objects with 'time' and {listed(KINDS)}")
+    return table
+
+
+def _names(table: Table) -> dict[str, str]:
+    """The table's name for each column of site data that it has."""
+    roles = [(role, name) for name in table.names if (role := site_column(name))]
+    names = {}
+    for column in KINDS:
+        ranked = sorted((rank, name) for (role, rank), name in roles if role == column)
+        best = [name for rank, name in ranked if rank == ranked[0][0]]
+        if len(best) > 1 and best.count(column) != 1:
+            raise table.header_error(f"{listed(best)} could each be {column}; keep one of them")
+        if best:
+            names[column] = column if column in best else best[0]
+    return names
+
+
+def _columns(table: Table, names: dict[str, str]) -> dict[str, Series]:
+    times = TimeColumns.find(table).read(table)
+    found: dict[str, Intervals] = {}
+    units: dict[str, Unit] = {}
+    for column, name in names.items():
+        kind = KINDS[column]
+        found[column], unit = read_column(table, name, kind, times, "/kWh" * (kind == "price"))
+        if kind == "price":
+            units[column] = unit
+        else:
+            _refuse_negative_power(found[column])
+    _check_prices(table, found, units)
+    return {column: values.series(trim_ends=False) for column, values in found.items()}
+
+
+def _check_prices(table: Table, found: dict[str, Intervals], units: dict[str, Unit]) -> None:
+    currencies = {unit.currency for unit in units.values() if unit.currency}
+    if len(currencies) > 1:
+        raise table.header_error(f"prices are in {listed(sorted(currencies))}; use one currency")
+    currency = next(iter(currencies), None)
+    for column in units:
+        refuse_high_prices(found[column], Unit("price", currency=currency))
+    if "import_price" in units and not (currency and units["import_price"].factor == 1):
+        refuse_low_prices(found["import_price"])
+    if len(units) == 2 and units["export_price"] == Unit("price"):
+        refuse_export_far_above_import(found["export_price"], found["import_price"])
+
+
+def _refuse_negative_power(power: Intervals) -> None:
+    kw = np.nan_to_num(power.values)
+    if kw.min() < -_STANDBY_KW and kw.max() <= _STANDBY_KW:
+        cause = f"{quoted(power.name)} is negative throughout, but load and PV count upward"
+        raise power.error(int((kw < -_STANDBY_KW).argmax()), f"{cause}; change its sign")

@@ -1,0 +1,167 @@
+"""The ways in which people and programs write a date and time."""
+
+import re
+import unicodedata
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from .headers import words
+
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+_OFFSETS_H = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    **{"eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+}
+_HEADER_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+_MONTH_NAMES = (
+    "jan", "feb fev", "mar mrz maa mrt", "apr avr", "may mai mei maj", "jun juin",
+    "jul juil", "aug aou", "sep", "oct okt", "nov", "dec dez des",
+)  # fmt: skip
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,?\ "
+_STAMP = re.compile(
+    rf"""(?:{_WEEKDAY})?
+    (?P<a>\d{{1,4}}|[^\W\d_]{{3,9}})(?:st|nd|rd|th)?(?P<mark>[-/. ])\ ?
+    (?P<b>\d{{1,2}}|[^\W\d_]{{3,9}})(?:st|nd|rd|th)?[-/., ]{{1,2}}
+    (?P<c>\d{{4}}|\d{{1,2}})\.?
+    (?:(?:t|_|,?\ (?:at\ |um\ |kl\.?\ |-\ )?)
+       (?P<hour>\d{{1,2}})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{{1,9}})?))?)?
+       (?:\ ?(?P<half>[ap])\.?m\.?|\ uhr)?
+       \ ?\(?(?P<zone>[a-z]{{1,4}})?\ ?(?P<offset>[-+]\d{{1,2}}(?::?\d\d)?)?\)?
+       (?:\[[\w/+-]+\]|\ [a-z]{{3,4}})?
+    )?""",
+    re.VERBOSE,
+)
+_NUMERIC = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,14}(?:\.\d+)?")
+_COMPACT = re.compile(r"20\d{10}(?:\d\d)?")
+_RANGE = re.compile(r"(.*\d[:.]\d\d.*?)(?: [-–] | to | bis |–|(?<=Z)/|(?<=[-+]\d\d:\d\d)/)(.+)")
+_SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
+_LONGEST = 100
+
+
+def looks_like_stamp(cell: str) -> bool:
+    if not 5 <= len(cell) <= _LONGEST:
+        return False
+    text = _plain(split_range(cell)[0])
+    if _NUMERIC.fullmatch(text):
+        return len(text) >= 9 or "36526" <= text < "60000"
+    return bool(_STAMP.fullmatch(text)) or _iso(cell) is not None
+
+
+def split_range(cell: Any) -> tuple[Any, str | None]:
+    """The two halves of `start - end`, or the cell and None."""
+    match = isinstance(cell, str) and len(cell) <= _LONGEST and _RANGE.fullmatch(cell)
+    return (match[1], match[2]) if match else (cell, None)
+
+
+def possible_orders(cell: Any) -> tuple[DateOrder, ...]:
+    """The orders in which a date such as 01/02/2024 may be meant; none if it is plain."""
+    match = _STAMP.fullmatch(_plain(str(cell)[:_LONGEST]))
+    if not match or len(match["a"]) > 2 or not match["b"].isdigit():
+        return ()
+    if match["mark"] == ".":
+        return ("day-first",)
+    short_year = match["mark"] == "-" and len(match["c"]) == 2
+    return ("day-first", "month-first", "year-first")[: 2 + short_year]
+
+
+def parse_stamp(cell: Any, order: DateOrder = "day-first") -> datetime | None:
+    """The time, which is naive if the cell gives no offset; None if it is not one."""
+    text = str(cell)
+    if len(text) > _LONGEST:
+        return None
+    try:
+        moment = _iso(text) or _from_number(text) or _from_words(_plain(text), order)
+    except (ValueError, OverflowError, KeyError):
+        return None
+    return moment if moment and 1970 <= moment.year <= 2200 else None
+
+
+def header_zone(name: str) -> tzinfo | None:
+    """The zone in a name such as `MTU (CET/CEST)`, `time_utc` or `Time (UTC+1)`."""
+    if match := re.search(r"(?:utc|gmt) ?([-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)", name.lower()):
+        return _fixed(match[1])
+    for word in words(name):
+        if word in _HEADER_ZONES:
+            return ZoneInfo(_HEADER_ZONES[word])
+        if word in ("utc", "gmt"):
+            return UTC
+    return None
+
+
+def _plain(text: str) -> str:
+    spaced = " ".join(unicodedata.normalize("NFKC", text).split())
+    return spaced.lower().replace("−", "-").lstrip("'")
+
+
+def _iso(text: str) -> datetime | None:
+    # Python takes any character between date and time, so it would find a date in a number.
+    if text[4:5] != "-" and text[8:9] != "T":
+        return None
+    try:
+        return None if text[13:14] == "." else datetime.fromisoformat(text)
+    except ValueError:
+        return None
+
+
+def _from_number(text: str) -> datetime | None:
+    if not _NUMERIC.fullmatch(text):
+        return None
+    if _COMPACT.fullmatch(text):
+        return datetime.fromisoformat(f"{text[:8]}T{text[8:]}")
+    number = float(text.replace(",", "."))
+    if number >= 1e8:
+        return datetime.fromtimestamp(number / 1000 if number >= 1e11 else number, UTC)
+    # A spreadsheet's day count is rounded when saved, by up to a few seconds.
+    seconds = number * 86_400
+    on_minute = round(seconds / 60) * 60
+    whole = on_minute if abs(seconds - on_minute) < 4.5 else round(seconds)
+    return _SPREADSHEET_EPOCH + timedelta(seconds=whole)
+
+
+def _from_words(text: str, order: DateOrder) -> datetime | None:
+    if not (match := _STAMP.fullmatch(text)):
+        return None
+    a, b, c = match["a"], match["b"], match["c"]
+    if not a.isdigit():
+        month, day, year = a, b, c
+    elif len(a) == 4 or order == "year-first":
+        year, month, day = a, b, c
+    elif order == "month-first" and b.isdigit():
+        month, day, year = a, b, c
+    else:
+        day, month, year = a, b, c
+    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    if len(year) not in (2, 4) or minute > 59 or second >= 60 or (hour, minute) > (24, 0):
+        return None
+    zone = None
+    if match["offset"]:
+        zone = _fixed(match["offset"])
+    elif match["zone"]:
+        zone = timezone(timedelta(hours=_OFFSETS_H[match["zone"]]))
+    midnight = datetime(int(year) + 2000 * (len(year) == 2), _month(month), int(day), tzinfo=zone)
+    return midnight + timedelta(seconds=hour * 3600 + minute * 60 + second)
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    name = words(text)[0]
+    return _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
+
+
+def _fixed(offset: str) -> timezone:
+    digits = offset[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
+    span = timedelta(hours=int(hours), minutes=int(minutes))
+    return timezone(-span if offset[0] == "-" else span)
