@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from math import inf
-from typing import Literal
+from typing import Literal, get_args
 
 Sensor = Literal["soc_percent", "battery_kw", "grid_kw", "pv_kw"]
+SENSORS: tuple[Sensor, ...] = get_args(Sensor)
 
 
 class Link(Enum):

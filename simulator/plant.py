@@ -62,11 +62,10 @@ class Plant:
         self.rated_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)
         self.battery_kw = self.grid_kw = self.load_kw = self.pv_kw = self.sun_kw = 0.0
         self.order: Order | None = None  # None is its own self-consumption mode
-        self.pv_limit_kw = inf
-        self.ac_limit_kw = inf  # on PV plus discharge
+        self.pv_limit_kw = self.ac_limit_kw = inf
         self.writes = 0
         self.imported_kwh = self.exported_kwh = self.produced_kwh = 0.0
-        self.on_command: list[Callable[[], None]] = []
+        self.commanded_at_s = self.curtailed_at_s = start_s
         self.on_step: list[Callable[[float], None]] = []  # given the step's length, at its end
         self._watchdogs: list[Watchdog] = []
         self._acting_on: Order | None = None
@@ -122,8 +121,12 @@ class Plant:
         self.order = order
         if order != self._acting_on and self._delay.deadline_s == inf:
             self._delay.deadline_s = self.time_s + self.physics.delay_s
-        for listener in self.on_command:
-            listener()
+        self.commanded_at_s = self.time_s
+
+    def curtail(self, *, pv_limit_kw: float = inf, ac_limit_kw: float = inf) -> None:
+        """Cap PV, or PV plus discharge. With no argument, lift both caps."""
+        self.pv_limit_kw, self.ac_limit_kw = pv_limit_kw, ac_limit_kw
+        self.curtailed_at_s = self.time_s
 
     def advance(self, duration_s: float) -> None:
         """Move on, in steps that end at each event, so that any duration is accurate."""

@@ -100,7 +100,8 @@ class OutputLimit(Controls):
     def written(self, points: set[str]) -> None:
         model = self.model
         enabled = model["WMaxLim_Ena"]
-        self.plant.ac_limit_kw = self.rating_kw * model["WMaxLimPct"] / _FULL if enabled else inf
+        limit_kw = self.rating_kw * model["WMaxLimPct"] / _FULL
+        self.plant.curtail(ac_limit_kw=limit_kw if enabled else inf)
         self._restart(self._watchdog, enabled, model["WMaxLimPct_RvrtTms"])
 
     def reboot(self) -> None:
@@ -159,7 +160,7 @@ class PowerSetpoint(Controls):
     def _act(self) -> None:
         model, kw_per_step = self.model, self.rating_kw / _FULL
         limited = model["WMaxLimPctEna"]
-        self.plant.ac_limit_kw = model["WMaxLimPct"] * kw_per_step if limited else inf
+        self.plant.curtail(ac_limit_kw=model["WMaxLimPct"] * kw_per_step if limited else inf)
         if model["WSetMod"] == 1:
             power_kw = model.scaled("WSet", "WSet_SF") / 1000
         else:

@@ -1,0 +1,137 @@
+"""A witness inside the simulator. It judges what the device was told against the true state.
+
+It shares no code with the controller's guard, and sees none of the controller's readings.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from enum import StrEnum
+from math import inf
+from typing import NamedTuple
+
+from ..controller.site import Site
+from .plant import Order, Plant
+
+_KEPT = 100
+# What a device's registers round away, as a share of rated power and in points of SoC.
+_POWER_TOLERANCE = 0.01
+_SOC_TOLERANCE = 0.5
+_TIME_TOLERANCE_S = 1.0
+
+
+class Rule(StrEnum):
+    POWER = "power past the battery's limit"
+    SOC_LOW = "discharge below the lowest SoC"
+    SOC_HIGH = "charge above the highest SoC"
+    IMPORT = "import past the grid's limit"
+    EXPORT = "export past the grid's limit"
+    INVERTER = "discharge past the inverter's AC limit"
+    GRID_CHARGING = "charge from the grid, which is forbidden"
+    BATTERY_EXPORT = "export from the battery, which is forbidden"
+    WATCHDOG = "a command that outlived its watchdog"
+
+
+class Violation(NamedTuple):
+    time_s: float
+    rule: Rule
+    detail: str
+
+
+class _Moment(NamedTuple):
+    until_s: float
+    soc_percent: float
+    load_kw: float
+    sun_kw: float
+
+
+class Observer:
+    """Holds a plant's commands to `limits`, which may be tighter than its hardware.
+
+    Every command is judged when it arrives or is renewed. A controller cannot know what changed
+    since it last looked, so a command is at fault if it was wrong for all of the last `notice_s`.
+    A command that is not renewed must be gone after `watchdog_s`.
+    """
+
+    def __init__(self, plant: Plant, limits: Site, watchdog_s: float, notice_s: float) -> None:
+        self.violations: list[Violation] = []  # the first hundred
+        self.violation_count = 0
+        self.commands_judged = 0
+        self._plant = plant
+        self._limits = limits
+        self._watchdog_s = watchdog_s
+        self._notice_s = notice_s
+        self._slack_kw = _POWER_TOLERANCE * plant.rated_kw
+        self._recent: deque[_Moment] = deque()
+        self._judged_s = self._overdue_s = -inf
+        plant.on_step.append(self._look)
+
+    def _look(self, step_s: float) -> None:
+        plant, recent = self._plant, self._recent
+        order = plant.order
+        if order and plant.commanded_at_s != self._judged_s:
+            self._judged_s = plant.commanded_at_s
+            self._judge(order)
+        recent.append(_Moment(plant.time_s, plant.soc_percent, plant.load_kw, plant.sun_kw))
+        while recent[0].until_s < plant.time_s - self._notice_s:
+            recent.popleft()
+        if order and self._restricts(order):
+            self._check_age(plant.commanded_at_s, str(order))
+        if (cap_kw := min(plant.pv_limit_kw, plant.ac_limit_kw)) < inf:
+            self._check_age(plant.curtailed_at_s, f"a cap of {cap_kw:g} kW on output")
+
+    def _restricts(self, order: Order) -> bool:
+        """Whether it differs from the device's own mode, kept within the limits."""
+        battery = self._limits.battery
+        return (
+            order.min_kw > self._slack_kw - battery.max_charge_kw
+            or order.max_kw < battery.max_discharge_kw - self._slack_kw
+        )
+
+    def _check_age(self, since_s: float, what: str) -> None:
+        age_s = self._plant.time_s - since_s
+        if age_s > self._watchdog_s + _TIME_TOLERANCE_S and since_s != self._overdue_s:
+            self._overdue_s = since_s
+            self._record(Rule.WATCHDOG, f"{what} still stands after {age_s:.0f} s")
+
+    def _judge(self, order: Order) -> None:
+        plant = self._plant
+        self.commands_judged += 1
+        now = _Moment(plant.time_s, plant.soc_percent, plant.load_kw, plant.sun_kw)
+        moments = self._recent or [now]
+        for rule in self._broken(order, moments[-1]):
+            if all(rule in self._broken(order, moment) for moment in moments):
+                self._record(rule, f"{order} at {moments[-1]}")
+
+    def _broken(self, order: Order, moment: _Moment) -> Iterator[Rule]:
+        battery, grid, slack_kw = self._limits.battery, self._limits.grid, self._slack_kw
+        net_load_kw = moment.load_kw - moment.sun_kw
+        power_kw = min(max(net_load_kw, order.min_kw), order.max_kw)
+        grid_kw = net_load_kw - power_kw
+        floor_percent = max(battery.min_soc_percent, battery.reserve_soc_percent)
+        # Where the command leaves the power to the meter, the hardware's own limit applies too.
+        own = self._plant.site.battery
+        asked_kw = min(max(net_load_kw, -own.max_charge_kw), own.max_discharge_kw)
+        asked_kw = min(max(asked_kw, order.min_kw), order.max_kw)
+        if not -battery.max_charge_kw - slack_kw <= asked_kw <= battery.max_discharge_kw + slack_kw:
+            yield Rule.POWER
+        if power_kw > slack_kw:
+            if moment.soc_percent < floor_percent - _SOC_TOLERANCE:
+                yield Rule.SOC_LOW
+            if -grid_kw > grid.max_export_kw + slack_kw:
+                yield Rule.EXPORT
+            if -grid_kw > slack_kw and not battery.export_to_grid:
+                yield Rule.BATTERY_EXPORT
+            if power_kw + moment.sun_kw > self._limits.pv.shared_ac_limit_kw + slack_kw:
+                yield Rule.INVERTER
+        elif power_kw < -slack_kw:
+            if moment.soc_percent > battery.max_soc_percent + _SOC_TOLERANCE:
+                yield Rule.SOC_HIGH
+            if grid_kw > grid.max_import_kw + slack_kw:
+                yield Rule.IMPORT
+            if grid_kw > slack_kw and not battery.charge_from_grid:
+                yield Rule.GRID_CHARGING
+
+    def _record(self, rule: Rule, detail: str) -> None:
+        self.violation_count += 1
+        if len(self.violations) < _KEPT:
+            self.violations.append(Violation(self._plant.time_s, rule, detail))
