@@ -1,0 +1,1 @@
+"""Prices and forecasts from services, files and topics, fetched beside the control loop."""

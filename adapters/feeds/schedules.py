@@ -1,0 +1,82 @@
+"""When a service that answered well is asked again."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Protocol
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from .feed import Columns
+
+# Europe's auctions, and Octopus Agile too, price days that run by this clock.
+MARKET_ZONE = ZoneInfo("Europe/Brussels")
+
+_RECHECK_S = 6 * 3600.0  # published prices are sometimes corrected
+_SHORT_DAY_S = 2 * 3600.0  # a zone's last price may end this much before the market's midnight
+_LATE_S = 3600.0
+
+
+class Schedule(Protocol):
+    def next_s(self, good_at_s: float, columns: Columns) -> float:
+        """When to fetch, given the time of the last good fetch and all that is known."""
+
+    def is_late(self, now_s: float, columns: Columns) -> bool:
+        """Whether data that should have come is missing."""
+
+
+def day_of(time_s: float, zone: ZoneInfo = MARKET_ZONE) -> date:
+    return datetime.fromtimestamp(time_s, zone).date()
+
+
+def midnight_s(day: date, zone: ZoneInfo = MARKET_ZONE) -> float:
+    return datetime.combine(day, time(0), zone).timestamp()
+
+
+@dataclass(frozen=True, slots=True)
+class Every:
+    """At a fixed pace; with `past_s`, that long after each multiple of it."""
+
+    interval_s: float
+    past_s: float | None = None
+
+    def next_s(self, good_at_s: float, columns: Columns) -> float:
+        if self.past_s is None:
+            return good_at_s + self.interval_s
+        return good_at_s + self.interval_s - (good_at_s - self.past_s) % self.interval_s
+
+    def is_late(self, now_s: float, columns: Columns) -> bool:
+        return False
+
+
+@dataclass(frozen=True, slots=True)
+class DayAhead:
+    """When tomorrow's prices are due, then every `retry_s` until they are all there."""
+
+    published_at: time
+    zone: ZoneInfo
+    retry_s: float
+
+    def published_s(self, day: date) -> float:
+        """When the prices for the market day after `day` appear."""
+        return datetime.combine(day, self.published_at, self.zone).timestamp()
+
+    def last_day(self, now_s: float) -> date:
+        """The last market day that should have prices by now."""
+        today = day_of(now_s)
+        return today + timedelta(now_s >= self.published_s(today))
+
+    def next_s(self, good_at_s: float, columns: Columns) -> float:
+        last_day = self.last_day(good_at_s)
+        if not _covered(columns, good_at_s, last_day):
+            return good_at_s + self.retry_s
+        return min(self.published_s(last_day), good_at_s + _RECHECK_S)
+
+    def is_late(self, now_s: float, columns: Columns) -> bool:
+        return not _covered(columns, now_s, self.last_day(now_s - _LATE_S))
+
+
+def _covered(columns: Columns, from_s: float, last_day: date) -> bool:
+    to_s = max(midnight_s(last_day + timedelta(1)) - _SHORT_DAY_S, from_s + 1)
+    edges_s = np.array([from_s, to_s])
+    return bool(columns) and all(np.isfinite(s.mean_over(edges_s)[0]) for s in columns.values())

@@ -1,0 +1,81 @@
+"""Sources of the user's own: any URL, and a Home Assistant sensor."""
+
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from ....config.sources import HomeAssistantSource, Layout, UrlSource
+from ....controller.series import Series
+from ...readers import JsonMapping, Request, parse_series
+from ..feed import Columns, digest
+from ..http import Call
+from ..limits import Limit
+from ..schedules import Every, day_of
+from .day_ahead import day_by_day, wanted_days
+from .service import Ask, Service, Use
+
+_SHORTEST_KEY = 12  # a part of an address that is this long may be a secret
+
+
+def request_for(layout: Layout, use: Use) -> Request:
+    """How to read a document that the site file describes."""
+    mapping = None
+    if paths := layout.mapping:
+        start = paths.start or (None if paths.end else "start")
+        mapping = JsonMapping(paths.records, start, paths.end, paths.value)
+    return replace(use.request, select=layout.select, unit=layout.unit, mapping=mapping)
+
+
+class AnyUrl(Service):
+    limit = Limit(60, 300)
+
+    def __init__(self, settings: UrlSource, use: Use) -> None:
+        super().__init__(settings, use, settings.url)
+        parts = urlsplit(settings.url)
+        self.title = parts.hostname or ""
+        self.schedule = Every(settings.every_minutes * 60)
+        self._request = request_for(settings, use)
+        self._headers = {k: self._reveal(v, f"headers.{k}") for k, v in settings.headers.items()}
+        self._headers |= self._bearer(settings.token) if settings.token else {}
+        pieces = [*parts.path.split("/"), *(value for _, value in parse_qsl(parts.query))]
+        self.secrets += [piece for piece in pieces if len(piece) >= _SHORTEST_KEY]
+        self.secrets += [unquote(parts.password)] if parts.password else []
+
+    @property
+    def account(self) -> str:
+        return digest(self._address)
+
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
+        async def one(day: date) -> Series:
+            url = self._address
+            for name, spelling in (("{year}", "%Y"), ("{month}", "%m"), ("{day}", "%d")):
+                url = url.replace(name, day.strftime(spelling))
+            call = Call(url, headers=self._headers)
+            reading = await ask(call, lambda body: parse_series(body, self.title, self._request))
+            return reading.series
+
+        zone = self._use.zone
+        today = day_of(now_s, zone)
+        days = [today]
+        if "{day}" in self._address:
+            published_at = self._use.published_at or time(13 * (self._request.kind == "price"))
+            last = today + timedelta(datetime.fromtimestamp(now_s, zone).time() >= published_at)
+            known_until = None if known_until_s is None else day_of(known_until_s, zone)
+            days = wanted_days(today, known_until, last)
+        return self._for_all(await day_by_day(days, one))
+
+
+class HomeAssistant(Service):
+    title = "Home Assistant"
+    limit = Limit(600, 60)
+    schedule = Every(300)
+
+    def __init__(self, settings: HomeAssistantSource, use: Use) -> None:
+        super().__init__(settings, use, settings.base_url)
+        url = f"{self._address}/api/states/{settings.entity}"
+        self._call = Call(url, headers=self._bearer(settings.token))
+        self._request = request_for(settings, use)
+
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
+        reading = await ask(self._call, lambda body: parse_series(body, self.title, self._request))
+        return self._for_all(reading.series)

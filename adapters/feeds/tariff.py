@@ -1,0 +1,70 @@
+"""From a source's prices to what the site pays: time-of-use rates, fees and tax."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ...config.periods import Period, applying, change_times
+from ...config.prices import TariffSettings
+from ...controller.series import Series
+
+_DAY_S = 86_400
+
+
+def with_fees(source: Series, tariff: TariffSettings, zone: ZoneInfo) -> Series:
+    """The final price wherever the source has one."""
+    price = Series(source.start_s, source.end_s, source.values * tariff.multiply_by + tariff.add)
+    if tariff.add_by_time and len(price):
+        charges = time_of_use(tariff.add_by_time, zone, price.start_s[0], price.end_s[-1])
+        price = total([price, charges])
+    values = price.values * (1 + tariff.tax_percent / 100) + tariff.add_after_tax
+    if tariff.at_least is not None:
+        values = np.maximum(values, tariff.at_least)
+    return Series(price.start_s, price.end_s, values)
+
+
+def total(parts: Sequence[Series]) -> Series:
+    """The sum, wherever every part has a value."""
+    edges_s = np.unique(np.concatenate([e for part in parts for e in (part.start_s, part.end_s)]))
+    return Series.on_edges(edges_s, np.sum([part.at(edges_s[:-1]) for part in parts], axis=0))
+
+
+def time_of_use(periods: Sequence[Period], zone: ZoneInfo, from_s: float, to_s: float) -> Series:
+    """The price that the wall clock selects at each moment; 0 where no period holds."""
+    changes = [(at, at.hour * 3600 + at.minute * 60) for at in change_times(periods)]
+    starts_s: list[float] = []
+    prices: list[float] = []
+    for first_s, last_s, offset_s in _stretches(zone, from_s, to_s):
+        for day in range(int(first_s + offset_s) // _DAY_S, int(last_s + offset_s) // _DAY_S + 1):
+            date = datetime.fromtimestamp(day * _DAY_S, UTC)
+            for at, into_day_s in changes:
+                start_s = max(day * _DAY_S + into_day_s - offset_s, first_s)
+                if start_s >= last_s:
+                    break
+                if starts_s and starts_s[-1] == start_s:
+                    del starts_s[-1], prices[-1]
+                index = applying(periods, date.month, date.weekday(), at)
+                starts_s.append(start_s)
+                prices.append(0.0 if index is None else periods[index].price)
+    return Series.on_edges([*starts_s, to_s], prices)
+
+
+def _stretches(zone: ZoneInfo, from_s: float, to_s: float) -> Iterator[tuple[float, float, float]]:
+    """Start, end and UTC offset of each stretch between clock changes."""
+
+    def offset_s(time_s: float) -> float:
+        offset = datetime.fromtimestamp(time_s, zone).utcoffset()
+        return offset.total_seconds() if offset else 0.0
+
+    first_s, offset = from_s, offset_s(from_s)
+    for day_s in range(int(from_s) // _DAY_S * _DAY_S, int(to_s) + 1, _DAY_S):
+        if offset_s(day_s + _DAY_S) != offset:
+            # Clocks change on a quarter-hour.
+            quarters_s = range(day_s, day_s + _DAY_S + 1, 900)
+            change_s = next(t for t in quarters_s if t > first_s and offset_s(t) != offset)
+            if change_s < to_s:
+                yield first_s, change_s, offset
+                first_s, offset = change_s, offset_s(change_s)
+    yield first_s, to_s, offset

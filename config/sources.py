@@ -1,0 +1,157 @@
+"""Sources that can carry any one series: a URL, a Home Assistant sensor, a topic or a file."""
+
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .base import BadKeyError, Secret, Section, SitePath
+
+
+def _web_address(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not url.isprintable():
+        raise ValueError("must be a web address that starts with https:// or http://")
+    return url
+
+
+def _base_address(url: str) -> str:
+    if re.search("[?#@]", url):
+        raise ValueError("must hold only a host, a port and a path")
+    return url.rstrip("/")
+
+
+def _topic(topic: str) -> str:
+    if not topic or not topic.isprintable() or re.search("[+#]", topic):
+        raise ValueError("must name one MQTT topic, without + or #")
+    return topic
+
+
+def matching(pattern: str, cure: str) -> AfterValidator:
+    """Admit only text that is safe in a URL's path or a query."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(f"must be {cure}")
+        return text
+
+    return AfterValidator(check)
+
+
+def shorthand_for(key: str) -> BeforeValidator:
+    """Let `section: text` stand for `section: {key: text}`."""
+
+    def expand(data: Any) -> Any:
+        return {key: data} if isinstance(data, str) else data
+
+    return BeforeValidator(expand)
+
+
+def given(section: Section, keys: Iterable[str]) -> str:
+    """The one of `keys` that the section sets. Raises ValueError for none or several."""
+    keys = list(keys)
+    values = {key: getattr(section, key) for key in keys}
+    chosen = [key for key, value in values.items() if value is not None and value is not False]
+    if not chosen:
+        raise ValueError(f"needs a source; add one of {', '.join(keys)}")
+    if len(chosen) > 1:
+        raise BadKeyError(chosen[1], f"is a second source beside {chosen[0]}; keep one")
+    return chosen[0]
+
+
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+BaseUrl = Annotated[WebAddress, AfterValidator(_base_address)]
+Topic = Annotated[str, AfterValidator(_topic)]
+
+
+class MappingSettings(Section):
+    """Where times and values lie in a JSON document, as paths such as `data.prices`."""
+
+    records: str = ""
+    """The list of records, or an object of `time: value`; by default the whole document."""
+    start: str | None = None
+    """A record's start: ISO 8601, or Unix seconds or milliseconds. `start`, if `end` is unset."""
+    end: str | None = None
+    """A record's end. Give `start`, `end` or both."""
+    value: str = "value"
+    """A record's value."""
+
+
+class Layout(Section):
+    """How to read a document. One that `thetawatt read` recognises needs none of this."""
+
+    mapping: MappingSettings | None = None
+    unit: str | None = None
+    """The values' unit, such as EUR/MWh, ct/kWh or W, where the document names none."""
+    select: dict[str, str] = Field(default_factory=dict)
+    """Choices within the document, as for `thetawatt read --select`, such as `{area: SE3}`."""
+
+    @model_validator(mode="after")
+    def _mapping_has_unit(self) -> Self:
+        if self.mapping and not self.unit:
+            raise BadKeyError("unit", "is needed with a mapping; add one, such as EUR/MWh or W")
+        return self
+
+
+class UrlSource(Layout):
+    """Any JSON or CSV on the web."""
+
+    url: WebAddress
+    """The address. With `{year}`, `{month}` and `{day}` in it, each local day is fetched."""
+    token: Secret | None = None
+    """Sent as a bearer token."""
+    headers: dict[Annotated[str, matching(r"[\w-]+", "a header's name")], Secret] = Field(
+        default_factory=dict, max_length=20
+    )
+    """Further request headers, such as `{X-Api-Key: {env: MY_KEY}}`."""
+    every_minutes: float = Field(30, ge=1, le=1440)
+    """Time between fetches."""
+
+    @model_validator(mode="after")
+    def _known_placeholders(self) -> Self:
+        if set(re.findall(r"\{(\w+)\}", self.url)) - {"year", "month", "day"}:
+            raise BadKeyError("url", "can hold only the placeholders {year}, {month} and {day}")
+        return self
+
+
+class HomeAssistantSource(Layout):
+    """A sensor whose attributes hold a series. The Nord Pool sensor needs no mapping."""
+
+    entity: Annotated[str, matching(r"\w+\.\w+", "an entity id, such as sensor.nordpool")]
+    """The entity id."""
+    token: Secret
+    """A long-lived access token."""
+    base_url: BaseUrl = "http://homeassistant.local:8123"
+    """Home Assistant's address."""
+
+
+class TopicSource(Layout):
+    """Messages on the site's MQTT broker."""
+
+    topic: Topic
+    """The topic."""
+
+
+class FileSource(Layout):
+    """A file in any format that `thetawatt read` knows."""
+
+    path: SitePath
+    """The file."""
+
+
+FileSetting = Annotated[FileSource, shorthand_for("path")]
+
+
+class GeneralSources(Section):
+    """One series, from a source of your own."""
+
+    web: Annotated[UrlSource, shorthand_for("url")] | None = None
+    home_assistant: HomeAssistantSource | None = None
+    mqtt: Annotated[TopicSource, shorthand_for("topic")] | None = None
+    file: FileSetting | None = None
