@@ -1,14 +1,163 @@
-"""The `mqtt` section: the broker."""
+"""The `mqtt` section: the broker, and the topics of a device that has its own."""
 
-from .base import Port, Section
+from string import Template
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .base import BadKeyError, Port, Secret, Section, SitePath
+
+PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
+
+
+def _plain_topic(topic: str) -> str:
+    if not topic or not topic.isprintable() or "+" in topic or "#" in topic:
+        raise ValueError("must be one exact topic, without the wildcards + and #")
+    return topic
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Topic = Annotated[str, AfterValidator(_plain_topic), Field(max_length=1000)]
+
+
+class TlsSettings(Section):
+    """Encryption. The broker's certificate is always verified."""
+
+    ca_file: SitePath | None = None
+    """The authority to trust, if not the system's."""
+    cert_file: SitePath | None = None
+    """Our own certificate, where the broker asks for one."""
+    key_file: SitePath | None = None
+    """Its private key, if that is not in `cert_file`."""
+
+
+class ValueTopic(Section):
+    """Where one value arrives."""
+
+    topic: Annotated[tuple[Topic, ...], BeforeValidator(_as_list)] = Field(
+        min_length=1, max_length=12
+    )
+    """A topic, or a list of topics whose values add up, such as one for each phase."""
+    path: str = ""
+    """The dotted path to the value in a JSON payload; none for a bare value."""
+    max_age_s: float | None = Field(None, gt=0, le=86_400)
+    """How long a value counts as fresh, for a sensor that publishes only its changes."""
+
+
+class SocTopic(ValueTopic):
+    """Where the state of charge arrives."""
+
+    unit: Literal["percent", "ratio"]
+    """`percent` for 0 to 100, `ratio` for 0 to 1."""
+
+
+class PowerTopic(ValueTopic):
+    """Where a power arrives."""
+
+    unit: Literal["W", "kW"]
+    """The unit of the value."""
+
+
+class BatteryTopic(PowerTopic):
+    """Where battery power arrives."""
+
+    positive: Literal["discharge", "charge"]
+    """What a positive value means."""
+
+
+class GridTopic(PowerTopic):
+    """Where grid power arrives."""
+
+    positive: Literal["import", "export"]
+    """What a positive value means."""
+
+
+class ReadingTopics(Section):
+    """Your own topics. Each one given replaces its value in `<prefix>/battery/state`."""
+
+    soc: SocTopic | None = None
+    battery: BatteryTopic | None = None
+    grid: GridTopic | None = None
+    pv: PowerTopic | None = None
+    grid_up: ValueTopic | None = None
+    """Where true or false arrives, false during an outage of the grid."""
+
+
+class CommandTopic(Section):
+    """Your own command, in place of `<prefix>/battery/command`."""
+
+    topic: Topic
+    """Where commands go."""
+    payload: str = "$power"
+    """The message, with `$power`, `$min`, `$max`, `$magnitude`, `$mode` and `$valid_s`."""
+    unit: Literal["W", "kW"]
+    """The unit of the powers."""
+    positive: Literal["discharge", "charge"]
+    """What a positive power means."""
+    release_payload: str
+    """The message that returns the device to its own mode."""
+    release_topic: Topic | None = None
+    """Where that goes, if not to `topic`."""
+    watchdog_s: float | None = Field(None, ge=2, le=3600)
+    """The time after which the device drops a command by itself, if it has one."""
+    flash_backed: bool = True
+    """Whether the device may store each command in flash memory."""
+
+    @property
+    def placeholders(self) -> frozenset[str]:
+        return frozenset(Template(self.payload).get_identifiers())
+
+    @model_validator(mode="after")
+    def _says_a_power(self) -> Self:
+        names = self.placeholders
+        if not Template(self.payload).is_valid() or not names <= set(PLACEHOLDERS):
+            choices = ", ".join(f"${name}" for name in PLACEHOLDERS)
+            raise BadKeyError("payload", f"may only use {choices}; write a plain $ as $$")
+        if not any(
+            names >= needed for needed in ({"power"}, {"min", "max"}, {"magnitude", "mode"})
+        ):
+            raise BadKeyError("payload", "needs $power, $min with $max, or $magnitude with $mode")
+        return self
 
 
 class MqttSettings(Section):
     """The MQTT broker."""
 
-    host: str = "127.0.0.1"
+    host: str = Field("127.0.0.1", min_length=1)
     """The broker's address."""
-    port: Port = 1883
-    """The broker's port."""
-    prefix: str | None = None
+    port: Port | None = None
+    """The broker's port; by default 1883, or 8883 with `tls`."""
+    prefix: Topic | None = None
     """The start of this site's topics; by default `thetawatt/<name>`."""
+    username: str | None = None
+    """The user to log in as."""
+    password: Secret | None = None
+    """That user's password."""
+    tls: TlsSettings | None = None
+    """`true` to encrypt with the system's authorities, or the files to use."""
+    portal_id: str | None = Field(None, pattern=r"^[0-9A-Za-z]+$")
+    """A Victron GX device's VRM portal id, for the profile `victron-mqtt`."""
+    readings: ReadingTopics = Field(default_factory=ReadingTopics)
+    command: CommandTopic | None = None
+
+    @property
+    def broker_port(self) -> int:
+        return self.port or (1883 if self.tls is None else 8883)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tls_as_a_switch(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("tls"), bool):
+            return data | {"tls": {} if data["tls"] else None}
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if "/" in self.host:
+            raise BadKeyError("host", "must be a bare name or address, without mqtt://")
+        if self.password and not self.username:
+            raise BadKeyError("username", "is missing; a password needs one")
+        return self

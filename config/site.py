@@ -2,12 +2,12 @@
 
 import difflib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from .base import Section, SitePath
+from .base import BadKeyError, Section, SitePath
 from .control import ControlSettings
 from .forecast import ForecastSettings
 from .http import HttpSettings
@@ -57,8 +57,21 @@ class SiteFile(Section):
     state_dir: SitePath = Field(Path("state"), validate_default=True)
     """The folder for history, saved inverter settings and cached prices."""
 
+    @model_validator(mode="after")
+    def _has_what_its_devices_need(self) -> Self:
+        profiles = {device.profile for device in (self.inverter, self.meter) if device}
+        if not profiles & {"mqtt", "victron-mqtt"}:
+            return self
+        if self.mqtt is None:
+            raise BadKeyError("mqtt", "is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
+        if "victron-mqtt" in profiles and not self.mqtt.portal_id:
+            raise BadKeyError("mqtt.portal_id", "is missing; copy it from the GX's VRM settings")
+        if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.grid:
+            raise BadKeyError("meter", "needs its topic; add mqtt.readings.grid")
+        return self
+
     @property
     def mqtt_prefix(self) -> str:
         if self.mqtt and self.mqtt.prefix:
-            return self.mqtt.prefix
+            return self.mqtt.prefix.rstrip("/")
         return f"thetawatt/{self.name.translate(str.maketrans('/+#', '___'))}"

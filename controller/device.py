@@ -20,6 +20,7 @@ class Reading:
     grid_kw: float | None = None
     pv_kw: float | None = None
     age_s: float = 0.0  # of the oldest of SoC, battery and grid power
+    source: str = "the device"  # where that oldest value comes from, for messages
     max_charge_kw: float | None = None  # what the battery accepts now, such as when cold
     max_discharge_kw: float | None = None
     grid_up: bool = True

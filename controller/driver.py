@@ -84,7 +84,8 @@ class Driver:
         )
         if reading is None:
             return None
-        return replace(reading, grid_kw=metered.grid_kw, age_s=max(reading.age_s, metered.age_s))
+        oldest = max(reading, metered, key=lambda each: each.age_s)
+        return replace(reading, grid_kw=metered.grid_kw, age_s=oldest.age_s, source=oldest.source)
 
     async def write(self, write: Write) -> None:
         if self._dry_run or self.device is None or self.device.control is Control.NONE:

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.mosquitto import Mosquitto
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -20,3 +22,9 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return folder
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as running:
+        yield running

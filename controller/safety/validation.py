@@ -40,8 +40,10 @@ class Validator:
         power_problem = self._take_powers(reading, taken_s)
         oldest_s = monotonic_s - self._stale_after_s
         if not taken_s >= oldest_s:
-            age = f"are {reading.age_s:.0f} s old" if isfinite(reading.age_s) else "have not come"
-            raise UntrustedError(f"readings {age}; check that the device is sending them")
+            raise UntrustedError(
+                f"no fresh reading from {reading.source}; check that it sends one "
+                f"at least every {self._stale_after_s:g} s (control.stale_after_s)"
+            )
         if self._soc_at_s < oldest_s:
             raise UntrustedError(soc_problem)
         if self._powers_at_s < oldest_s:

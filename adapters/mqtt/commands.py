@@ -1,0 +1,86 @@
+"""The messages that command a device: the standard JSON, or a user's own template."""
+
+import json
+from math import trunc
+from string import Template
+from typing import Protocol
+
+from ...config.mqtt import CommandTopic
+from ...controller.device import Capabilities, Command, Control
+
+Outgoing = tuple[str, str]  # topic and payload
+
+
+class Dialect(Protocol):
+    capabilities: Capabilities
+
+    def command(self, command: Command, valid_s: float) -> Outgoing: ...
+
+    def release(self) -> Outgoing: ...
+
+
+class StandardDialect:
+    def __init__(self, prefix: str) -> None:
+        self._topic = f"{prefix}/battery/command"
+        self.capabilities = Capabilities(
+            description=f"the MQTT device at {prefix}",
+            control=Control.EITHER,
+            has_watchdog=True,
+            flash_backed=False,
+            can_curtail=True,
+        )
+
+    def command(self, command: Command, valid_s: float) -> Outgoing:
+        message = {
+            "power_kw": _watts(command.power_kw) / 1000,
+            "min_kw": _watts(command.min_kw) / 1000,
+            "max_kw": _watts(command.max_kw) / 1000,
+            "valid_s": round(valid_s),
+        }
+        if command.pv_limit_kw is not None:
+            message["pv_limit_kw"] = _watts(command.pv_limit_kw) / 1000
+        return self._topic, json.dumps(message)
+
+    def release(self) -> Outgoing:
+        return self._topic, json.dumps({"release": True})
+
+
+class TemplateDialect:
+    def __init__(self, settings: CommandTopic) -> None:
+        self._settings = settings
+        names = settings.placeholders
+        control = Control.SETPOINT
+        if names >= {"min", "max"}:
+            control = Control.EITHER if names & {"power", "magnitude"} else Control.WINDOW
+        self.capabilities = Capabilities(
+            description=f"the MQTT device at {settings.topic}",
+            control=control,
+            has_watchdog="valid_s" in names or settings.watchdog_s is not None,
+            watchdog_s=settings.watchdog_s,
+            flash_backed=settings.flash_backed,
+        )
+
+    def command(self, command: Command, valid_s: float) -> Outgoing:
+        low, high = sorted((self._signed(command.min_kw), self._signed(command.max_kw)))
+        watts = _watts(command.power_kw)
+        payload = Template(self._settings.payload).substitute(
+            power=self._signed(command.power_kw),
+            min=low,
+            max=high,
+            magnitude=abs(self._signed(command.power_kw)),
+            mode="hold" if watts == 0 else "discharge" if watts > 0 else "charge",
+            valid_s=round(valid_s),
+        )
+        return self._settings.topic, payload
+
+    def release(self) -> Outgoing:
+        return self._settings.release_topic or self._settings.topic, self._settings.release_payload
+
+    def _signed(self, power_kw: float) -> float:
+        watts = _watts(power_kw) * (1 if self._settings.positive == "discharge" else -1)
+        return watts if self._settings.unit == "W" else watts / 1000
+
+
+def _watts(power_kw: float) -> int:
+    """Rounded towards zero, so that rounding never passes a limit."""
+    return trunc(round(power_kw * 1000, 6))

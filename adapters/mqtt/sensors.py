@@ -1,0 +1,139 @@
+"""Readings from MQTT: the standard state topic, a user's own topics, or a Victron GX."""
+
+import json
+from math import inf
+
+from ...config.mqtt import ReadingTopics, ValueTopic
+from ...controller.clock import Clock
+from ...controller.device import DeviceError, Reading
+from .bus import Bus
+from .values import Source, TopicValues
+
+_ESSENTIAL = ("soc_percent", "battery_kw", "grid_kw")
+_OPTIONAL = ("pv_kw", "max_charge_kw", "max_discharge_kw", "grid_up")
+_OPTIONAL_FRESH_S = 300.0
+_UNIT_FACTORS = {"W": 1e-3, "ratio": 100.0}
+_VICTRON_KEEPALIVE_S = 30.0
+_VICTRON_REDUMP_S = 10.0
+
+Sources = dict[str, Source]
+
+
+def standard_sources(prefix: str) -> Sources:
+    topics = (f"{prefix}/battery/state",)
+    return {
+        name: Source(topics=topics, path=name, is_switch=name == "grid_up")
+        for name in _ESSENTIAL + _OPTIONAL
+    }
+
+
+def own_sources(readings: ReadingTopics) -> Sources:
+    named: dict[str, ValueTopic | None] = {
+        "soc_percent": readings.soc,
+        "battery_kw": readings.battery,
+        "grid_kw": readings.grid,
+        "pv_kw": readings.pv,
+        "grid_up": readings.grid_up,
+    }
+    return {
+        name: Source(
+            topics=setting.topic,
+            path=setting.path,
+            factor=_UNIT_FACTORS.get(getattr(setting, "unit", ""), 1.0)
+            * (-1 if getattr(setting, "positive", "") in ("charge", "export") else 1),
+            max_age_s=setting.max_age_s,
+            is_switch=name == "grid_up",
+        )
+        for name, setting in named.items()
+        if setting is not None
+    }
+
+
+class MqttSensors:
+    """With only a grid source, this is also a `Meter`."""
+
+    def __init__(self, sources: Sources, bus: Bus, clock: Clock) -> None:
+        self._sources = sources
+        self._bus = bus
+        self._clock = clock
+        self._values = TopicValues(bus, clock)
+        for source in sources.values():
+            self._values.watch(*source.topics)
+
+    async def read(self) -> Reading:
+        if self._bus.problem:
+            raise DeviceError(self._bus.problem)
+        values = {
+            name: self._values.value(source)
+            for name, source in self._sources.items()
+            if name in _ESSENTIAL or name == "grid_up" or self._age_s(source) < _OPTIONAL_FRESH_S
+        }
+        essential = [source for name, source in self._sources.items() if name in _ESSENTIAL]
+        age_s, oldest = max(((self._age_s(s), s) for s in essential), key=lambda pair: pair[0])
+        return Reading(
+            soc_percent=values.get("soc_percent"),
+            battery_kw=values.get("battery_kw"),
+            grid_kw=values.get("grid_kw"),
+            pv_kw=values.get("pv_kw"),
+            max_charge_kw=values.get("max_charge_kw"),
+            max_discharge_kw=values.get("max_discharge_kw"),
+            grid_up=values.get("grid_up") != 0,
+            age_s=age_s,
+            source=(self._values.silent_topics(oldest) or oldest.topics)[0],
+        )
+
+    async def close(self) -> None:
+        """The connection belongs to the site, which closes it."""
+
+    def _age_s(self, source: Source) -> float:
+        return self._values.age_s(source)
+
+
+class VictronSensors(MqttSensors):
+    """A GX device publishes only changes, and only while it gets a keepalive."""
+
+    def __init__(self, portal_id: str, own: Sources, bus: Bus, clock: Clock) -> None:
+        def system(factor: float, *paths: str) -> Source:
+            topics = tuple(f"N/{portal_id}/system/0/{path}" for path in paths)
+            return Source(topics=topics, path="value", factor=factor, any_will_do=True)
+
+        phases = ("L1", "L2", "L3")
+        ac_pv = [f"Ac/PvOn{side}/{phase}/Power" for side in ("Grid", "Output") for phase in phases]
+        self._from_gx = {
+            "soc_percent": system(1, "Dc/Battery/Soc"),
+            "battery_kw": system(-1e-3, "Dc/Battery/Power"),
+            "grid_kw": system(1e-3, *(f"Ac/Grid/{phase}/Power" for phase in phases)),
+            "pv_kw": system(1e-3, "Dc/Pv/Power", *ac_pv),
+        }
+        super().__init__(self._from_gx | own, bus, clock)
+        self._values.watch(f"N/{portal_id}/heartbeat")
+        self._keepalive_topic = f"R/{portal_id}/keepalive"
+        self._asked_s = -inf
+        bus.on_connect(self._start_afresh)
+
+    async def read(self) -> Reading:
+        reading = await super().read()
+        waited_s = self._clock.monotonic_s() - self._asked_s
+        # Changes may have been missed during a silence, so everything is asked for again.
+        incomplete = reading.age_s > _VICTRON_KEEPALIVE_S or None in (
+            reading.soc_percent,
+            reading.battery_kw,
+            reading.grid_kw,
+        )
+        if waited_s >= (_VICTRON_REDUMP_S if incomplete else _VICTRON_KEEPALIVE_S):
+            quiet = json.dumps({"keepalive-options": ["suppress-republish"]})
+            try:
+                await self._bus.publish(self._keepalive_topic, "" if incomplete else quiet)
+            except ConnectionError as error:
+                raise DeviceError(str(error)) from None
+            self._asked_s = self._clock.monotonic_s()
+        return reading
+
+    def _age_s(self, source: Source) -> float:
+        if source not in self._from_gx.values():
+            return super()._age_s(source)
+        return self._clock.monotonic_s() - self._values.heard_s
+
+    def _start_afresh(self) -> None:
+        self._values.forget()
+        self._asked_s = -inf
