@@ -1,0 +1,144 @@
+"""Value curves for the next few step edges, each the terminal cost of a one-step problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...forecast import Forecast
+from ...series import Floats
+from ..costs import step_costs
+from ..horizon import Horizon, Terminal
+from .backward import expected_costs
+
+REBUILD_S = 900.0
+_POINTS = 40
+_PERSISTENCE_H = 3.0  # how long the house tends to stay like one past day
+# Steps further ahead are joined into blocks: from this lead on, to this length.
+_BLOCK_LEADS_S = np.array([3 * REBUILD_S, 4 * 3600.0])
+_BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0])
+# A shortfall on the grid costs several times the dearest price. Anything steeper would bleed
+# through interpolation into buying hours early, so a last, exact wall backs it up.
+_SHORTFALL_SHARE = 0.05  # of the overload price
+_SLOPE_GRAIN = 2.0**-12  # of the tie price: rounding errors must not break ties or convexity
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class ValueCurves:
+    ends_s: Floats
+    edges_kwh: Floats  # from 0 to the capacity
+    slopes: Floats  # [end, segment], of the expected cost: minus the value of a kWh
+    needed_kwh: Floats  # for each end: below this, a later target is out of reach
+    wall_price: float
+
+    def terminal(self, end_s: float) -> Terminal | None:
+        """The expected cost of the energy held at a step's end; None for any other time."""
+        index = int(self.ends_s.searchsorted(end_s))
+        if index == len(self.ends_s) or self.ends_s[index] != end_s:
+            return None
+        edges_kwh, slopes = self.edges_kwh, self.slopes[index]
+        needed_kwh = min(self.needed_kwh[index], edges_kwh[-1])
+        if needed_kwh <= 0:
+            return edges_kwh, slopes
+        above = min(int(edges_kwh.searchsorted(needed_kwh, "right")), len(slopes))
+        return (
+            np.concatenate([[0.0, needed_kwh], edges_kwh[above:]]),
+            np.concatenate([[min(slopes.min(), 0.0) - self.wall_price], slopes[above - 1 :]]),
+        )
+
+
+def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
+    """A pure function that holds the GIL only briefly. Without scenarios it uses the mean."""
+    rules = horizon.rules
+    starts = _block_starts(horizon)
+    lasts = np.append(starts[1:], len(horizon)) - 1
+    hours = np.add.reduceat(horizon.hours, starts)
+    edges_kwh, slopes = _scenario_costs(horizon, forecast, starts, hours)
+    scenarios = len(slopes) // len(starts)
+
+    low_kwh = float(horizon.min_kwh.min())
+    cell_kwh = max(horizon.max_kwh - low_kwh, 1e-6 * horizon.capacity_kwh) / (_POINTS - 1)
+    grid_kwh = low_kwh + cell_kwh * np.arange(_POINTS)
+    floors_kwh = horizon.min_kwh[lasts]
+    ahead = np.empty((scenarios, _POINTS))
+    ahead[:] = -horizon.end_value * grid_kwh
+    expected = np.empty((len(starts), _POINTS))
+    expected_costs(
+        np.ascontiguousarray(edges_kwh),
+        np.ascontiguousarray(slopes),
+        np.exp(hours / -_PERSISTENCE_H),
+        (floors_kwh - low_kwh) / cell_kwh,
+        _SHORTFALL_SHARE * rules.overload_price * cell_kwh,
+        rules.charge_efficiency / cell_kwh,
+        1 / (rules.discharge_efficiency * cell_kwh),
+        ahead,
+        np.empty((2, _POINTS)),
+        expected,
+    )
+
+    ends_s = horizon.edges_s[lasts + 1]
+    kept = int(ends_s.searchsorted(horizon.edges_s[0] + _BLOCK_LEADS_S[0])) + 1
+    needed_kwh = np.zeros(len(starts))
+    if floors_kwh.max() > low_kwh:
+        intake_kwh = -edges_kwh[:, 0].reshape(-1, scenarios).mean(axis=1) * rules.charge_efficiency
+        needed_kwh = _needed_kwh(floors_kwh, intake_kwh)
+        needed_kwh[needed_kwh <= low_kwh] = 0.0
+    grain = _SLOPE_GRAIN * rules.tie_price
+    rises = expected[:kept, 1:] - expected[:kept, :-1]
+    grid_kwh[0], grid_kwh[-1] = 0.0, max(horizon.capacity_kwh, grid_kwh[-1])
+    return ValueCurves(
+        ends_s=ends_s[:kept],
+        edges_kwh=grid_kwh,
+        slopes=np.rint(rises / (cell_kwh * grain)) * grain,
+        needed_kwh=needed_kwh[:kept],
+        wall_price=rules.overload_price / 2,  # a target yields to the import limit
+    )
+
+
+def warm_up() -> None:
+    table, row = np.zeros((1, 2)), np.zeros(1)
+    expected_costs(table, table, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
+
+
+def _block_starts(horizon: Horizon) -> NDArray[np.intp]:
+    """The first step of each block. A change of floor or peak level ends a block."""
+    starts_s = horizon.edges_s[:-1]
+    lengths_s = _BLOCK_LENGTHS_S[_BLOCK_LEADS_S.searchsorted(starts_s - starts_s[0], "right")]
+    block = starts_s // lengths_s
+    floor_changes = horizon.min_kwh[1:] < horizon.min_kwh[:-1]
+    begins = np.ones(len(horizon), np.bool_)
+    begins[1:] = (
+        (block[1:] != block[:-1]) | floor_changes | (horizon.peak_kw[1:] != horizon.peak_kw[:-1])
+    )
+    return begins.nonzero()[0]
+
+
+def _scenario_costs(
+    horizon: Horizon, forecast: Forecast, starts: NDArray[np.intp], hours: Floats
+) -> tuple[Floats, Floats]:
+    """The cost of each block in each scenario, block by block."""
+    part = slice(horizon.first, horizon.first + len(horizon))
+    loads_kw, pvs_kw = horizon.load_kw[None], horizon.pv_kw[None]
+    if forecast.load_scenarios_kw is not None and forecast.pv_scenarios_kw is not None:
+        loads_kw, pvs_kw = forecast.load_scenarios_kw[:, part], forecast.pv_scenarios_kw[:, part]
+    count = len(loads_kw)
+    rows = np.concatenate(
+        [horizon.import_price[None], horizon.export_price[None], loads_kw, pvs_kw]
+    )
+    means = np.add.reduceat(rows * horizon.hours, starts, axis=1) / hours
+    return step_costs(
+        horizon.rules,
+        hours.repeat(count),
+        means[0].repeat(count),
+        means[1].repeat(count),
+        means[2 : 2 + count].T.ravel(),
+        means[2 + count :].T.ravel(),
+        horizon.peak_kw[starts].repeat(count),
+    )
+
+
+def _needed_kwh(floors_kwh: Floats, intake_kwh: Floats) -> Floats:
+    """The least closing energy from which charging flat out still meets every later floor."""
+    taken_kwh = intake_kwh.cumsum()
+    needed_kwh: Floats = np.maximum.accumulate((floors_kwh - taken_kwh)[::-1])[::-1] + taken_kwh
+    return needed_kwh

@@ -1,0 +1,84 @@
+"""What a battery's powers cost on a site's tariff, and the strategies to compare against."""
+
+from datetime import datetime
+
+import numpy as np
+
+from ...controller.planning.foresight import perfect_foresight
+from ...controller.series import Floats, SiteData
+from ...controller.site import DemandCharge, Site
+from .battery import IdealBattery, own_mode_kw
+from .result import Trace
+
+
+def no_battery(site: Site, data: SiteData) -> Trace:
+    return trace_of(site, data, 0.0, np.zeros(len(data)))
+
+
+def self_consumption(site: Site, data: SiteData, soc_percent: float) -> Trace:
+    """An inverter left to itself: store any surplus, and serve the house until empty."""
+    battery = IdealBattery(site.battery, soc_percent)
+    columns = data.load_kw.tolist(), data.pv_kw.tolist(), np.diff(data.edges_s).tolist()
+    powers_kw = [
+        battery.run(own_mode_kw(site, load_kw, pv_kw), step_s)
+        for load_kw, pv_kw, step_s in zip(*columns, strict=True)
+    ]
+    return trace_of(site, data, soc_percent, np.array(powers_kw))
+
+
+def foresight(site: Site, data: SiteData, soc_percent: float) -> Trace:
+    """The best that a controller which knew every row in advance could do."""
+    best = perfect_foresight(site, data, soc_percent)
+    return trace_of(site, data, soc_percent, best.battery_kw, best.pv_limit_kw)
+
+
+def trace_of(
+    site: Site,
+    data: SiteData,
+    soc_percent: float,
+    battery_kw: Floats,
+    pv_limit_kw: Floats | None = None,
+) -> Trace:
+    """The flows and costs that follow from each row's battery power and cap on PV."""
+    limits_kw = np.full(len(data), np.inf) if pv_limit_kw is None else pv_limit_kw
+    columns = (column.tolist() for column in (data.load_kw, data.pv_kw, battery_kw, limits_kw))
+    grid_kw, pv_kw = np.array(list(map(site.flows_kw, *columns))).T
+    stored_kwh = map(site.battery.stored_kwh, battery_kw.tolist(), np.diff(data.edges_s).tolist())
+    risen_percent = 100 * np.cumsum(list(stored_kwh)) / site.battery.capacity_kwh
+    return Trace(
+        battery_kw=battery_kw,
+        soc_percent=(soc_percent + risen_percent).clip(0, 100),
+        grid_kw=grid_kw,
+        pv_kw=pv_kw,
+        cost=row_costs(site, data, grid_kw),
+    )
+
+
+def row_costs(site: Site, data: SiteData, grid_kw: Floats) -> Floats:
+    """Each row's part of the bill, for its mean grid power. Wear is no part of a bill."""
+    price = np.where(grid_kw > 0, data.import_price, data.export_price)
+    costs: Floats = price * grid_kw * np.diff(data.edges_s) / 3600
+    if site.grid.demand_charge is not None:
+        costs += _demand_fees(site, site.grid.demand_charge, data.edges_s, grid_kw)
+    return costs
+
+
+def _demand_fees(site: Site, fee: DemandCharge, edges_s: Floats, grid_kw: Floats) -> Floats:
+    """The fee for each rise of a month's peak, on the row in which its interval ends."""
+    start = datetime.fromtimestamp(edges_s[0], site.timezone)
+    first_s = edges_s[0] - (60 * start.minute + start.second) % fee.interval_s
+    count = int(np.ceil((edges_s[-1] - first_s) / fee.interval_s))
+    marks_s = first_s + fee.interval_s * np.arange(count + 1)
+    imported = np.concatenate([[0.0], (grid_kw.clip(min=0) * np.diff(edges_s)).cumsum()])
+    means_kw = np.diff(np.interp(marks_s, edges_s, imported)) / fee.interval_s
+    rows = (edges_s.searchsorted(marks_s[1:]) - 1).clip(max=len(grid_kw) - 1)
+
+    fees = np.zeros(len(grid_kw))
+    month, peak_kw = 0, 0.0
+    for mark_s, mean_kw, row in zip(marks_s.tolist(), means_kw.tolist(), rows, strict=False):
+        if (now := datetime.fromtimestamp(mark_s, site.timezone).month) != month:
+            month, peak_kw = now, 0.0
+        if mean_kw > peak_kw:
+            fees[row] += fee.price_per_kw * (mean_kw - peak_kw)
+            peak_kw = mean_kw
+    return fees
