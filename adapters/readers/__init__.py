@@ -1,5 +1,6 @@
 """Prices, solar and load from files and service replies, recognised by their content."""
 
+from .formats import parse_series, read_series
 from .request import JsonMapping, NotPublishedError, Reading, Request, ServiceError
 from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
 
@@ -9,8 +10,10 @@ __all__ = [
     "Reading",
     "Request",
     "ServiceError",
+    "parse_series",
     "parse_site_columns",
     "parse_site_data",
+    "read_series",
     "read_site_columns",
     "read_site_data",
 ]

@@ -15,8 +15,9 @@ _MOST_AFTER_RESET_KW = 1000.0
 
 def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Floats) -> Intervals:
     """A counter that falls restarts from zero. Missing readings lose no energy."""
-    rows = ordered_rows(table, name, stamps_s, readings_kwh)
-    rows = rows[~np.isnan(readings_kwh[rows])]
+    rows = ordered_rows(
+        table, name, np.where(np.isnan(readings_kwh), np.nan, stamps_s), readings_kwh
+    )
     # A lifetime counter that reads zero once and then carries on was only restarting its sensor.
     kwh = readings_kwh[rows]
     blips = (kwh[1:-1] == 0) & (kwh[:-2] > 0) & (np.abs(kwh[2:] - kwh[:-2]) < 0.02 * kwh[:-2])
@@ -34,7 +35,7 @@ def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Float
                 cause = f"the counter falls from {highest:g} to {reading:g} kWh, which is no reset"
                 raise table.error(int(rows[index + 1]), f"{cause}; split the file there")
             used_kwh[index] = highest = reading
-    return between_stamps(table, name, rows, at_s, used_kwh / hours)
+    return between_stamps(table, name, rows[1:], at_s, used_kwh / hours)
 
 
 def is_counter(table: Table, name: str, stamps_s: Floats, values: Floats) -> bool:

@@ -27,7 +27,8 @@ _FILLER = _vocabulary("local at valid delivery last of and und cet cest s ms sec
 # The first name of each is the one that site data uses.
 _SITE_NAMES = {
     "import_price": "import price, importprice, price import, buy price, buying price, "
-    "purchase price, import rate, import tariff, bezugspreis, strompreis, price, preis, prijs, pris",
+    "purchase price, import rate, import tariff, bezugspreis, strompreis, price, preis, prijs, "
+    "pris",
     "export_price": "export price, exportprice, price export, sell price, selling price, "
     "feed in price, feed in tariff, export rate, export tariff, einspeiseverguetung, "
     "einspeisevergutung, einspeisepreis",

@@ -115,10 +115,10 @@ def intervals(table: Table, name: str, times: Times, values: Floats) -> Interval
 
 
 def between_stamps(table: Table, name: str, rows: Rows, at_s: Floats, values: Floats) -> Intervals:
-    """Intervals from each stamp to the next, for one value fewer than there are stamps."""
-    if len(rows) < 2:
+    """Intervals from each stamp to the next, for one row and value fewer than there are stamps."""
+    if len(at_s) < 2:
         raise table.source.error(f"{quoted(name)} needs at least two readings; export more")
-    return Intervals(table, name, rows[1:], at_s[:-1], at_s[1:], values)
+    return Intervals(table, name, rows, at_s[:-1], at_s[1:], values)
 
 
 def _ends_s(table: Table, start_s: Floats) -> Floats:

@@ -8,9 +8,9 @@ from .units import Unit
 
 # Per kWh, about the price cap of each currency's markets, with tax. Others have no check.
 _CEILINGS = {
-    **{"EUR": 5.0, "GBP": 5.0, "CHF": 5.0, "USD": 10.0, "CAD": 10.0, "AUD": 25.0, "NZD": 25.0},
-    **{"PLN": 20.0, "DKK": 40.0, "NOK": 50.0, "SEK": 50.0},
-}
+    "EUR": 5.0, "GBP": 5.0, "CHF": 5.0, "USD": 10.0, "CAD": 10.0, "AUD": 25.0, "NZD": 25.0,
+    "PLN": 20.0, "DKK": 40.0, "NOK": 50.0, "SEK": 50.0,
+}  # fmt: skip
 _UNNAMED_CEILING = 5.0
 _SPIKE_OVER_MEDIAN = 25.0
 _LOWEST_PEAK = 0.01

@@ -1,6 +1,7 @@
 """One payload being read: its name, the user's choices, and the notes made on the way."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -58,14 +59,15 @@ class Source:
         return number
 
     def chosen(self, key: str, options: Sequence[str]) -> str | None:
-        """The option that the user named, in any letter case or by a start that only it has."""
+        """The option that the user named, in any letter case or by words that only it has."""
         if (wanted := self.given(key)) is None:
             return None
         plain = wanted.strip().casefold()
+        part = re.compile(rf"(?<![^\W_]){re.escape(plain)}(?![^\W_])" if plain else "^$")
         for matches in (
             [option for option in options if option == wanted],
             [option for option in options if option.casefold() == plain],
-            [option for option in options if _starts_with_words(option.casefold(), plain)],
+            [option for option in options if part.search(option.casefold())],
         ):
             if len(matches) == 1:
                 return matches[0]
@@ -98,7 +100,3 @@ class Source:
 def _canonical(key: str) -> str:
     plain = key.strip().casefold()
     return "column" if plain == "field" else plain
-
-
-def _starts_with_words(option: str, start: str) -> bool:
-    return bool(start) and option.startswith(start) and not option[len(start) :][:1].isalnum()

@@ -14,8 +14,18 @@ _OFFSETS_H = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
     **dict.fromkeys(("cest", "mesz", "eet"), 2),
-    **{"eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
-    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+    "eest": 3,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+    "edt": -4,
+    "est": -5,
+    "cdt": -5,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
 }
 _HEADER_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 _MONTH_NAMES = (

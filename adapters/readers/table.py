@@ -46,6 +46,14 @@ class Table:
         index = self.names.index(name)
         return [row[index] for row in self.rows]
 
+    def one_value(self, name: str) -> str:
+        """What every row says in a column such as the unit; empty if there is no such column."""
+        cells = self.cells(name) if name in self.names else []
+        values = list(dict.fromkeys(str(cell) for cell in cells if cell))
+        if len(values) > 1:
+            raise self.header_error(f"{quoted(name)} changes: {listed(values)}; keep one of them")
+        return values[0] if values else ""
+
     def take(self, indices: Iterable[int]) -> Table:
         kept = list(indices)
         rows, numbers = [self.rows[i] for i in kept], [self.row_numbers[i] for i in kept]

@@ -14,13 +14,28 @@ _CODES = (
 )
 _MAJOR: dict[str, str | None] = {
     **{code: code.upper() for code in _CODES.split()},
-    **{"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "zł": "PLN", "ft": "HUF"},
-    **{"kc": "CZK", "yen": "JPY", "$": None, "kr": None, "¥": None},
+    "€": "EUR",
+    "euro": "EUR",
+    "euros": "EUR",
+    "£": "GBP",
+    "zł": "PLN",
+    "ft": "HUF",
+    "kc": "CZK",
+    "yen": "JPY",
+    "$": None,
+    "kr": None,
+    "¥": None,
 }
 _MINOR: dict[str, str | None] = {
     **dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢", "snt", "ore", "øre", "oere")),
-    **{"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "gr": "PLN"},
-    **{"eurocent": "EUR", "eurocents": "EUR", "eurct": "EUR"},
+    "p": "GBP",
+    "pence": "GBP",
+    "rp": "CHF",
+    "rappen": "CHF",
+    "gr": "PLN",
+    "eurocent": "EUR",
+    "eurocents": "EUR",
+    "eurct": "EUR",
 }
 _PER = ("/", "per", "pro", "je")
 _UNIT_WORDS = {*_POWER_KW, *_ENERGY_KWH, *_MAJOR, *_MINOR, *_PER}

@@ -1,0 +1,73 @@
+"""Any table with a time column and a column of values, site data included."""
+
+from ...config.errors import InputError
+from ...controller.series import Series
+from .columns import KINDS, read_column, site_column
+from .intervals import Intervals
+from .numbers import is_number
+from .plausibility import refuse_high_prices, refuse_low_prices
+from .source import listed, quoted
+from .table import Table
+from .time_columns import TimeColumns
+from .units import Unit, parse_unit, split_name
+
+
+def read_plain(table: Table) -> tuple[Series, Unit]:
+    kind = table.source.request.kind
+    table = _filtered(table)
+    times = TimeColumns.find(table)
+    name = _value_column(table, times.others(table))
+    is_our_output = times.end is not None and name.casefold() == "value"
+    usual = "/kWh" if kind == "price" else "kW" * is_our_output
+    found, unit = read_column(table, name, kind, times.read(table), usual)
+    if kind == "price":
+        check_prices(found, unit)
+    return found.series(), unit
+
+
+def check_prices(prices: Intervals, unit: Unit) -> None:
+    """For a unit that a person wrote down. Wholesale prices can be near zero for a whole day."""
+    source = prices.table.source
+    refuse_high_prices(prices, unit)
+    try:
+        refuse_low_prices(prices)
+    except InputError:
+        if unit.factor < 1 and source.request.unit is None:
+            raise
+        source.notes.append("every price is under 0.01 per kWh; is the unit a hundred times off?")
+
+
+def _filtered(table: Table) -> Table:
+    """`--select NAME=VALUE` keeps the rows that have that value in the column NAME."""
+    names = {name.casefold(): name for name in table.names}
+    for key in table.source.request.select:
+        if key.casefold() in names:
+            table = table.picked(key, names[key.casefold()])
+    return table
+
+
+def _value_column(table: Table, names: list[str]) -> str:
+    source, kind = table.source, table.source.request.kind
+    if not names:
+        raise table.header_error("it has times but no values; add a column of them")
+    if chosen := source.chosen("column", names):
+        return chosen
+    roles = {name: site_column(name) for name in names}
+    ranked = sorted(
+        (role[0] == "export_price", role[1], name)
+        for name, role in roles.items()
+        if role and KINDS[role[0]] == kind
+    )
+    if ranked:
+        best = [name for *rank, name in ranked if tuple(rank) == ranked[0][:2]]
+        return source.pick("column", [row[2] for row in ranked], *best[: len(best) == 1])
+    sample = table.take(range(min(len(table), 500)))
+    numeric = [name for name in names if any(map(is_number, sample.cells(name)))] or names
+    unclaimed = [name for name in numeric if not roles[name]]
+    if not unclaimed:
+        cause = f"no column for {kind} among {listed(names)}"
+        raise table.header_error(f"{cause}; if {quoted(numeric[0])} is it, use --select column=…")
+    with_unit = [name for name in unclaimed if parse_unit(split_name(name)[1], kind == "price")]
+    called_value = [name for name in unclaimed if split_name(name)[0] == ["value"]]
+    likely = with_unit or called_value
+    return source.pick("column", unclaimed, *likely[: len(likely) == 1])
