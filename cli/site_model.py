@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from ..config.base import WEEKDAYS
 from ..config.site import SiteFile
+from ..controller.pace import Pace
 from ..controller.site import Battery, DemandCharge, Grid, Pv, Site, SocTarget
 
 
@@ -37,6 +38,10 @@ def site_model(settings: SiteFile) -> Site:
         prices_published_at=settings.prices.published_at,
         uncertainty=settings.control.uncertainty,
     )
+
+
+def pace_model(settings: SiteFile) -> Pace:
+    return Pace(**settings.control.model_dump(exclude={"horizon_h", "uncertainty"}))
 
 
 def _limit(power_kw: float | None) -> float:

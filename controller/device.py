@@ -56,6 +56,12 @@ class Command:
     def is_forced(self) -> bool:
         return self.min_kw == self.max_kw
 
+    @property
+    def kind(self) -> tuple[bool, ...]:
+        """What it forces and allows, whatever the sizes."""
+        low, high = self.min_kw, self.max_kw
+        return low < 0, low > 0, high < 0, high > 0, self.pv_limit_kw is not None
+
 
 class Control(StrEnum):
     """Which commands a device takes."""
@@ -76,6 +82,8 @@ class Capabilities:
     blocks_discharge: bool = False  # a setpoint device that also takes a window of [-P, 0]
     can_force_discharge: bool = True
     can_curtail: bool = False
+    hold_expires: bool = True  # False where the watchdog does not end a hold or a block
+    needs_every_tick: bool = False  # what it is sent depends on load or PV, so apply each tick
     rated_charge_kw: float | None = None
     rated_discharge_kw: float | None = None
     notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`

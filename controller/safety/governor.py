@@ -29,7 +29,7 @@ class Action(Enum):
 class Write:
     action: Action
     command: Command | None = None  # what stands once it is done
-    kind: tuple[int, ...] = ()  # of the window that the policy asked for
+    kind: tuple[bool, ...] = ()  # of the window that the policy asked for
 
 
 class Governor:
@@ -45,7 +45,7 @@ class Governor:
         self.is_sure = False  # that the device holds `standing`
         self._pace = pace
         self._budget = budget
-        self._kind: tuple[int, ...] = ()
+        self._kind: tuple[bool, ...] = ()
         self._changed_s = -inf
         self._refreshed_s = -inf
         self._has_applied = False
@@ -69,7 +69,7 @@ class Governor:
         breached = self._is_breached(site, device, now)
         if breached and device.flash_backed:
             wanted = _with_margin(site, wanted, self.standing, now)
-        kind = (_sign(wanted.min_kw), _sign(wanted.max_kw), wanted.pv_limit_kw is not None)
+        kind = wanted.kind
         command = nearest_mode(wanted, device, site.battery, now, self.standing)
         # One real command comes first, to learn early whether the device takes them.
         if command is not None and self._has_applied and is_own_mode(command, device):
@@ -172,7 +172,3 @@ def _gap_kw(new: Command | None, old: Command | None, device: Capabilities) -> f
 
 def _ends_gap_kw(new: Command, old: Command) -> float:
     return max(abs(new.min_kw - old.min_kw), abs(new.max_kw - old.max_kw))
-
-
-def _sign(power_kw: float) -> int:
-    return (power_kw > 0) - (power_kw < 0)

@@ -1,11 +1,15 @@
 """Turns readings into measurements, and bridges short gaps with the last good values."""
 
+import logging
 from math import inf, isfinite
 
 from ..decision import Measurement
 from ..device import Reading
 from ..site import Site
 
+_log = logging.getLogger(__name__)
+
+_WARN_AGAIN_S = 3600.0
 _SOC_NOISE_PERCENT = 4.0
 _SOC_CONFIRM_S = 20.0  # a jump that lasts this long is the BMS recalibrating
 _STILL_KW = 0.1
@@ -31,6 +35,7 @@ class Validator:
         self._jump: tuple[float, float] | None = None  # the new SoC, and when it first showed
         self._powers_kw = (0.0, 0.0, 0.0)  # battery, grid, PV
         self._powers_at_s = -inf
+        self._pv_missed_s = -inf
         self._still: tuple[float, float, float] | None = None  # grid, battery then, moved since
 
     def measure(self, reading: Reading, time_s: float, monotonic_s: float) -> Measurement:
@@ -96,8 +101,11 @@ class Validator:
         if self._meter_is_stuck(grid_kw, battery_kw):
             return f"the meter stays at {grid_kw:g} kW whatever the battery does; check the meter"
         # PV only splits net load into its parts, so control goes on without it.
-        if pv_kw is None or not 0 < pv_kw <= self._grid_bound_kw:
-            pv_kw = 0.0
+        if pv_kw is None or not abs(pv_kw) <= self._grid_bound_kw:
+            if taken_s - self._pv_missed_s > _WARN_AGAIN_S:
+                _log.warning("%s: there is no PV reading; it counts as zero", self._site.name)
+            self._pv_missed_s, pv_kw = taken_s, 0.0
+        pv_kw = max(pv_kw, 0.0)
         self._powers_kw, self._powers_at_s = (battery_kw, grid_kw, pv_kw), taken_s
         return None
 

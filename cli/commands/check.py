@@ -1,0 +1,152 @@
+"""`thetawatt check`: tries a site, read-only, and says what is wrong."""
+
+import asyncio
+import os
+import sys
+from datetime import datetime
+from math import isfinite
+from pathlib import Path
+
+import click
+
+from ...adapters.feeds.site_feeds import SiteFeeds
+from ...config.loader import load_site
+from ...config.site import SiteFile
+from ...controller.clock import SystemClock
+from ...controller.decision import Measurement
+from ...controller.device import Capabilities, Control, DeviceError
+from ...controller.driver import why_not_controlled
+from ...controller.forecast import Feeds
+from ...controller.forecasting.forecaster import Forecaster
+from ...controller.pace import Pace
+from ...controller.site import Site
+from ...controller.store import MemoryStore
+from ..service.parts import make_inverter, make_meter, naming, visiting
+from ..service.probe import probe
+from ..site_model import pace_model, site_model
+
+_COLOURS = {"ok": "green", "note": "cyan", "warning": "yellow", "problem": "red"}
+_STYLES = {
+    Control.WINDOW: "takes a window and follows its own meter",
+    Control.SETPOINT: "takes a power setpoint",
+    Control.EITHER: "takes a window or a setpoint",
+}
+
+
+@click.command("check")
+@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+def command(site_file: Path) -> None:
+    """Try the site file, its feeds and its inverter. Nothing is written to the inverter."""
+    settings = load_site(site_file)
+    report = _Report()
+    with naming(site_file):
+        asyncio.run(_check(settings, report))
+    if report.problems:
+        click.echo(f"\nNot ready: mend what is marked as a problem ({report.problems}).")
+        sys.exit(1)
+    click.echo(f"\nReady. Watch it for a day first: thetawatt run {site_file} --dry-run")
+
+
+class _Report:
+    def __init__(self) -> None:
+        self.problems = 0
+
+    def add(self, level: str, subject: str, text: str) -> None:
+        self.problems += level == "problem"
+        click.echo(f"{click.style(f'{level:8}', _COLOURS[level])}{subject}: {text}")
+
+
+async def _check(settings: SiteFile, report: _Report) -> None:
+    clock, site, pace = SystemClock(), site_model(settings), pace_model(settings)
+    async with visiting(settings) as (store, link):
+        inverter = make_inverter(settings, link, store.scratch_copy(), clock)
+        meter = make_meter(settings, link, clock)
+        feeds = SiteFeeds(settings, clock, store, link)
+        await feeds.history()
+        battery = site.battery
+        report.add(
+            "ok",
+            "site file",
+            f"{site.name}, {battery.capacity_kwh:g} kWh, charging at {battery.max_charge_kw:g} kW "
+            f"and discharging at {battery.max_discharge_kw:g} kW",
+        )
+        _check_state_dir(settings.state_dir, store.error, report)
+        if link:
+            report.add("problem" if link.problem else "ok", "mqtt", link.problem or "connected")
+        await feeds.refresh()
+        await feeds.close()
+        _check_feeds(site, feeds, clock.now_s(), report)
+        try:
+            device, now = await probe(site, pace, inverter, meter, clock)
+        except DeviceError as error:
+            report.add("problem", "inverter", str(error))
+        else:
+            _check_device(site, pace, device, report)
+            _check_reading(now, report)
+
+
+def _check_state_dir(folder: Path, error: str | None, report: _Report) -> None:
+    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    if error or not (existing.is_dir() and os.access(existing, os.W_OK)):
+        cure = error or f"cannot write to {folder}; name a folder that this user can write to"
+        report.add("problem", "state_dir", cure)
+
+
+def _check_feeds(site: Site, feeds: Feeds, now_s: float, report: _Report) -> None:
+    for feed in feeds.status():
+        until_s = feed.covers_until_s
+        if feed.error or until_s is None:
+            report.add("problem", feed.name, feed.error or "no data yet; check the source")
+            continue
+        until = f"{datetime.fromtimestamp(until_s, site.timezone):%Y-%m-%d %H:%M}"
+        if until_s > now_s:
+            report.add("ok", feed.name, f"known until {until}")
+        else:
+            report.add("problem", feed.name, f"stale, as it ended at {until}; check the source")
+    forecast = Forecaster(site, MemoryStore()).forecast(now_s, feeds.data())
+    if forecast is None:
+        report.add("problem", "prices", "there is none for now; check the source and the clock")
+    else:
+        buy, sell = forecast.import_price[0], forecast.export_price[0]
+        report.add(
+            "ok", "prices", f"a kWh now costs {buy:.4g} to import, earns {sell:.4g} exported"
+        )
+
+
+def _check_device(site: Site, pace: Pace, device: Capabilities, report: _Report) -> None:
+    report.add("ok", "inverter", device.description)
+    for note in device.notes:
+        report.add("note", "inverter", note)
+    if problem := why_not_controlled(device, pace):
+        report.add("problem", "control", problem)
+    elif device.has_watchdog:
+        lasts_s = device.watchdog_s or pace.valid_s
+        report.add("ok", "control", f"{_STYLES[device.control]}; watchdog of {lasts_s:g} s")
+    else:
+        report.add("warning", "control", "no watchdog: after a crash, run `thetawatt release`")
+    for key, rated_kw in (
+        ("max_charge_kw", device.rated_charge_kw),
+        ("max_discharge_kw", device.rated_discharge_kw),
+    ):
+        if rated_kw is not None and getattr(site.battery, key) > 1.02 * rated_kw:
+            report.add(
+                "warning", f"battery.{key}", f"the device is rated {rated_kw:g} kW; use that"
+            )
+    if site.pv.curtail and not device.can_curtail:
+        report.add("warning", "pv.curtail", "this device cannot curtail, so it has no effect")
+
+
+def _check_reading(now: Measurement, report: _Report) -> None:
+    battery = "discharging" if now.battery_kw > 0 else "charging" if now.battery_kw else "idle at"
+    grid = "importing" if now.grid_kw >= 0 else "exporting"
+    report.add(
+        "ok",
+        "readings",
+        f"SoC {now.soc_percent:.0f}%, {battery} {abs(now.battery_kw):.2f} kW, "
+        f"{grid} {abs(now.grid_kw):.2f} kW, PV {now.pv_kw:.2f} kW, house {now.load_kw:.2f} kW",
+    )
+    report.add("note", "readings", "compare these with the inverter's display, signs above all")
+    if now.load_kw < -0.2:
+        report.add("warning", "readings", "the house seems to generate; check signs and PV")
+    if isfinite(now.max_charge_kw) and now.max_charge_kw == 0 and now.soc_percent < 90:
+        report.add("warning", "readings", "the battery accepts no charge now; it may be cold")

@@ -1,0 +1,115 @@
+"""`thetawatt plan`: the plan from now on."""
+
+import asyncio
+import json
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import click
+from rich.console import Console
+from rich.table import Table
+
+from ...adapters.feeds.site_feeds import SiteFeeds
+from ...config.loader import load_site
+from ...config.site import SiteFile
+from ...controller.clock import SystemClock
+from ...controller.controls import Controls
+from ...controller.decider import Decider
+from ...controller.decision import Measurement, PlannedStep
+from ...controller.device import DeviceError
+from ..options import soc_percent_option
+from ..service.parts import make_inverter, make_meter, naming, visiting
+from ..service.probe import probe
+from ..site_model import pace_model, site_model
+
+
+@click.command("plan")
+@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@soc_percent_option("Plan from this SoC, and leave the inverter alone.", default=None)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
+    """Show the plan from now on, with the reason for each step. Nothing is written."""
+    settings = load_site(site_file)
+    try:
+        with naming(site_file):
+            start_percent, steps = asyncio.run(_plan(settings, soc_percent))
+    except DeviceError as error:
+        raise click.ClickException(f"{site_file}: {error}; or give --soc-percent") from None
+    zone = ZoneInfo(settings.timezone)
+    if as_json:
+        rows = [_row(step, zone) for step in steps]
+        click.echo(json.dumps({"site": settings.name, "soc_percent": start_percent, "steps": rows}))
+    else:
+        _print_table(start_percent, steps, zone)
+
+
+async def _plan(
+    settings: SiteFile, soc_percent: float | None
+) -> tuple[float, tuple[PlannedStep, ...]]:
+    clock, pace = SystemClock(), pace_model(settings)
+    async with visiting(settings) as (store, link):
+        feeds = SiteFeeds(settings, clock, store, link)
+        history = await feeds.history()
+        await feeds.refresh()
+        await feeds.close()
+        scratch = store.scratch_copy()
+        decider = Decider(Controls(site_model(settings), scratch, clock).site, scratch)
+        if history:
+            decider.forecaster.seed(*history)
+        if (forecast := decider.forecaster.forecast(clock.now_s(), feeds.data())) is None:
+            errors = [f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error]
+            cure = "; ".join(errors) or "`thetawatt check` tries each source"
+            raise click.ClickException(f"there is no price for now; {cure}")
+        if soc_percent is None:
+            inverter = make_inverter(settings, link, scratch, clock)
+            meter = make_meter(settings, link, clock)
+            _, now = await probe(decider.site, pace, inverter, meter, clock)
+        else:
+            now = Measurement(
+                time_s=clock.now_s(),
+                step_s=pace.tick_s,
+                soc_percent=soc_percent,
+                battery_kw=0.0,
+                load_kw=float(forecast.load_kw[0]),
+                pv_kw=float(forecast.pv_kw[0]),
+            )
+    decider.decide(now, feeds.data())
+    return now.soc_percent, decider.schedule(now)
+
+
+def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:
+    row = asdict(step)
+    times = {
+        key: datetime.fromtimestamp(row.pop(f"{key}_s"), zone).isoformat(timespec="seconds")
+        for key in ("start", "end")
+    }
+    return times | row
+
+
+def _print_table(start_percent: float, steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in ("time", "import", "export", "θ", "house", "PV", "battery", "SoC"):
+        table.add_column(heading, justify="right", no_wrap=True, min_width=len(heading))
+    table.add_column("why", ratio=1)
+    for step in steps:
+        colour = "green" if step.battery_kw < -0.01 else "yellow" if step.battery_kw > 0.01 else ""
+        mark = "~" if step.price_estimated else ""
+        table.add_row(
+            f"{datetime.fromtimestamp(step.start_s, zone):%a %H:%M}",
+            *(f"{mark}{price:.3f}" for price in (step.import_price, step.export_price)),
+            f"{step.theta:.3f}",
+            *(f"{round(kw, 2) + 0:.2f}" for kw in (step.load_kw, step.pv_kw, step.battery_kw)),
+            f"{step.soc_percent:.0f}%",
+            step.reason,
+            style=colour,
+        )
+    console = Console(highlight=False, markup=False)
+    if not console.is_terminal:
+        console.width = 200  # one line a step, for grep
+    console.print(table)
+    console.print(
+        f"\nFrom {start_percent:.0f}% SoC. Powers are in kW, the battery's positive when "
+        "discharging; SoC is at the step's end; ~ marks an estimated price."
+    )

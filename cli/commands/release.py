@@ -1,0 +1,47 @@
+"""`thetawatt release`: hands a battery back by hand, such as after a crash."""
+
+import asyncio
+from pathlib import Path
+
+import click
+
+from ...config.loader import load_site
+from ...config.site import SiteFile
+from ...controller.clock import SystemClock
+from ...controller.device import Control, DeviceError
+from ...controller.safety.budget import WriteBudget
+from ..service.claims import Claims, claims_of
+from ..service.parts import make_inverter, naming, visiting
+
+
+@click.command("release")
+@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+def command(site_file: Path) -> None:
+    """Return the battery to the inverter's own mode, and restore the settings that we changed."""
+    settings = load_site(site_file)
+    claims = Claims()
+    try:
+        with naming(site_file):
+            claims.add(claims_of({site_file: settings}, dry_run=False))
+            click.echo(asyncio.run(_release(settings)))
+    except DeviceError as error:
+        raise click.ClickException(f"{site_file}: inverter: {error}") from None
+    finally:
+        claims.keep_only({})
+
+
+async def _release(settings: SiteFile) -> str:
+    clock = SystemClock()
+    async with visiting(settings) as (store, link):
+        inverter = make_inverter(settings, link, store, clock)
+        try:
+            device = await inverter.open()
+            if device.control is Control.NONE:
+                return f"Nothing to release: {device.description} is read-only."
+            await inverter.restore()
+        finally:
+            await inverter.close()
+            budget = WriteBudget(settings.control.flash_writes_per_day, store, clock)
+            budget.count(inverter.writes.flash)
+            await store.flush()
+    return f"Released {device.description} to its own mode; writes needed: {inverter.writes.total}."

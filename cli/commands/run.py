@@ -1,0 +1,39 @@
+"""`thetawatt run`: the daemon."""
+
+import asyncio
+import logging
+import resource
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from ...adapters.logs import logging_to_stderr
+
+_OPEN_FILES = 8192  # a site needs about five, and many systems allow only 1,024
+
+
+@click.command("run")
+@click.argument(
+    "site_files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="SITE.yaml..."
+)
+@click.option("--dry-run", is_flag=True, help="Decide and publish, but never write to a device.")
+@click.option("--verbose", is_flag=True, help="Also log every solve.")
+def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
+    """Control the batteries of one or more sites.
+
+    SIGTERM and Ctrl-C hand each battery back to its inverter. SIGHUP reads the files again.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    from ..service.daemon import Daemon  # slow to import, so only once signals are handled
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(_OPEN_FILES, hard)), hard))
+    with logging_to_stderr(logging.DEBUG if verbose else logging.INFO):
+        handed_back = asyncio.run(Daemon(list(dict.fromkeys(site_files)), dry_run=dry_run).run())
+    sys.exit(0 if handed_back else 1)

@@ -1,0 +1,1 @@
+"""The demo: the real loop against the simulator on a fast clock, and what it prints."""

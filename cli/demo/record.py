@@ -1,0 +1,67 @@
+"""What the demo notes of each tick, and the bills that it ends with."""
+
+from collections import Counter
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from ...controller.device import WriteCounts
+from ...controller.status import Tick
+from ...simulator.backtest import bills
+from ...simulator.plant import Plant
+from .scenario import START_SOC_PERCENT, Scenario
+
+
+class Point(NamedTuple):
+    time_s: float
+    import_price: float
+    export_price: float
+    theta: float
+    battery_kw: float
+    soc_percent: float
+
+
+class Record:
+    """An `Observer`."""
+
+    def __init__(self) -> None:
+        self.points: list[Point] = []
+        self.solve_seconds: list[float] = []
+        self.solves_by_reason: Counter[str] = Counter()
+        self.reuses = 0
+        self.writes = WriteCounts()
+        self.faults: dict[str, str] = {}
+
+    @property
+    def solve_seconds_p99(self) -> float:
+        return float(np.percentile(self.solve_seconds or [0.0], 99))
+
+    def observe(self, tick: Tick) -> None:
+        decision, now = tick.decision, tick.measurement
+        self.writes = tick.writes
+        self.faults |= {fault.kind: fault.message for fault in tick.faults}
+        if now is None or not isfinite(decision.theta):
+            return
+        if decision.solve_reason is None:
+            self.reuses += 1
+        else:
+            self.solves_by_reason[decision.solve_reason] += 1
+            self.solve_seconds.append(decision.solve_seconds)
+        prices = decision.import_price, decision.export_price
+        self.points.append(
+            Point(tick.time_s, *prices, decision.theta, now.battery_kw, now.soc_percent)
+        )
+
+
+def costs(scenario: Scenario, controlled: Plant) -> dict[str, float]:
+    """Self-consumption runs on the same simulated battery; foresight on an ideal one."""
+    site, played = scenario.site, scenario.played
+    left_alone = Plant(site, scenario.data, scenario.start_s, soc_percent=START_SOC_PERCENT)
+    left_alone.advance(scenario.end_s - scenario.start_s)
+    return {
+        "no_battery": bills.no_battery(site, played).bill,
+        "self_consumption": left_alone.bill(),
+        "thetawatt": controlled.bill(),
+        "foresight": bills.foresight(site, played, START_SOC_PERCENT).bill,
+    }

@@ -1,0 +1,47 @@
+"""The daemon's loop and Modbus adapter, joined to the simulator over loopback."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from ...adapters.modbus import make_inverter
+from ...config.inverter import InverterSettings
+from ...controller.clock import VirtualClock
+from ...controller.loop import ControlLoop
+from ...controller.pace import Pace
+from ...controller.store import MemoryStore, Store
+from ...simulator.backtest.feeds import ReplayFeeds
+from ...simulator.modbus.server import ModbusServer
+from ...simulator.modbus.sunspec import SunSpecDevice
+from ...simulator.plant import Plant
+from .scenario import START_SOC_PERCENT, Scenario
+
+TICK_S = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class Rig:
+    loop: ControlLoop
+    plant: Plant
+    clock: VirtualClock
+    store: Store
+
+
+@asynccontextmanager
+async def assembled(scenario: Scenario) -> AsyncIterator[Rig]:
+    site, data = scenario.site, scenario.data
+    clock, store = VirtualClock(scenario.start_s), MemoryStore()
+    plant = Plant(site, data, scenario.start_s, soc_percent=START_SOC_PERCENT)
+    clock.follow(plant.advance)
+    async with ModbusServer(SunSpecDevice(plant), host="127.0.0.1", port=0) as server:
+        address = InverterSettings(profile="sunspec", host="127.0.0.1", port=server.port)
+        inverter = make_inverter(address, store, clock)
+        feeds = ReplayFeeds(site, data, clock.now_s)
+        loop = ControlLoop(site, Pace(tick_s=TICK_S), inverter, feeds, store, clock)
+        if scenario.first:
+            past = data.rows(0, scenario.first)
+            loop.decider.forecaster.seed(past.series(past.load_kw), past.series(past.pv_kw))
+        try:
+            yield Rig(loop, plant, clock, store)
+        finally:
+            await loop.close()

@@ -1,0 +1,87 @@
+"""The demo's closing words, for people and for programs."""
+
+from datetime import datetime
+from statistics import median
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .chart import draw
+from .record import Record
+from .rig import TICK_S
+from .scenario import Scenario
+
+_DAY_S = 86_400
+_WIDEST = 140
+_NAMES = {
+    "no_battery": "No battery",
+    "self_consumption": "Self-consumption",
+    "thetawatt": "thetawatt",
+    "foresight": "Perfect foresight",
+}
+
+
+def as_json(scenario: Scenario, record: Record, cost: dict[str, float]) -> dict[str, object]:
+    return {
+        "data": scenario.origin,
+        "forecasts_knew": _forecasts_knew(scenario),
+        "cost": cost,
+        "solves": len(record.solve_seconds),
+        "reuses": record.reuses,
+        "writes": record.writes.total,
+        "flash_writes": record.writes.flash,
+        "solve_seconds_p99": record.solve_seconds_p99,
+    }
+
+
+def show(scenario: Scenario, record: Record, cost: dict[str, float]) -> None:
+    console = Console(highlight=False, markup=False)
+    console.width = min(console.width, _WIDEST)
+    site, battery = scenario.site, scenario.site.battery
+    days = (scenario.end_s - scenario.start_s) / _DAY_S
+    start = datetime.fromtimestamp(scenario.start_s, site.timezone)
+    console.print(
+        f"{days:.3g} days from {start:%Y-%m-%d} on {scenario.origin}. A simulated "
+        f"{battery.capacity_kwh:g} kWh, {battery.max_charge_kw:g} kW battery, controlled over "
+        f"SunSpec Modbus every {TICK_S:g} s.\n"
+    )
+    if record.points and console.encoding.startswith("utf"):
+        chart = Text.from_ansi(draw(record.points, site.timezone, console.width))
+        console.print(chart, "", sep="\n", no_wrap=True)
+    console.print(_bills(cost))
+    reasons = ", ".join(f"{n} {reason}" for reason, n in record.solves_by_reason.most_common())
+    console.print(
+        f"\nθ was solved {len(record.solve_seconds):,} times ({reasons}) and reused "
+        f"{record.reuses:,} times. A solve took {median(record.solve_seconds or [0]) * 1e6:.0f} µs "
+        f"at the median and {record.solve_seconds_p99 * 1e6:.0f} µs at the 99th percentile."
+    )
+    console.print(
+        f"The inverter got {record.writes.flash / days:.0f} flash writes a day, "
+        f"and {record.writes.keep_alive / days:.0f} keep-alives."
+    )
+    console.print(f"The forecasts knew {_forecasts_knew(scenario)}.")
+    for message in record.faults.values():
+        console.print(f"Fault: {message}", style="yellow")
+
+
+def _bills(cost: dict[str, float]) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    table.add_column("")
+    for heading in ("Bill", "Saving", "Share of ideal"):
+        table.add_column(heading, justify="right")
+    ideal = cost["no_battery"] - cost["foresight"]
+    for key, name in _NAMES.items():
+        saving = cost["no_battery"] - cost[key]
+        share = f"{saving / ideal:.0%}" if ideal > 1e-6 else "-"
+        style = "bold green" if key == "thetawatt" else ""
+        table.add_row(name, f"{cost[key]:.2f}", f"{saving:.2f}", share, style=style)
+    return table
+
+
+def _forecasts_knew(scenario: Scenario) -> str:
+    past = "the rows before the start and " if scenario.first else ""
+    return (
+        f"only the past: each day's prices from {scenario.site.prices_published_at:%H:%M} the day "
+        f"before, and load and PV as learnt from {past}the meter"
+    )

@@ -1,0 +1,1 @@
+"""The daemon: builds each site from its file, runs them, reloads and stops."""

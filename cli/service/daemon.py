@@ -1,0 +1,131 @@
+"""Runs any number of sites in one process, and answers signals."""
+
+import asyncio
+import gc
+import logging
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import click
+
+from ...adapters import systemd
+from ...adapters.feeds.fetcher import Fetcher
+from ...adapters.monitor.monitor import Monitor
+from ...adapters.state.sqlite_store import SqliteStore, state_path
+from ...adapters.web.server import WebServer
+from ...config.errors import InputError
+from ...config.http import HttpSettings
+from ...config.loader import load_site
+from ...config.site import SiteFile
+from ...controller.clock import SystemClock
+from ...controller.planning.planner import warm_up
+from .claims import Claim, Claims, claims_of
+from .parts import naming
+from .site_service import Shared, SiteService
+
+_log = logging.getLogger(__name__)
+
+
+class Daemon:
+    def __init__(self, paths: list[Path], *, dry_run: bool) -> None:
+        self._paths = paths
+        self._shared = Shared(
+            clock=SystemClock(),
+            fetcher=Fetcher(),
+            planning=ThreadPoolExecutor(1, "planning"),
+            dry_run=dry_run,
+        )
+        self._disk = ThreadPoolExecutor(1, "disk")
+        self._stores: dict[Path, SqliteStore] = {}
+        self._claims = Claims()
+        self._claimed: dict[Claim, Path] = {}
+        self._services: list[SiteService] = []
+        self._monitors: dict[str, Monitor] = {}
+        self._server: tuple[HttpSettings, WebServer] | None = None
+
+    async def run(self) -> bool:
+        """Until SIGTERM or Ctrl-C. False if a battery could not be handed back."""
+        signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
+        watchdog = asyncio.create_task(systemd.feed_watchdog())
+        try:
+            services = await self._prepare()
+            # Until here a signal simply ends the process: nothing has been written yet.
+            warm_up()
+            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+                asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+            self._start(services)
+            gc.freeze()  # or each full collection would walk all of numba, and make ticks late
+            systemd.notify("READY=1")
+            while await signals.get() == signal.SIGHUP:
+                await self._reload()
+        finally:
+            systemd.notify("STOPPING=1")
+            handed_back = await self._stop_sites()
+            if self._server:
+                await self._server[1].stop()
+            watchdog.cancel()
+            self._claims.keep_only({})
+            self._shared.planning.shutdown(wait=False, cancel_futures=True)
+        return handed_back
+
+    async def _reload(self) -> None:
+        try:
+            services = await self._prepare()
+        except Exception as error:
+            expected = isinstance(error, InputError | OSError | click.ClickException)
+            _log.error("not reloaded; the old settings stay: %s", error, exc_info=not expected)
+        else:
+            await self._stop_sites()
+            self._start(services)
+            _log.info("reloaded the site files")
+        self._claims.keep_only(self._claimed)
+
+    async def _prepare(self) -> list[SiteService]:
+        """Everything that can fail, done while the old sites, if any, still run."""
+        sites = await asyncio.to_thread(lambda: {path: load_site(path) for path in self._paths})
+        services = []
+        for path, settings in sites.items():
+            with naming(path):
+                store = await asyncio.to_thread(self._store_of, settings)
+                services.append(await asyncio.to_thread(SiteService, settings, store, self._shared))
+                await services[-1].prepare()
+        claims = claims_of(sites, dry_run=self._shared.dry_run)
+        self._claims.add(claims)
+        await self._listen(sites)
+        self._claimed = claims
+        return services
+
+    def _store_of(self, settings: SiteFile) -> SqliteStore:
+        path = state_path(settings.state_dir.resolve(), settings.name)
+        if path not in self._stores:
+            self._stores[path] = SqliteStore(path, self._disk)
+        return self._stores[path]
+
+    async def _listen(self, sites: dict[Path, SiteFile]) -> None:
+        stated = [site.http for site in sites.values() if "http" in site.model_fields_set]
+        http = stated[0] if stated else HttpSettings()
+        if any(other != http for other in stated):
+            _log.warning("the site files differ in `http`; the first that sets it is used")
+        if self._server and self._server[0] == http:
+            return
+        server = WebServer(http.host, http.port, self._monitors)
+        await server.start()
+        if self._server:
+            await self._server[1].stop()
+        self._server = http, server
+        _log.info("status page and metrics at %s", server.url)
+
+    def _start(self, services: list[SiteService]) -> None:
+        self._services = services
+        self._monitors.clear()
+        for index, service in enumerate(services):
+            self._monitors[service.settings.name] = service.start(index / len(services))
+
+    async def _stop_sites(self) -> bool:
+        services, self._services = self._services, []
+        stopped = await asyncio.gather(*(each.stop() for each in services), return_exceptions=True)
+        for outcome in stopped:
+            if isinstance(outcome, BaseException):
+                _log.error("a site did not stop cleanly", exc_info=outcome)
+        return all(outcome is True for outcome in stopped)

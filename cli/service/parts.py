@@ -1,0 +1,72 @@
+"""Builds the adapters that a site file names."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
+
+from ...adapters import modbus
+from ...adapters.mqtt.inverter import MqttInverter
+from ...adapters.mqtt.link import MqttLink
+from ...adapters.mqtt.sensors import MqttSensors, own_sources
+from ...adapters.state.sqlite_store import SqliteStore, state_path
+from ...config.errors import InputError
+from ...config.site import SiteFile
+from ...controller.clock import Clock
+from ...controller.device import Inverter, Meter
+from ...controller.store import Store
+
+MQTT_PROFILES = ("mqtt", "victron-mqtt")
+CONNECT_TIMEOUT_S = 5.0
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the site file's name before errors that name only a key."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(path)):
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def make_inverter(
+    settings: SiteFile, link: MqttLink | None, store: Store, clock: Clock
+) -> Inverter:
+    if settings.inverter is None:
+        raise InputError(
+            "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
+        )
+    if settings.inverter.profile not in MQTT_PROFILES:
+        return modbus.make_inverter(settings.inverter, store, clock)
+    assert link is not None
+    return MqttInverter(settings, link, clock)
+
+
+def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Meter | None:
+    if settings.meter is None:
+        return None
+    if settings.meter.profile not in MQTT_PROFILES:
+        return modbus.make_meter(settings.meter, clock)
+    assert link is not None
+    assert settings.mqtt is not None
+    return MqttSensors({"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}, link, clock)
+
+
+@asynccontextmanager
+async def visiting(settings: SiteFile) -> AsyncIterator[tuple[SqliteStore, MqttLink | None]]:
+    """A site's store and broker, for a command that may run beside its daemon."""
+    link = settings.mqtt and MqttLink(settings.mqtt)
+    with ThreadPoolExecutor(1) as writer:
+        store = SqliteStore(state_path(settings.state_dir, settings.name), writer)
+        task = link and asyncio.create_task(link.run())
+        try:
+            if link:
+                await link.wait_connected(CONNECT_TIMEOUT_S)
+            yield store, link
+        finally:
+            if task:
+                task.cancel()
+                await asyncio.wait([task])

@@ -1,0 +1,124 @@
+"""One running site: its loop and the tasks beside it."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from ...adapters.feeds.fetcher import Fetcher
+from ...adapters.feeds.site_feeds import SiteFeeds
+from ...adapters.logs import ChangeLog
+from ...adapters.monitor.monitor import Monitor
+from ...adapters.mqtt.link import MqttLink
+from ...config.site import SiteFile
+from ...controller.clock import Clock
+from ...controller.loop import ControlLoop
+from ...controller.series import Series
+from ...controller.store import Store
+from ..site_model import pace_model, site_model
+from .parts import make_inverter, make_meter
+
+_log = logging.getLogger(__name__)
+
+_RESTART_AFTER_S = 5.0
+_FIRST_CONNECT_S = 1.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Shared:
+    """What all sites of a process have in common."""
+
+    clock: Clock
+    fetcher: Fetcher
+    planning: Executor
+    dry_run: bool
+
+
+class SiteService:
+    """Building and preparing one finds bad settings and touches no device; `start` does."""
+
+    def __init__(self, settings: SiteFile, store: Store, shared: Shared) -> None:
+        self.settings = settings
+        self._store = store
+        self._shared = shared
+        clock = shared.clock
+        self._link = settings.mqtt and MqttLink(settings.mqtt, f"{settings.mqtt_prefix}/status")
+        self._inverter = make_inverter(settings, self._link, store, clock)
+        self._meter = make_meter(settings, self._link, clock)
+        self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
+        self._history: tuple[Series, Series] | None = None
+        self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
+        self._helpers: list[asyncio.Task[None]] = []
+
+    async def prepare(self) -> None:
+        self._history = await self._feeds.history()
+
+    def start(self, phase: float) -> Monitor:
+        """`phase` is the share of a tick to wait first, which spreads many sites out."""
+        loop = ControlLoop(
+            site_model(self.settings),
+            pace_model(self.settings),
+            self._inverter,
+            self._feeds,
+            self._store,
+            self._shared.clock,
+            meter=self._meter,
+            executor=self._shared.planning,
+            dry_run=self._shared.dry_run,
+        )
+        if self._history:
+            loop.decider.forecaster.seed(*self._history)
+            self._history = None
+        monitor = Monitor(loop, self._store)
+        loop.observers += [monitor, ChangeLog(loop)]
+        if self._link:
+            self._helpers.append(self._keep_running("MQTT", self._link.run))
+        self._helpers.append(self._keep_running("fetching", self._feeds.run))
+
+        async def control() -> None:
+            if self._link:
+                await self._link.wait_connected(_FIRST_CONNECT_S)
+            await asyncio.sleep(phase * min(loop.tick_s, 1.0))
+            await loop.run()
+
+        self._running = loop, monitor, self._keep_running("the control loop", control)
+        return monitor
+
+    async def stop(self) -> bool:
+        """Hand the battery back, then stop the rest. False if a command may still stand."""
+        if self._running is None:
+            return True
+        (loop, monitor, task), self._running = self._running, None
+        await _cancel([task])
+        if problem := await loop.close():
+            _log.error(
+                "%s: could not hand the battery back: %s. Its watchdog, if it has one, ends the "
+                "command; run `thetawatt release` once it answers",
+                self.settings.name,
+                problem,
+            )
+        else:
+            _log.info("%s: stopped, and the inverter is left to itself", self.settings.name)
+        await _cancel(self._helpers)
+        await self._feeds.close()
+        monitor.close()
+        await self._store.flush()
+        return problem is None
+
+    def _keep_running(self, name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+        async def restarting() -> None:
+            while True:
+                try:
+                    return await run()
+                except Exception:
+                    _log.exception("%s: %s crashed, and will restart", self.settings.name, name)
+                await asyncio.sleep(_RESTART_AFTER_S)
+
+        return asyncio.create_task(restarting())
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    # A library may swallow one cancellation, or turn it into an error of its own.
+    while pending := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(pending, timeout=1.5)
