@@ -10,6 +10,12 @@ from typing import Any, TypeVar, cast
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_INNER = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,10 +30,19 @@ def lean_kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """A lean kernel that only other kernels call. It is cached as a part of them."""
-    compiled = numba.njit(
-        error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
-    return cast(_Function, compiled)
+    return cast(_Function, numba.njit(**_INNER)(function))
+
+
+def inline_kernel(function: _Function) -> _Function:
+    """An inner kernel for hot loops, which is copied into each caller."""
+    return cast(_Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def entry_point(function: _Function, *examples: object) -> _Function:
+    """A kernel's machine code for arguments like these. Calling it skips the check of their types."""
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
+        return function
+    return cast(_Function, function.compile(tuple(map(numba.typeof, examples))))
 
 
 def _compile(function: _Function, **options: bool) -> _Function:

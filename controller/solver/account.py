@@ -52,7 +52,7 @@ def _cost_and_slopes(
     step: Records, segments: Records, move: float, near: float
 ) -> tuple[float, float, float]:
     """The cost of a move, and the lower and the higher of the slopes on its two sides."""
-    cost, left, right = step.base, -math.inf, math.inf
+    cost, left, right = step.base_cost, -math.inf, math.inf
     for j in range(step.first, step.last):
         segment, end = segments[j], segments[j + 1].knot
         taken = min(max(move, segment.knot), end) - segment.knot

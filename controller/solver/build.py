@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import inner_kernel, lean_kernel
+from ..compiled import inline_kernel, inner_kernel, lean_kernel
 from .tables import SEGMENT, STEP, Curves, Floats, Limits, Records, Tables
 
 # Rounding error in an energy, as a share of the largest energy that can be reached so far.
@@ -94,9 +94,9 @@ def _fill(
         step.first = used
         _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else 1.0)
         used = step.last + 1
-        _set_thresholds(step, segments)
-        for j in range(step.first, step.last):
-            lowest, highest = min(lowest, segments[j].slope_in), max(highest, segments[j].slope_out)
+        if used < step.first + 3:  # the search reads three thresholds at once
+            segments[used], used = segments[step.last], used + 1
+        lowest, highest = min(lowest, step.lowest), max(highest, step.highest)
         step.lowest, step.highest = lowest, highest
         convex &= step.convex != 0
         linear &= row_bend == 0
@@ -109,7 +109,7 @@ def _fill(
     beyond = _area(end_edges[0], end_slopes[0], end_bend[0], zero)
     beyond += _area(end_edges[0], end_slopes[0], end_bend[0], least)
     beyond -= _area(end_edges[0], end_slopes[0], end_bend[0], edge)
-    steps[count].base += constant + end_constant - beyond
+    steps[count].base_cost += constant + end_constant - beyond
     return used, relaxed, convex, linear, used * span / max(max(travel, span), 1e-300)
 
 
@@ -138,7 +138,7 @@ def _ends(edges: Floats) -> tuple[int, int]:
     return first, last
 
 
-@inner_kernel
+@inline_kernel
 def _area(edges: Floats, slopes: Floats, bend: float, power: float) -> float:
     """The cost of a power, less that of none."""
     first, last = _ends(edges)
@@ -150,7 +150,7 @@ def _area(edges: Floats, slopes: Floats, bend: float, power: float) -> float:
     return area
 
 
-@inner_kernel
+@inline_kernel
 def _cut(
     step: Records, segments: Records, edges: Floats, slopes: Floats, bend: float, reach: float
 ) -> None:
@@ -158,50 +158,43 @@ def _cut(
 
     No feasible move comes near `reach`. Stopping there keeps precision under a vast power limit.
     """
-    power = min(step.discharge_limit, reach * step.discharge_efficiency)
-    bottom = max(-step.charge_limit, -reach / step.charge_efficiency)
-    step.base = _area(edges, slopes, bend, power)
+    gain, keep = step.charge_efficiency, step.discharge_efficiency
+    power, bottom = min(step.discharge_limit, reach * keep), -step.charge_limit
+    if bottom * gain < -reach:
+        bottom = -reach / gain
+    step.base_cost = _area(edges, slopes, bend, power)
     first, j = _ends(edges)
-    used = np.int64(step.first)
-    while power > bottom or used == step.first:
+    used = start = np.uint64(step.first)
+    lowest, level, convex = math.inf, -math.inf, True
+    while power > bottom or used == start:
         while j > first and edges[j] >= power:
             j -= 1
         stop = max(edges[j], bottom) if j > first else bottom
-        if power > 0 > stop:
-            stop = 0.0
-        segment = segments[used]
-        segment.knot = _move(step, power)
-        slope_in, slope_out = -(slopes[j] + bend * power), -(slopes[j] + bend * stop)
+        slope_in = -(slopes[j] + bend * power)
         if power > 0:
-            segment.slope_in = slope_in * step.discharge_efficiency
-            segment.slope_out = slope_out * step.discharge_efficiency
+            stop = max(stop, 0.0)
+            knot, slope_in = -power / keep, slope_in * keep
+            slope_out = -(slopes[j] + bend * stop) * keep
         else:
-            segment.slope_in = slope_in / step.charge_efficiency
-            segment.slope_out = slope_out / step.charge_efficiency
-        used += 1
-        power = stop
+            knot, slope_in = -power * gain, slope_in / gain
+            slope_out = -(slopes[j] + bend * stop) / gain if bend else slope_in
+        segment = segments[used]
+        segment.knot, segment.slope_in, segment.slope_out = knot, slope_in, slope_out
+        # Where slopes fall, this holds the later segments back: the prefer-discharge policy.
+        segment.threshold, segment.previous = max(level, slope_in), level
+        convex &= slope_in >= level
+        lowest, level = min(lowest, slope_in), max(level, slope_out)
+        power, used = stop, used + np.uint64(1)
     mark = segments[used]
-    mark.knot = _move(step, power)
+    mark.knot, mark.previous = _move(step, power), level
     mark.threshold = mark.slope_in = mark.slope_out = math.inf
-    step.last = used
-
-
-@inner_kernel
-def _set_thresholds(step: Records, segments: Records) -> None:
-    """Where slopes fall, hold the later segments back: the paper's prefer-discharge policy."""
-    step.convex = 1
-    level = -math.inf
-    for j in range(step.first, step.last):
-        segment = segments[j]
-        if segment.slope_in < level:
-            step.convex = 0
-        segment.threshold = max(level, segment.slope_in)
-        level = max(level, segment.slope_out)
+    step.last, step.convex, step.lowest, step.highest = used, convex, lowest, level
 
 
 @lean_kernel
 def prefer_charge(steps: Records, segments: Records) -> None:
-    """Where slopes fall, bring the earlier segments forward instead."""
+    """Where slopes fall, bring the earlier segments forward instead of holding the later back."""
     for t in range(len(steps)):
         for j in range(steps[t].last - 1, steps[t].first - 1, -1):
             segments[j].threshold = min(segments[j].slope_in, segments[j + 1].threshold)
+            segments[j + 1].previous = segments[j].slope_out

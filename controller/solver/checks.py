@@ -14,6 +14,8 @@ MOST_SEGMENTS = 20_000_000
 LARGEST = 1e30
 SMALLEST_EFFICIENCY = 1e-30
 
+_MOST_VALUES = MOST_SEGMENTS + MOST_STEPS  # edges outnumber segments by one a step
+_FLOAT = np.dtype(np.float64)
 _PLAIN = {float, int}
 _SHAPES = {1: "a list of numbers", 2: "a list of equally long lists of numbers"}
 
@@ -40,22 +42,15 @@ def efficiency(value: object, field: str) -> float:
 
 def array(value: object, field: str, ndim: int = 1, least: float = -LARGEST) -> Floats:
     """A contiguous array of finite floats, not empty. It may share memory with `value`."""
-    if isinstance(value, list | tuple):
-        _check_items(value, field, ndim)
-    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{field} has masked values: fill them in")
-    try:
-        values = np.asarray(value)
-        if values.dtype == object and isinstance(value, list | tuple):  # integers past 64 bits
-            values = values.astype(np.float64)
-    except (ValueError, TypeError, OverflowError):
-        raise ValueError(f"{field} must be {_SHAPES[ndim]} within ±{LARGEST:g}") from None
-    if values.ndim != ndim or values.dtype.kind not in "fiu":
+    values: Floats
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray:
+        values = value
+    else:
+        values = _converted(value, field, ndim)
+    if values.ndim != ndim:
         raise ValueError(f"{field} must be {_SHAPES[ndim]}, not {shown(value)}")
-    if not 0 < values.size <= MOST_SEGMENTS + MOST_STEPS:
+    if not 0 < values.size <= _MOST_VALUES:
         raise ValueError(f"{field} must hold 1 to {MOST_SEGMENTS:,} values, not {values.size:,}")
-    if not values.flags.carray or values.dtype != np.float64:
-        values = np.array(values, np.float64, order="C")
     bad = _first_outside(values if ndim == 1 else values.ravel(), least)
     if bad >= 0:
         raise _out_of_range(values.flat[bad], field + _place(bad, values.shape), least)
@@ -118,6 +113,24 @@ def shown(value: object) -> str:
     return f"a {type(value).__name__}"
 
 
+def _converted(value: object, field: str, ndim: int) -> Floats:
+    if isinstance(value, list | tuple):
+        _check_items(value, field, ndim)
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{field} has masked values: fill them in")
+    try:
+        values = np.asarray(value)
+        if values.dtype == object and isinstance(value, list | tuple):  # integers past 64 bits
+            values = values.astype(np.float64)
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError(f"{field} must be {_SHAPES[ndim]} within ±{LARGEST:g}") from None
+    if values.dtype.kind not in "fiu":
+        raise ValueError(f"{field} must be {_SHAPES[ndim]}, not {shown(value)}")
+    if values.size > _MOST_VALUES:  # refused by the caller, and too large to copy
+        return values
+    return np.array(values, np.float64, order="C")
+
+
 def _check_items(items: list[object] | tuple[object, ...], field: str, ndim: int) -> None:
     """NumPy would read True as 1, and would not say which row is ragged."""
     if ndim == 1:
@@ -135,7 +148,7 @@ def _check_items(items: list[object] | tuple[object, ...], field: str, ndim: int
             raise ValueError(
                 f"{field}[{t}] must have {width} values like the first, not {len(row)}"
             )
-        if (t + 1) * width > MOST_SEGMENTS + MOST_STEPS:
+        if (t + 1) * width > _MOST_VALUES:
             raise ValueError(f"{field} must hold at most {MOST_SEGMENTS:,} values")
 
 

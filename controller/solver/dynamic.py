@@ -18,12 +18,14 @@ from .tables import Floats, Records, Tables, record
 _PIECE = record("start", "end", "value", "slope_in", "slope_out", "bend", "move", "drift")
 _RULE = record("start", "move", "drift")
 
-# The problem is NP-hard, so pieces can multiply without end. Past these totals for one pass,
-# shared among its steps, the value function is coarsened.
-_MOST_WORK, _LEAST_WORK_A_STEP = 200_000_000, 10_000
-_MOST_RULES, _LEAST_RULES_A_STEP = 10_000_000, 100
+# The problem is NP-hard, so pieces can multiply without end. A pass starts with a credit of work
+# and of rules, and earns more with each step. In debt, it coarsens the value function.
+_WORK_CREDIT, _WORK_A_STEP, _MOST_WORK_A_STEP = 50_000_000, 20_000, 4_000_000
+_RULE_CREDIT, _RULES_A_STEP = 2_000_000, 64
+_FEWEST_PIECES = 16
 
-_OUT_OF_PIECES, _OUT_OF_RULES = -1, -2
+_PROGRESS = record(left="i8", size="i8", work="i8", exact="i8")
+_DONE, _OUT_OF_PIECES, _OUT_OF_RULES = 0, 1, 2
 
 
 class Policy(NamedTuple):
@@ -39,31 +41,21 @@ def backward(
     tables: Tables, start: int, stop: int, low: float, high: float, closing: float
 ) -> Policy:
     """Solve the steps from `start` to `stop` - 1, from any energy in a range to a closing one."""
-    count = stop - start
-    offsets = np.empty(count + 1, np.int64)
-    most_work = max(_LEAST_WORK_A_STEP, _MOST_WORK // count)
-    most_rules = max(_LEAST_RULES_A_STEP, _MOST_RULES // count)
-    steps, piece_room, rule_room = tables.steps[start:stop], 512, 1024 + 16 * count
+    steps, count = tables.steps[start:stop], stop - start
+    pieces, rules = np.empty((3, 256), _PIECE), np.empty(256 + 16 * count, _RULE)
+    offsets, progress = np.zeros(count + 1, np.int64), np.array([(count, 1, 0, 1)], _PROGRESS)
+    pieces[0, 0] = (closing, closing, 0, 0, 0, 0, 0, 0)
     while True:
-        pieces, rules = np.empty((3, piece_room), _PIECE), np.empty(rule_room, _RULE)
-        size, exact = _backward(
-            steps,
-            tables.segments,
-            low,
-            high,
-            closing,
-            pieces,
-            rules,
-            offsets,
-            most_work,
-            most_rules,
-        )
-        if size == _OUT_OF_PIECES:
-            piece_room *= 8
-        elif size == _OUT_OF_RULES:
-            rule_room *= 8
+        state = _backward(steps, tables.segments, low, high, pieces, rules, offsets, progress)
+        left, size, _, exact = progress.item()
+        if state == _DONE:
+            return Policy(pieces[0, :size], rules, offsets, bool(exact))
+        if state == _OUT_OF_PIECES:
+            future, pieces = pieces[0, :size], np.empty((3, 4 * pieces.shape[1]), _PIECE)
+            pieces[0, :size] = future
         else:
-            return Policy(pieces[0, :size], rules, offsets, exact)
+            known, rules = rules[: offsets[left]], np.empty(2 * len(rules), _RULE)
+            rules[: len(known)] = known
 
 
 @lean_kernel
@@ -93,38 +85,37 @@ def _backward(
     segments: Records,
     low: float,
     high: float,
-    closing: float,
     pieces: Records,
     rules: Records,
     offsets: NDArray[np.int64],
-    most_work: int,
-    most_rules: int,
-) -> tuple[int, bool]:
-    future, found, spare = pieces[0], pieces[1], pieces[2]
-    _write(future[0], closing, closing, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    size, exact = np.int64(1), True
-    offsets[-1] = 0
-    for t in range(len(steps) - 1, -1, -1):
-        step = steps[t]
-        count, work = _step_back(step, segments, future[:size], found, spare, 8 * most_work)
-        if count < 0 and work <= 8 * most_work:
-            return _OUT_OF_PIECES, exact
-        while count < 0:  # too much work even to try
-            size, exact = _coarsen(future[:size]), False
-            allowed = 8 * most_work if size > 16 else 2**62
-            count, work = _step_back(step, segments, future[:size], found, spare, allowed)
-            if count < 0 and work <= allowed:
-                return _OUT_OF_PIECES, exact
-        if offsets[t + 1] + count > len(rules):
-            return _OUT_OF_RULES, exact
-        floor, ceiling = (steps[t - 1].low, steps[t - 1].high) if t > 0 else (low, high)
-        size, added = _tidy(
-            found[:count], floor, ceiling, step.slack, future, rules[offsets[t + 1] :]
+    progress: Records,
+) -> int:
+    """Go on from `progress`, until done or out of room."""
+    future, found, spare, state = pieces[0], pieces[1], pieces[2], progress[0]
+    while state.left > 0:
+        t, done = state.left - 1, len(steps) - state.left
+        step, used = steps[t], offsets[t + 1]
+        allowed = _MOST_WORK_A_STEP if state.size > _FEWEST_PIECES else 2**62
+        count, work = _step_back(step, segments, future[: state.size], found, spare, allowed)
+        state.work += work
+        if work <= allowed:
+            if count < 0:
+                return _OUT_OF_PIECES
+            if used + count > len(rules):
+                return _OUT_OF_RULES
+            floor, ceiling = (steps[t - 1].low, steps[t - 1].high) if t > 0 else (low, high)
+            state.size, added = _tidy(
+                found[:count], floor, ceiling, step.slack, future, rules[used:]
+            )
+            offsets[t], state.left = used + added, t
+        in_debt = (
+            work > allowed
+            or (work > _WORK_A_STEP and state.work > _WORK_CREDIT + _WORK_A_STEP * done)
+            or offsets[t] > _RULE_CREDIT + _RULES_A_STEP * done + 4 * (steps[-1].last - step.first)
         )
-        offsets[t] = offsets[t + 1] + added
-        if t > 0 and size > 16 and (work > most_work or added > most_rules):
-            size, exact = _coarsen(future[:size]), False
-    return size, exact
+        if in_debt and state.left > 0 and state.size > _FEWEST_PIECES:
+            state.size, state.exact = _coarsen(future[: state.size]), 0
+    return _DONE
 
 
 @inner_kernel

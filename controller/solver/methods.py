@@ -1,33 +1,42 @@
 """Chooses among the dual search, the merge and dynamic programming, for a problem in tables."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from . import dynamic
+from ..compiled import entry_point
+from . import dynamic, search
 from .account import account
 from .build import prefer_charge
 from .merge import merge
 from .results import Bounds, Method, Plan, Solution
-from .search import decide, find_cut, first_move, follow
-from .tables import Floats, Tables
+from .search import find_cut, first_move, follow
+from .tables import SEGMENT, STEP, Floats, Records, Tables
 
 # The search may read this many steps for each that it plans before a backward pass takes over.
 _WASTE = 32
-# Up to this many segments between empty and full, the merge is as quick as the search at its best.
-_NARROW = 500
+# The merge costs the same for every step, which the search does not: it suits long plans. But
+# that cost grows with the breadth, and on short plans the search is quicker.
+_MERGE_BREADTH = 500
+_MERGE_WORK = 5000
+
+
+@cache
+def _decide() -> Callable[[Records, Records, float], search.Decision]:
+    """`decide` without the check of its argument types, which takes as long as a short search."""
+    return entry_point(search.decide, np.empty(0, STEP), np.empty(0, SEGMENT), 0.0)
 
 
 def solve_tables(tables: Tables) -> Solution:
     """The first decision: by the dual search where that is certain, and else by one window."""
-    theta, power, valid, horizon, share, certain = decide(
-        tables.steps, tables.segments, tables.initial
-    )
+    steps, segments, initial, relaxed, _, _, _ = tables
+    theta, power, valid, horizon, share, certain = _decide()(steps, segments, initial)
     if certain:
-        # Skipping the named tuple's own constructor saves a tenth of the whole solve.
-        fields = (theta, power, valid, horizon, share, tables.relaxed, "dual")
-        return tuple.__new__(Solution, fields)
-    return _first_window(tables, theta, *np.empty((4, len(tables.steps))))[0]
+        # The named tuple's own constructor would add a tenth to the time.
+        return tuple.__new__(Solution, (theta, power, valid, horizon, share, relaxed, "dual"))
+    return _first_window(tables, theta, *np.empty((4, len(steps))))[0]
 
 
 def plan_tables(tables: Tables) -> Plan:
@@ -35,41 +44,39 @@ def plan_tables(tables: Tables) -> Plan:
     steps, segments, count = tables.steps, tables.segments, len(tables.steps)
     moves, energies = np.empty(count), np.empty(count)
     powers, thetas = np.empty(count), np.empty(count)
-    theta, power, valid, horizon, share, certain = decide(steps, segments, tables.initial)
-    if certain:
-        first = Solution(theta, power, valid, horizon, share, tables.relaxed, "dual")
-        t = follow(steps, segments, 0, tables.initial, 1, _WASTE, moves, energies)
-    else:
-        first, t = _first_window(tables, theta, moves, energies, powers, thetas)
-
-    methods = {first.method}
     can_merge = tables.convex and tables.linear
+    rather_merge = can_merge and _MERGE_WORK / count <= tables.breadth <= _MERGE_BREADTH
+    until = 1 if rather_merge else count
+    t, decision = follow(steps, segments, 0, tables.initial, until, _WASTE, moves, energies)
+    if t > 0:
+        first = Solution(*decision[:5], tables.relaxed, "dual")
+    else:
+        first, t = _first_window(tables, decision[0], moves, energies, powers, thetas)
+
+    method = first.method
+    if t < count and can_merge:
+        merge(tables, t, energies[t - 1], moves, energies)
+        t = count
     while t < count:
-        if not (can_merge and tables.breadth <= _NARROW):
-            t = follow(steps, segments, t, energies[t - 1], count, _WASTE, moves, energies)
-        if t < count and can_merge:
-            merge(tables, t, energies[t - 1], moves, energies)
-            t = count
-        elif t < count:
-            t, _, _, method = _window(tables, t, energies[t - 1], moves, energies)
-            methods.add(method)
+        t, _ = follow(steps, segments, t, energies[t - 1], count, _WASTE, moves, energies)
+        if t < count:
+            t, _, _, window_method = _window(tables, t, energies[t - 1], moves, energies)
+            method = method if method == "approximate" else window_method
 
     objective = account(steps, segments, moves, energies, first.theta, 0.0, powers, thetas)
     powers[0], thetas[: first.valid_steps] = first.power, first.theta
-    method = "approximate" if "approximate" in methods else "dynamic"
-    method = "dual" if methods == {"dual"} else method
     return Plan(powers[:-1], energies[:-1], thetas[:-1], objective, tables.relaxed, method, first)
 
 
 def bound_tables(tables: Tables) -> Bounds:
     """Prefer-charge at the higher dual, and prefer-discharge at the lower."""
     steps, reluctant, initial = tables.steps, tables.segments, tables.initial
-    high, power, _, _, _, certain = decide(steps, reluctant, initial)
+    high, power, _, _, _, certain = _decide()(steps, reluctant, initial)
     if certain:
         return Bounds((high, high), (power, power))
     eager = reluctant.copy()
     prefer_charge(steps, eager)
-    low = min(decide(steps, eager, initial)[0], high)
+    low = min(_decide()(steps, eager, initial)[0], high)
     step = steps[0]
 
     def power_of(move: float) -> float:
@@ -77,8 +84,10 @@ def bound_tables(tables: Tables) -> Bounds:
         power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
         return float(min(max(power, -step.charge_limit), step.discharge_limit)) + 0.0
 
-    most = first_move(steps, eager, math.nextafter(high, math.inf))
-    return Bounds((low, high), (power_of(most), power_of(first_move(steps, reluctant, low))))
+    # Rounding may have left either θ on the wrong side of a tie.
+    most = first_move(steps, eager, math.nextafter(high + 1e-12 * abs(high), math.inf))
+    least = first_move(steps, reluctant, low - 1e-12 * abs(low))
+    return Bounds((low, high), (power_of(most), power_of(least)))
 
 
 def future_cost(tables: Tables) -> tuple[Floats, Floats]:
@@ -91,6 +100,15 @@ def future_cost(tables: Tables) -> tuple[Floats, Floats]:
         return starts.copy(), values.copy()
     closing = last.value + 0.5 * (last.slope_in + last.slope_out) * (last.end - last.start)
     return np.append(starts, last.end), np.append(values, closing)
+
+
+def try_every_method(tables: Tables) -> None:
+    """Run each kernel that `solve_tables` and `plan_tables` might choose, on a convex problem."""
+    moves, energies = np.empty((2, len(tables.steps)))
+    solve_tables(tables)
+    plan_tables(tables)
+    merge(tables, 0, tables.initial, moves, energies)
+    _window(tables, 0, tables.initial, moves, energies)
 
 
 def _first_window(

@@ -39,7 +39,7 @@ def parse(case: object) -> tuple[Storage, Cost, Terminal]:
 
 
 def _object(value: object, name: str) -> dict[Any, Any]:
-    if not isinstance(value, dict | Mapping):
+    if type(value) is not dict and not isinstance(value, Mapping):
         raise ValueError(f"{name} must be an object with named fields, not {shown(value)}")
     return dict(value)
 

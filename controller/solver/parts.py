@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Storage:
     """e[t] = e[t−1] − max(p, 0) / discharge_efficiency + max(−p, 0) × charge_efficiency.
 
@@ -27,7 +27,7 @@ class Storage:
     discharge_efficiency: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class TariffCost:
     """net_load − p, at the import price if positive and else the export price; plus wear.
 
@@ -40,7 +40,7 @@ class TariffCost:
     wear: float = 0.0
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class PiecewiseCost:
     """0 at p = 0, with the slope `slopes[t][j]` from `edges[t][j]` to `edges[t][j + 1]`.
 
@@ -51,7 +51,7 @@ class PiecewiseCost:
     slopes: ArrayLike
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class QuadraticCost:
     """alpha[t] / 2 × (beta[t] − p)²."""
 
@@ -59,7 +59,7 @@ class QuadraticCost:
     beta: ArrayLike
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class FunctionCost:
     """`function(t, p)`, convex in p, for t from 0 to `steps` - 1.
 
@@ -70,7 +70,7 @@ class FunctionCost:
     steps: int
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class LinearTerminal:
     """−value × e. The last energy must be `at_least`, as far as `max` allows."""
 
@@ -78,7 +78,7 @@ class LinearTerminal:
     at_least: float | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class QuadraticTerminal:
     """weight / 2 × (target − e)²."""
 
@@ -86,7 +86,7 @@ class QuadraticTerminal:
     target: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class PiecewiseTerminal:
     """0 at e = 0, with the slope `slopes[j]` from `edges[j]` to `edges[j + 1]`.
 

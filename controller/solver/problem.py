@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import checks, convert
 from .build import build
-from .methods import bound_tables, future_cost, plan_tables, solve_tables
+from .methods import bound_tables, future_cost, plan_tables, solve_tables, try_every_method
 from .parse import parse
 from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
 from .results import Bounds, Plan, Solution
@@ -107,18 +107,18 @@ def value_after_first_step(problem: Problem) -> tuple[Floats, Floats]:
 
 def warm_up() -> None:
     """Compile or load every kernel that a shaped problem can need."""
-    for slopes in ([-3.0, -1.0], [-1.0, -3.0]):
-        problem = shaped_problem(
-            initial=1.0,
-            low=0.0,
-            high=1.0,
-            charge_limit=1.0,
-            discharge_limit=1.0,
-            charge_efficiency=1.0,
-            discharge_efficiency=1.0,
-            edges=[[-1.0, 0.0, 1.0]] * 3,
-            slopes=[[-0.5, -0.5], slopes, [-9.0, -9.0]],
-            terminal_edges=[0.0, 1.0],
-            terminal_slopes=[-2.0],
-        )
-        plan(problem)
+    problem = shaped_problem(
+        initial=0.0,
+        low=0.0,
+        high=1.0,
+        charge_limit=1.0,
+        discharge_limit=1.0,
+        charge_efficiency=1.0,
+        discharge_efficiency=1.0,
+        edges=[[-1.0, 1.0]],
+        slopes=[[-1.0]],
+        terminal_edges=[0.0, 1.0],
+        terminal_slopes=[-2.0],
+    )
+    assert isinstance(problem._form, Tables)
+    try_every_method(problem._form)

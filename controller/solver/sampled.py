@@ -65,7 +65,7 @@ class SampledProblem:
     def _refine(self, rows: list["_Samples"]) -> tuple[Plan, Tables]:
         for _ in range(_MOST_ROUNDS):
             tables = build(self._limits, _curves([row.points() for row in rows]), self._terminal)
-            tables.steps[-1].base += sum(row.idle_cost for row in rows)
+            tables.steps[-1].base_cost += sum(row.idle_cost for row in rows)
             plan = plan_tables(tables)
             powers = plan.powers.tolist()
             if not sum(row.zoom(power) for row, power in zip(rows, powers, strict=True)):

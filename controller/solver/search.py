@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner_kernel, lean_kernel
+from ..compiled import inline_kernel, inner_kernel, lean_kernel
 from .tables import Floats, Records
 
-# Up to this many segments in a step, counting them is quicker than halving.
-_FEW = 8
 # On a curved cost, a bracket this small beside the largest slope is one straight piece.
 _RESOLUTION = 1e-24
+
+
+# θ, the power, the valid steps, the horizon, the tie share, and whether all that is certain.
+Decision = tuple[float, float, int, int, float, bool]
 
 
 class _Block(NamedTuple):
@@ -32,17 +34,9 @@ class _Block(NamedTuple):
 
 
 @lean_kernel
-def decide(
-    steps: Records, segments: Records, energy: float
-) -> tuple[float, float, int, int, float, bool]:
-    """θ₀, p₁, the valid steps, the horizon, the tie share, and whether all that is certain."""
-    block = _block(steps, segments, np.int64(0), energy)
-    step = steps[0]
-    move = _shared_move(step, segments, block)
-    power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
-    power = min(max(power, -step.charge_limit), step.discharge_limit) + 0.0
-    valid = min(block.stop, len(steps) - 1)
-    return block.theta, power, valid, block.horizon, block.share, block.certain
+def decide(steps: Records, segments: Records, energy: float) -> Decision:
+    """The first decision."""
+    return _decision(steps, segments, _block(steps, segments, np.int64(0), energy))
 
 
 @lean_kernel
@@ -55,17 +49,15 @@ def follow(
     waste: int,
     moves: Floats,
     energies: Floats,
-) -> int:
-    """Plan block after block from `start`, and return the step reached.
+) -> tuple[int, Decision]:
+    """Plan block after block. Returns the step reached and, if `start` is 0, the first decision.
 
     Stops at `until` or later, before an uncertain block, or after reading more than `waste`
     steps for each one planned: a far horizon for each short block would take quadratic time.
     """
     t, allowance = start, 256 * waste
-    while t < until and allowance >= 0:
-        block = _block(steps, segments, t, energy)
-        if not block.certain:
-            break
+    first = block = _block(steps, segments, t, energy)
+    while block.certain:
         allowance += waste * (block.stop - t) - (block.horizon - t)
         for i in range(t, block.stop):
             step = steps[i]
@@ -75,7 +67,10 @@ def follow(
                 energy = step.high if block.side > 0 else step.low
             energies[i] = energy
         t = block.stop
-    return t
+        if t >= until or allowance < 0:
+            break
+        block = _block(steps, segments, t, energy)
+    return t, _decision(steps, segments, first)
 
 
 @lean_kernel
@@ -102,7 +97,7 @@ def find_cut(
         t, side = (block.horizon, -block.side) if leap else (block.stop, block.side)
         energy = steps[t - 1].high if side > 0 else steps[t - 1].low
         if crosses:
-            return t, energy, block.theta, block.horizon
+            return t, energy, block.theta, _horizon(steps, block)
 
 
 @lean_kernel
@@ -111,33 +106,56 @@ def first_move(steps: Records, segments: Records, theta: float) -> float:
     return _policy(steps[0], segments, theta)[0]
 
 
-@inner_kernel
+@inline_kernel
 def _policy(step: Records, segments: Records, theta: float) -> tuple[float, float, float]:
     """The step's move at θ, and the values below and above θ between which it stays the same."""
-    j = first = np.uint64(step.first)
-    one = np.uint64(1)
-    size = np.uint64(step.last) - first
-    while size > _FEW:
+    # Halve down to three segments, which is all that a tariff has, and count those. Unsigned
+    # indices spare the check for negative ones.
+    j, one = np.uint64(step.first), np.uint64(1)
+    size = np.uint64(step.last) - j
+    while size > 3:
         half = size >> one
         j += half * np.uint64(segments[j + half - one].threshold < theta)
         size -= half
-    for i in range(j, j + size):
-        j += np.uint64(segments[i].threshold < theta)
-    move, above = segments[j].knot, segments[j].threshold
-    taken = segments[max(j, first + one) - one]
-    if j == first:
-        return move, -math.inf, above
-    if taken.slope_in < taken.slope_out and theta < taken.slope_out:
-        part = (theta - taken.slope_in) / (taken.slope_out - taken.slope_in)
-        return taken.knot + part * (move - taken.knot), theta, theta
-    return move, max(taken.threshold, taken.slope_out), above
+    first, second, third = segments[j], segments[j + one], segments[j + one + one]
+    j += np.uint64(
+        (first.threshold < theta) + (second.threshold < theta) + (third.threshold < theta)
+    )
+    segment = segments[j]
+    if theta < segment.previous:  # inside a curved segment
+        curved = segments[j - one]
+        part = (theta - curved.slope_in) / (curved.slope_out - curved.slope_in)
+        return curved.knot + part * (segment.knot - curved.knot), theta, theta
+    return segment.knot, segment.previous, segment.threshold
+
+
+@inline_kernel
+def _moves(step: Records, segments: Records, under: float, over: float) -> tuple[float, float]:
+    """The step's moves at two close values of θ, which are mostly the same."""
+    least, _, above = _policy(step, segments, under)
+    return least, least if over <= above else _policy(step, segments, over)[0]
+
+
+@inline_kernel
+def _shared_move(step: Records, segments: Records, block: _Block) -> float:
+    least, most = _moves(step, segments, block.under, block.over)
+    return most if block.share == 1 else least + block.share * (most - least)
 
 
 @inner_kernel
-def _shared_move(step: Records, segments: Records, block: _Block) -> float:
-    least = _policy(step, segments, block.under)[0]
-    most = _policy(step, segments, block.over)[0]
-    return most if block.share == 1 else least + block.share * (most - least)
+def _decision(steps: Records, segments: Records, block: _Block) -> Decision:
+    step = steps[0]
+    move = _shared_move(step, segments, block)
+    power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
+    power = min(max(power, -step.charge_limit), step.discharge_limit) + 0.0
+    valid = min(block.stop, len(steps) - 1)
+    return block.theta, power, valid, _horizon(steps, block), block.share, block.certain
+
+
+@inner_kernel
+def _horizon(steps: Records, block: _Block) -> int:
+    """The last step's limits belong to the terminal condition, so reading them counts as both."""
+    return block.horizon if block.horizon < len(steps) - 1 else len(steps)
 
 
 @inner_kernel
@@ -150,7 +168,7 @@ def _bracket(steps: Records, segments: Records, start: int, energy: float) -> tu
         if guess <= low:  # the ends are one float apart
             guess = high
         sigma, below, above, passed = energy, -math.inf, math.inf, 0
-        for t in range(start, len(steps)):
+        for t in range(np.uint64(start), np.uint64(len(steps))):
             step = steps[t]
             move, step_below, step_above = _policy(step, segments, guess)
             sigma += move
@@ -183,9 +201,8 @@ def _block(steps: Records, segments: Records, start: int, energy: float) -> _Blo
     share, stop, side, horizon, certain = 0.0, len(steps), 0, len(steps), True
     for t in range(start, len(steps)):
         step = steps[t]
-        move = _policy(step, segments, under)[0]
-        sigma += move
-        tied += _policy(step, segments, over)[0] - move
+        move, full_move = _moves(step, segments, under, over)
+        sigma, tied = sigma + move, tied + (full_move - move)
         if not step.convex and certain:
             certain = _single_valley(step, segments, under, top)
         lower, upper = sigma + least * tied, sigma + most * tied

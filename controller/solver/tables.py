@@ -24,6 +24,7 @@ def record(*fields: str, **others: str) -> np.dtype[Any]:
 SEGMENT = record(
     "knot",  # the move at which the segment starts
     "threshold",  # the slope, raised where it falls so that thresholds are always in order
+    "previous",  # the θ from which all earlier segments are taken in full
     "slope_in",  # at the segment's start
     "slope_out",  # at its end: higher where the cost is quadratic
 )
@@ -36,7 +37,7 @@ STEP = record(
     "discharge_limit",
     "charge_efficiency",
     "discharge_efficiency",
-    "base",  # the cost of the lowest move
+    "base_cost",  # the cost of the lowest move
     "lowest",  # the extreme slopes of this step and all before it
     "highest",
     first="i4",  # the step's segments are first to last - 1
