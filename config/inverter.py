@@ -1,22 +1,143 @@
 """The `inverter` and `meter` sections: which devices, and where."""
 
-from pydantic import Field
+import difflib
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from .base import Port, Section
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from .base import BadKeyError, Port, Section, plain_key
+
+# Listed rather than named in code, so that a new inverter is only a new file.
+PROFILE_FOLDER = Path(__file__).resolve().parents[1] / "adapters" / "modbus" / "profiles"
+MQTT_PROFILES = ("mqtt", "victron-mqtt")
+
+UnitId = Annotated[int, Field(ge=0, le=255)]
 
 
-class InverterSettings(Section):
-    """The battery's inverter."""
+def profile_names() -> list[str]:
+    return sorted([*MQTT_PROFILES, *(path.stem for path in PROFILE_FOLDER.glob("*.yaml"))])
 
-    profile: str
-    """`sunspec`, `mqtt`, or a vendor's profile."""
-    host: str | None = None
+
+def _is_file_name(profile: str) -> bool:
+    return profile.lower().endswith((".yaml", ".yml"))
+
+
+def _known_profile(written: str, info: ValidationInfo) -> str:
+    if _is_file_name(written):
+        folder: Path = (info.context or {}).get("folder", Path())
+        path = folder / os.path.expanduser(written)  # noqa: PTH111 - never raises
+        if not os.path.isfile(path):  # noqa: PTH113 - never raises
+            raise ValueError(f"{path} does not exist; the path is relative to the site file")
+        return str(path.absolute())
+    name, names = plain_key(written).replace("_", "-"), profile_names()
+    if name in names:
+        return name
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f"did you mean {close[0]}? The" if close else "the"
+    raise ValueError(
+        f"{written[:40]} is not a profile; {hint} choices are {', '.join(names)}, "
+        "or the path of your own .yaml file"
+    )
+
+
+def _bare_host(host: str) -> str:
+    host = host.removeprefix("[").removesuffix("]")
+    if host.count(":") == 1 or not re.fullmatch(r"[\w:%-]{1,63}(\.[\w:%-]{1,63})*\.?", host):
+        raise ValueError("must be a bare name or address, such as 192.168.1.20; `port` is apart")
+    return host
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class DeviceSettings(Section):
+    """What an inverter and a meter share: a profile and a way to reach it."""
+
+    profile: Annotated[str, AfterValidator(_known_profile)]
+    """`sunspec`, `mqtt`, a vendor's profile, or the path of your own `.yaml` profile."""
+    variant: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    """One of the profile's variants, for another model or firmware, or a list of them."""
+    host: Annotated[str, AfterValidator(_bare_host)] | None = None
     """Its address on the network."""
     port: Port | None = None
     """Its TCP port, if not the profile's."""
-    unit_id: int | None = Field(None, ge=0, le=255)
+    unit_id: UnitId | None = None
     """Its Modbus unit, if not the profile's."""
+    transport: Literal["tcp", "rtu-over-tcp", "rtu"] | None = None
+    """By default `tcp` with a `host` and `rtu` with a `serial_port`."""
+    serial_port: str | None = Field(None, min_length=1)
+    """Its RS-485 adapter, such as /dev/ttyUSB0."""
+    baud_rate: int | None = Field(None, ge=300, le=4_000_000)
+    """The speed of the serial line, if not the profile's."""
+    parity: Literal["none", "even", "odd"] = "none"
+    """The parity of the serial line."""
+    stop_bits: int = Field(1, ge=1, le=2)
+    """The stop bits of the serial line."""
+    timeout_s: float | None = Field(None, ge=0.05, le=60)
+    """How long to wait for each Modbus reply, if not the profile's 2 to 5 s."""
+    invert_grid_power: bool = False
+    """Turn the sign of grid power, as for a SunSpec meter that counts export as positive."""
+
+    @property
+    def is_modbus(self) -> bool:
+        return self.profile not in MQTT_PROFILES
+
+    @property
+    def profile_path(self) -> Path:
+        if _is_file_name(self.profile):
+            return Path(self.profile)
+        return PROFILE_FOLDER / f"{self.profile}.yaml"
+
+    @model_validator(mode="after")
+    def _one_way_to_reach_it(self) -> Self:
+        if not self.is_modbus:
+            return self
+        if self.host and self.serial_port:
+            raise BadKeyError("serial_port", "cannot go with host; keep one")
+        if self.transport == "rtu" and not self.serial_port:
+            raise BadKeyError("transport", "rtu needs a serial_port; for a host use rtu-over-tcp")
+        if self.serial_port and self.transport not in (None, "rtu"):
+            raise BadKeyError("transport", "must be rtu on a serial_port")
+        if not self.host and not self.serial_port:
+            raise BadKeyError("host", "is missing; add the device's address, or its serial_port")
+        return self
 
 
-class MeterSettings(InverterSettings):
+class InverterSettings(DeviceSettings):
+    """The battery's inverter."""
+
+    invert_battery_power: bool = False
+    """Turn the sign of measured battery power, as for a model 802 that counts charge as positive.
+    Commands keep their sign."""
+    flash_backed: bool | None = None
+    """Whether a change of power wears flash memory. Set false only on the maker's word."""
+    device_watchdog_s: float | None = Field(None, ge=5, le=86_400)
+    """The timeout set in the device's own menu, where that differs from the profile's."""
+    meter_unit_id: UnitId | None = None
+    """SunSpec: the unit of the grid meter, if it is not the inverter's."""
+    control_model: int | None = None
+    """SunSpec: 124 or 704, on a device that has both. By default 124."""
+    inverter_sign: Literal["output", "input", "unsigned"] = "output"
+    """SunSpec: what positive W means in an inverter model. `unsigned` asks model 124."""
+    setpoint_includes_pv: bool = False
+    """SunSpec: model 704's WSet steers the whole output of a hybrid, not its battery alone."""
+
+    @model_validator(mode="after")
+    def _known_model(self) -> Self:
+        if self.control_model not in (None, 124, 704):
+            raise BadKeyError("control_model", "must be 124 or 704")
+        return self
+
+
+class MeterSettings(DeviceSettings):
     """A separate grid meter, for a battery that has none."""
+
+    @model_validator(mode="after")
+    def _reads_a_meter(self) -> Self:
+        if self.profile == "victron-mqtt":
+            raise BadKeyError("profile", "is for inverters; use mqtt or victron for a meter")
+        return self

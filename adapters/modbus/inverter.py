@@ -1,0 +1,175 @@
+"""The engine: any Modbus inverter or meter, given a driver for its kind."""
+
+import math
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+from ...controller.clock import Clock
+from ...controller.device import (
+    Capabilities,
+    Command,
+    Control,
+    DeviceError,
+    Reading,
+    WriteCounts,
+)
+from ...controller.store import Store
+from .driver import Driver, Save, Write
+from .link import Link
+from .points import Values, kilowatts
+from .reader import Reader
+from .saved import SavedSettings
+from .writer import Writer
+
+Identify = Callable[[], Awaitable[Driver]]
+
+_FRESH_S = 0.5  # a poll this recent stands in for the read that precedes a write
+
+
+class ModbusInverter:
+    """Decides from what the registers hold, never from what it remembers writing."""
+
+    def __init__(
+        self,
+        identify: Identify,
+        reader: Reader,
+        store: Store,
+        clock: Clock,
+        flash_backed: bool | None,
+    ) -> None:
+        self._identify = identify
+        self._reader = reader
+        self._store = store
+        self._clock = clock
+        self._writer = Writer(reader, clock)
+        self._writer.flash_backed = flash_backed
+        self._opened: tuple[Driver, SavedSettings] | None = None
+        self._poll: tuple[float, Values] | None = None
+        self._command: Command | None = None
+        self._valid_s = 0.0
+        self._writes: list[Write] | None = None  # of the last command or release
+        self._cut_short = False
+
+    @property
+    def writes(self) -> WriteCounts:
+        return self._writer.counts
+
+    async def open(self) -> Capabilities:
+        self._opened = self._poll = None
+        self._writer.sent.clear()
+        self._reader.forget()
+        driver = await self._identify()
+        saved = SavedSettings(self._store, driver.identity)
+        self._opened = driver, saved
+        capabilities = driver.capabilities
+        if (flash_backed := self._writer.flash_backed) is not None:
+            capabilities = replace(capabilities, flash_backed=flash_backed)
+        return replace(capabilities, notes=(*capabilities.notes, *saved.notes))
+
+    async def read(self) -> Reading:
+        driver, saved = await self._device()
+        self._poll = None
+        values = self._with_write_only(await self._reader.read(driver.polled))
+        self._poll = self._clock.monotonic_s(), values
+        reading = await driver.reading(values)
+        if self._is_in_force(driver, values, saved):
+            return reading
+        return replace(reading, command_in_force=False)
+
+    async def apply(self, command: Command, valid_s: float) -> None:
+        driver, saved = await self._device()
+        _check(command, valid_s, driver.capabilities)
+        self._command, self._cut_short = None, True
+        self._writes = await self._writer.carry_out(
+            lambda values: driver.command(command, valid_s, values, saved.bits, self._writer.whole),
+            await self._look(driver, measurements=True),
+            saved,
+        )
+        self._command, self._valid_s, self._cut_short = command, valid_s, False
+
+    async def keep_alive(self, valid_s: float) -> None:
+        # The whole plan is checked, so that a rebooted device is never forced with no timer.
+        if self._command is not None:
+            await self.apply(self._command, valid_s)
+
+    async def release(self) -> None:
+        driver, saved = await self._device()
+        self._command, self._cut_short = None, True
+        self._writes = await self._writer.carry_out(
+            lambda values: driver.release(values, saved.bits),
+            await self._look(driver),
+            saved,
+            persevere=True,
+        )
+        self._cut_short = False
+
+    async def restore(self) -> None:
+        await self.release()  # first, so that the watchdog is disarmed only once nothing needs it
+        driver, saved = await self._device()
+        points = {point.name: point for point in driver.controls}
+        writes = [
+            Write(points[name], bits, Save.PUT_BACK)
+            for name, bits in reversed(saved.bits.items())
+            if name in points and bits >> 16 * points[name].size == 0
+        ]
+        if writes:
+            values = await self._look(driver)
+            await self._writer.carry_out(lambda _: writes, values, saved, persevere=True)
+            self._writes = []
+
+    async def close(self) -> None:
+        self._opened = self._poll = None
+        self._reader.link.close()
+
+    async def _device(self) -> tuple[Driver, SavedSettings]:
+        if self._opened is None:
+            await self.open()
+        assert self._opened is not None
+        return self._opened
+
+    async def _look(self, driver: Driver, measurements: bool = False) -> Values:
+        """What the device holds now. A release must not depend on its measurements."""
+        poll, self._poll = self._poll, None
+        if measurements and poll and self._clock.monotonic_s() - poll[0] < _FRESH_S:
+            return poll[1]
+        points = driver.polled if measurements else driver.controls
+        return self._with_write_only(await self._reader.read(points))
+
+    def _with_write_only(self, values: Values) -> Values:
+        values.update({p: bits for p, bits in self._writer.sent.items() if p.write_only})
+        return values
+
+    def _is_in_force(self, driver: Driver, values: Values, saved: SavedSettings) -> bool:
+        if self._cut_short or self._writes is None:
+            return not self._cut_short
+        try:
+            if self._command is None:
+                writes = driver.release(values, saved.bits)
+            elif driver.capabilities.needs_every_tick:
+                writes = self._writes
+            else:  # planned afresh, since a new rating or scale factor changes what bits mean
+                writes = driver.command(self._command, self._valid_s, values, saved.bits, True)
+        except DeviceError:
+            return False
+        final = {write.point: write for write in writes}
+        return all(write.optional or write.is_held_in(values) for write in final.values())
+
+
+def _check(command: Command, valid_s: float, device: Capabilities) -> None:
+    numbers = (command.power_kw, command.min_kw, command.max_kw, command.pv_limit_kw or 0, valid_s)
+    if not all(map(math.isfinite, numbers)) or command.min_kw > command.max_kw or valid_s <= 0:
+        raise DeviceError(f"{command} for {valid_s:g} s makes no sense, and was not written")
+    if device.control is Control.NONE:
+        raise DeviceError(f"{device.description} is read-only; `thetawatt check` says why")
+
+
+class ModbusMeter:
+    def __init__(self, grid_w: Callable[[], Awaitable[float | None]], link: Link) -> None:
+        self._grid_w = grid_w
+        self._link = link
+
+    async def read(self) -> Reading:
+        return Reading(grid_kw=kilowatts(await self._grid_w()))
+
+    async def close(self) -> None:
+        self._link.close()

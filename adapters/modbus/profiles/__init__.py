@@ -1,0 +1,1 @@
+"""The device profiles that ship with thetawatt, one YAML file each."""

@@ -1,0 +1,1 @@
+"""SunSpec: devices that describe their own registers."""
