@@ -11,14 +11,15 @@ import numpy as np
 from ..forecast import Forecast
 from ..series import Floats, SiteData
 from ..site import Site
-from ..solver import Problem, shaped_problem
+from ..solver import Problem, plan, shaped_problem
 from .costs import TRADE_SHIFT, Rules, step_costs
-from .targets import Deadline, deadlines_between, energy_floors
+from .targets import deadlines_in, energy_floors
 
 # Both are multiples of the dearest price, so that any currency behaves alike.
 _TIE_SHARE = 1e-5
 _OVERLOAD_MULTIPLE = 100.0
 _SHORTEST_STEP_S = 1e-3
+ROUNDING = 1e-9  # as a share of the battery's capacity
 
 Terminal = tuple[Floats, Floats]  # edges in kWh and slopes of the cost of the closing energy
 
@@ -49,14 +50,20 @@ class Horizon:
     peak_kw: Floats
     min_kwh: Floats  # of closing energy; a target may be out of reach
     max_kwh: float
+    band_kwh: tuple[float, float]  # the site's own, before it was widened
     capacity_kwh: float
     end_value: float  # of each kWh that is left at the end
 
     def __len__(self) -> int:
         return len(self.hours)
 
-    def problem(self, energy_kwh: float, terminal: Terminal | None = None) -> Problem:
-        """The band widens to hold `energy_kwh` where that is above it."""
+    def problem(
+        self,
+        energy_kwh: float,
+        terminal: Terminal | None = None,
+        first_kw: tuple[float, float] | None = None,
+    ) -> Problem:
+        """`first_kw` narrows the first step's power, as far as the step's own limits allow."""
         edges, slopes = step_costs(
             self.rules,
             self.hours,
@@ -66,6 +73,11 @@ class Horizon:
             self.pv_kw,
             self.peak_kw,
         )
+        least_kwh, most_kwh = edges[:, 0], edges[:, -1]
+        if first_kw is not None:
+            least_kwh, most_kwh = least_kwh.copy(), most_kwh.copy()
+            wanted_kwh = np.multiply(first_kw, self.hours[0])
+            least_kwh[0], most_kwh[0] = wanted_kwh.clip(least_kwh[0], most_kwh[0])
         high_kwh = max(self.max_kwh, energy_kwh)
         if terminal is None:
             terminal = np.array([0.0, high_kwh]), np.array([-self.end_value])
@@ -73,8 +85,8 @@ class Horizon:
             initial=energy_kwh,
             low=self.min_kwh,
             high=high_kwh,
-            charge_limit=-edges[:, 0],
-            discharge_limit=edges[:, -1],
+            charge_limit=-least_kwh,
+            discharge_limit=most_kwh,
             charge_efficiency=self.rules.charge_efficiency,
             discharge_efficiency=self.rules.discharge_efficiency,
             edges=edges,
@@ -88,6 +100,51 @@ class Horizon:
         min_kwh = self.min_kwh.copy()
         min_kwh[step] = max(min_kwh[step], energy_kwh)
         return replace(self, min_kwh=min_kwh)
+
+    def part(self, first: int, last: int, energy_kwh: float) -> Horizon:
+        """Steps `first` up to `last`, with the band widened no further than to `energy_kwh`."""
+        steps = slice(first, last)
+        floor_kwh, top_kwh = self.band_kwh
+        return replace(
+            self,
+            first=self.first + first,
+            edges_s=self.edges_s[first : last + 1],
+            hours=self.hours[steps],
+            import_price=self.import_price[steps],
+            export_price=self.export_price[steps],
+            load_kw=self.load_kw[steps],
+            pv_kw=self.pv_kw[steps],
+            peak_kw=self.peak_kw[steps],
+            min_kwh=np.maximum(self.min_kwh[steps], min(floor_kwh, energy_kwh)),
+            max_kwh=max(top_kwh, energy_kwh),
+        )
+
+
+class Path(NamedTuple):
+    """An optimal course over a whole horizon."""
+
+    battery_kw: Floats
+    energies_kwh: Floats  # closing
+    thetas: Floats
+
+
+def best_path(
+    horizon: Horizon, energy_kwh: float, first_kw: tuple[float, float] | None = None
+) -> Path:
+    """The optimum, except that a start outside the band never moves away from it again."""
+    path = Path(*(np.empty(len(horizon)) for _ in Path._fields))
+    floor_kwh, top_kwh = horizon.band_kwh
+    done = 0
+    while done < len(horizon):
+        rest = horizon.part(done, len(horizon), energy_kwh)
+        best = plan(rest.problem(energy_kwh, first_kw=None if done else first_kw))
+        path.battery_kw[done:] = best.powers / rest.hours
+        path.energies_kwh[done:], path.thetas[done:] = best.energies, best.thetas
+        outside_kwh = np.maximum(floor_kwh - best.energies, best.energies - top_kwh).clip(0)
+        setbacks = np.flatnonzero(np.diff(outside_kwh) > ROUNDING * horizon.capacity_kwh)
+        done += int(setbacks[0]) + 1 if len(setbacks) else len(rest)
+        energy_kwh = float(path.energies_kwh[done - 1])
+    return path
 
 
 def step_at(forecast: Forecast | SiteData, time_s: float) -> int:
@@ -118,16 +175,15 @@ def build_horizon(
     load_kw[0] += miss_kw[0]
     pv_kw[0] = max(pv_kw[0] + miss_kw[1], 0.0)
 
-    deadlines: list[Deadline] = list(deadlines_between(site, edges_s[0], edges_s[-1]))
-    if limits.full_at_s is not None and edges_s[0] < limits.full_at_s <= edges_s[-1]:
-        deadlines.append((limits.full_at_s, battery.max_soc_percent))
-    floor_kwh = min(battery.energy_kwh(battery.floor_percent), energy_kwh)
+    deadlines = deadlines_in(site, edges_s.item(0), edges_s.item(-1), limits.full_at_s)
+    floor_kwh = battery.energy_kwh(battery.floor_percent)
+    top_kwh = battery.energy_kwh(battery.max_soc_percent)
     peak_kw = np.full(len(load_kw), limits.peak_kw)
     if edges_s[-1] > limits.month_end_s:
         peak_kw[edges_s[:-1] >= limits.month_end_s] = limits.later_peak_kw
 
-    import_price, export_price = forecast.import_price[part], forecast.export_price[part]
-    imports, exports = np.sort(import_price), np.sort(export_price)
+    imports = np.sort(forecast.import_price[first:])
+    exports = np.sort(forecast.export_price[first:])
     dearest = float(max(imports[-1], -imports[0], exports[-1], -exports[0]))
     rules = _rules(site, limits, dearest + battery.wear_per_kwh or 1.0)
     return Horizon(
@@ -135,13 +191,14 @@ def build_horizon(
         first=first,
         edges_s=edges_s,
         hours=(edges_s[1:] - edges_s[:-1]) / 3600,
-        import_price=import_price,
-        export_price=export_price,
+        import_price=forecast.import_price[part],
+        export_price=forecast.export_price[part],
         load_kw=load_kw,
         pv_kw=pv_kw,
         peak_kw=peak_kw,
-        min_kwh=energy_floors(site, edges_s, floor_kwh, deadlines),
-        max_kwh=max(battery.energy_kwh(battery.max_soc_percent), energy_kwh),
+        min_kwh=energy_floors(site, edges_s, min(floor_kwh, energy_kwh), deadlines),
+        max_kwh=max(top_kwh, energy_kwh),
+        band_kwh=(floor_kwh, top_kwh),
         capacity_kwh=battery.capacity_kwh,
         end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
     )

@@ -11,9 +11,13 @@ from ..site import Site
 Deadline = tuple[float, float]  # time_s, soc_percent
 
 
-def deadlines_between(site: Site, from_s: float, to_s: float) -> Iterator[Deadline]:
-    """The site's one-off and daily targets in (from_s, to_s], in no order."""
+def deadlines_in(
+    site: Site, from_s: float, to_s: float, full_at_s: float | None
+) -> Iterator[Deadline]:
+    """The one-off and daily targets, and the next full charge, in (from_s, to_s], in no order."""
     yield from (each for each in site.battery.deadlines if from_s < each[0] <= to_s)
+    if full_at_s is not None and from_s < full_at_s <= to_s:
+        yield full_at_s, site.battery.max_soc_percent
     if not site.battery.targets:
         return
     day = datetime.fromtimestamp(from_s, site.timezone).date()

@@ -1,0 +1,153 @@
+"""What a solve builds on, and is too slow for a tick: curves, peak level, full-charge time."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from math import ceil, inf
+
+from ..decision import Measurement, SolveReason
+from ..forecast import Forecast
+from ..forecasting.local_time import DAY_S, HOUR_S
+from ..site import DemandCharge, Site
+from ..store import Store
+from .background import Job
+from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step
+from .horizon import Horizon, Limits, Terminal, build_horizon
+from .peak_level import best_level_kw, unavoidable_kw
+from .peak_meter import PeakMeter
+from .senses import Senses
+from .uncertainty import REBUILD_S, ValueCurves, value_curves
+
+_PEAK_HISTORY_S = 28 * DAY_S
+_FULL_CHARGE_REVIEW_S = 6 * HOUR_S
+
+
+class Groundwork:
+    """Each part is redone at set times and when its inputs change, so that replays repeat."""
+
+    def __init__(self, site: Site, store: Store, executor: Executor | None) -> None:
+        self.limits = Limits()
+        self.meter: PeakMeter | None = None
+        self._site = site
+        self._store = store
+        self._revision = 0
+        self._curves: Job[ValueCurves] = Job(executor)
+        self._unavoidable_kw: Job[float] = Job(executor)
+        self._level_kw: Job[float] = Job(executor)
+        self._full_at_s: Job[float | None] = Job(executor)
+        self._full_log = FullChargeLog(store)
+        self.set_site(site)
+
+    def set_site(self, site: Site) -> None:
+        old, fee = self._site, site.grid.demand_charge
+        if fee is None:
+            self.meter = None
+        elif self.meter is None or (fee, site.timezone) != (old.grid.demand_charge, old.timezone):
+            self.meter = PeakMeter(self._store, site.timezone, fee.interval_s)
+        self._site = site
+        self.redo()
+
+    def redo(self) -> None:
+        self._revision += 1
+
+    def terminal(self, forecast: Forecast, end_s: float) -> Terminal | None:
+        """The expected cost of holding energy at `end_s`, if the spread is planned for."""
+        curves = self._curves.result
+        return curves.terminal(end_s) if curves and self._has_spread(forecast) else None
+
+    def update(
+        self, now: Measurement, forecast: Forecast, step_end_s: float, senses: Senses
+    ) -> SolveReason | None:
+        """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""
+        site, before = self._site, self.limits
+        if senses.limits_changed(site.battery, now):
+            self.limits = before._replace(
+                charge_kw=senses.charge_kw, discharge_kw=senses.discharge_kw
+            )
+        if self.meter is not None and site.grid.demand_charge is not None:
+            self._update_level(now, forecast, self.meter, site.grid.demand_charge)
+        elif before.month_end_s < inf:
+            self.limits = Limits(*self.limits[:3])
+        if (every_days := site.battery.full_charge_every_days) is not None:
+            self._update_full_charge(now, forecast, every_days)
+        elif before.full_at_s is not None:
+            self.limits = self.limits._replace(full_at_s=None)
+
+        has_new_curves = self._has_spread(forecast) and self._curves.refresh(
+            (now.time_s // REBUILD_S, step_end_s, self._revision, self.limits),
+            lambda: partial(value_curves, self._horizon(now, forecast, self.limits)[0], forecast),
+        )
+        if self.limits != before:
+            return SolveReason.LIMITS
+        return SolveReason.FORECAST if has_new_curves else None
+
+    def _has_spread(self, forecast: Forecast) -> bool:
+        return self._site.uncertainty and forecast.load_scenarios_kw is not None
+
+    def _horizon(
+        self, now: Measurement, forecast: Forecast, limits: Limits
+    ) -> tuple[Horizon, float]:
+        energy_kwh = self._site.battery.energy_kwh(now.soc_percent)
+        return build_horizon(self._site, forecast, now.time_s, energy_kwh, limits), energy_kwh
+
+    def _update_level(
+        self, now: Measurement, forecast: Forecast, meter: PeakMeter, fee: DemandCharge
+    ) -> None:
+        time_s, end_s = now.time_s, meter.month_end_s
+        self._unavoidable_kw.refresh(
+            (time_s // DAY_S, self._site.battery),
+            lambda: partial(
+                unavoidable_kw,
+                self._site.battery,
+                self._store.history(),
+                time_s - _PEAK_HISTORY_S,
+                time_s,
+                fee.interval_s,
+            ),
+        )
+        if (usual_kw := self._unavoidable_kw.result) is None:
+            return
+
+        def search() -> Callable[[], float]:
+            limits = self.limits._replace(peak_kw=inf, month_end_s=inf)
+            horizon, energy_kwh = self._horizon(now, forecast, limits)
+            this_month = slice(int(horizon.edges_s.searchsorted(end_s)))
+            paid_kw = max(meter.peak_kw, usual_kw)
+            return partial(
+                best_level_kw, horizon, energy_kwh, this_month, fee.price_per_kw, paid_kw
+            )
+
+        self._level_kw.refresh((time_s // HOUR_S, end_s, self._revision, usual_kw), search)
+        if self._level_kw.result is not None:
+            level_kw = max(self._level_kw.result, meter.peak_kw)
+            if (level_kw, end_s) != (self.limits.peak_kw, self.limits.month_end_s):
+                self.limits = self.limits._replace(
+                    peak_kw=level_kw, month_end_s=end_s, later_peak_kw=usual_kw or level_kw
+                )
+
+    def _update_full_charge(self, now: Measurement, forecast: Forecast, every_days: float) -> None:
+        time_s, chosen_s = now.time_s, self._full_at_s.result
+        tried = chosen_s is not None and chosen_s <= time_s
+        due_s = self._full_log.due_s(self._site.battery, every_days, now, tried)
+        if tried:
+            self._full_at_s.result = None
+            self.redo()
+        if due_s > forecast.edges_s.item(-1):
+            self._full_at_s.result = None
+        else:
+            by_s = due_s + CHOICE_S * max(ceil((time_s - due_s + 1) / CHOICE_S), 0)
+            self._full_at_s.refresh(
+                (by_s, time_s // _FULL_CHARGE_REVIEW_S, self._revision),
+                lambda: partial(
+                    _cheapest_full_s,
+                    *self._horizon(now, forecast, self.limits._replace(full_at_s=None)),
+                    by_s,
+                ),
+            )
+        if self._full_at_s.result != self.limits.full_at_s:
+            self.limits = self.limits._replace(full_at_s=self._full_at_s.result)
+
+
+def _cheapest_full_s(horizon: Horizon, energy_kwh: float, by_s: float) -> float | None:
+    step = cheapest_full_step(horizon, energy_kwh, by_s)
+    return None if step is None else horizon.edges_s.item(step + 1)

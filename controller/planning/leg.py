@@ -1,0 +1,110 @@
+"""The part of a course that is being run: one step, with its window and σ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..site import Site
+from .course import Course
+from .horizon import Limits, Terminal
+from .policy import Step, Window, steadied, worth_forcing
+from .reasons import reason
+from .targets import Deadline, deadlines_in
+
+_GOAL_AHEAD_S = 12 * 3600.0  # a target further off is not given as a reason
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Leg:
+    step: Step
+    window: Window
+    theta: float
+    start_kwh: float
+    end_kwh: float
+    is_on_course: bool  # false when the window was bent, so that later steps of σ do not hold
+    reasons: tuple[str, str]  # without and with a surplus of PV
+
+    @classmethod
+    def of(
+        cls,
+        site: Site,
+        limits: Limits,
+        course: Course,
+        t: int,
+        standing: Window,
+        nearby: Nearby | None = None,
+    ) -> Leg:
+        """Step `t` of a course, keeping what `nearby` energies allow of the standing window."""
+        battery = site.battery
+        step, planned = course.policy(battery, t)
+        start_kwh, end_kwh = course.energies_kwh[t : t + 2]
+        must_charge = step.min_kwh > start_kwh and planned.forced_kw < 0
+        window = planned
+        is_behind = must_charge and planned.high_kw < standing.high_kw < 0
+        if nearby is not None and planned != standing and not is_behind:
+            window = steadied(standing, planned, *nearby.windows(site, course))
+        carries_on = window.forced_kw * standing.forced_kw > 0
+        window = worth_forcing(battery, window, round_up=must_charge or carries_on)
+
+        goal = None
+        if battery.targets or battery.deadlines or limits.full_at_s is not None:
+            goal = next_goal(site, limits, step.start_s, start_kwh)
+        if goal is not None and goal[0] < step.end_s and battery.charge_from_grid:
+            step, window = _hurried(site, step, window, start_kwh, goal)
+            end_kwh = start_kwh + battery.stored_kwh(window.high_kw, 3600 * step.hours)
+        elif window != planned:
+            net_kw, span_s = step.load_kw - step.pv_kw, 3600 * step.hours
+            end_kwh += battery.stored_kwh(window.power_kw(net_kw), span_s)
+            end_kwh -= battery.stored_kwh(planned.power_kw(net_kw), span_s)
+            end_kwh = min(max(end_kwh, min(step.min_kwh, start_kwh)), course.horizon.max_kwh)
+        reasons = (
+            reason(site, step, window, course.theta, False, goal),
+            reason(site, step, window, course.theta, True, goal),
+        )
+        is_on_course = end_kwh == course.energies_kwh[t + 1]
+        return cls(step, window, course.theta, start_kwh, end_kwh, is_on_course, reasons)
+
+    def sigma_kwh(self, time_s: float) -> float:
+        share = min((time_s - self.step.start_s) / (self.step.end_s - self.step.start_s), 1.0)
+        return self.start_kwh + share * (self.end_kwh - self.start_kwh)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Nearby:
+    """The same solve at the two ends of what the SoC reading might really be."""
+
+    slack_kwh: float
+    terminal: Terminal | None
+    first_kw: tuple[float, float] | None
+
+    def windows(self, site: Site, course: Course) -> list[Window]:
+        horizon, energy_kwh = course.horizon, course.energies_kwh[0]
+        energies_kwh = (
+            max(energy_kwh - self.slack_kwh, min(energy_kwh, horizon.band_kwh[0])),
+            min(energy_kwh + self.slack_kwh, horizon.max_kwh),
+        )
+        return [
+            Course.solved(
+                site.battery, horizon, each_kwh, self.terminal, self.first_kw, most_steps=1
+            ).policy(site.battery, 0)[1]
+            for each_kwh in energies_kwh
+        ]
+
+
+def next_goal(site: Site, limits: Limits, time_s: float, energy_kwh: float) -> Deadline | None:
+    """The first target soon after `time_s` that the stored energy falls short of."""
+    due = deadlines_in(site, time_s, time_s + _GOAL_AHEAD_S, limits.full_at_s)
+    soc_percent = site.battery.soc_percent(energy_kwh)
+    return min((each for each in due if each[1] > soc_percent + 1e-6), default=None)
+
+
+def _hurried(
+    site: Site, step: Step, window: Window, energy_kwh: float, goal: Deadline
+) -> tuple[Step, Window]:
+    """End the step at a deadline that falls within it, and charge fast enough for that."""
+    battery = site.battery
+    step = step._replace(end_s=goal[0])
+    missing_kwh = battery.energy_kwh(goal[1]) - energy_kwh
+    needed_kw = max(missing_kwh / battery.charge_efficiency / step.hours, battery.min_power_kw)
+    high_kw = min(window.high_kw, -min(needed_kw, battery.max_charge_kw))
+    return step, Window(min(window.low_kw, high_kw), high_kw)

@@ -1,0 +1,129 @@
+"""The policy of one step: θ and the planned power, as a window in which to follow the meter."""
+
+from math import inf
+from typing import NamedTuple
+
+from ..site import Battery
+from .costs import curtailed_grid_kw
+from .horizon import ROUNDING, Horizon
+
+_EQUAL_SHARE = 1e-6  # of the battery's power
+
+
+class Window(NamedTuple):
+    """Battery power follows the net load between these ends."""
+
+    low_kw: float
+    high_kw: float
+
+    def power_kw(self, net_load_kw: float) -> float:
+        return min(max(net_load_kw, self.low_kw), self.high_kw)
+
+    @property
+    def forced_kw(self) -> float:
+        """The power that flows even without load or PV."""
+        return self.power_kw(0.0)
+
+
+class Step(NamedTuple):
+    """One step of a horizon, in plain numbers."""
+
+    start_s: float
+    end_s: float
+    import_price: float
+    export_price: float
+    load_kw: float
+    pv_kw: float
+    peak_kw: float
+    min_kwh: float
+    curtailed_grid_kw: float  # what curtailing PV aims for, or -inf
+
+    @property
+    def hours(self) -> float:
+        return (self.end_s - self.start_s) / 3600
+
+
+def step_of(horizon: Horizon, t: int) -> Step:
+    buy, sell = horizon.import_price.item(t), horizon.export_price.item(t)
+    peak_kw = horizon.peak_kw.item(t)
+    rules = horizon.rules
+    return Step(
+        horizon.edges_s.item(t),
+        horizon.edges_s.item(t + 1),
+        buy,
+        sell,
+        horizon.load_kw.item(t),
+        horizon.pv_kw.item(t),
+        peak_kw,
+        horizon.min_kwh.item(t),
+        curtailed_grid_kw(rules, buy, sell, peak_kw) if rules.curtail else -inf,
+    )
+
+
+def window_for(
+    battery: Battery, horizon: Horizon, step: Step, theta: float, power_kw: float, end_kwh: float
+) -> Window:
+    """The window that gives `power_kw` on the expected load, and follows θ on any other.
+
+    An end is open, shut, or the planned power where θ ties with a price. Power that only meets
+    a grid limit is left out, since that is worked out from the live meter.
+    """
+    rules = horizon.rules
+    near_kw = _EQUAL_SHARE * max(battery.max_charge_kw, battery.max_discharge_kw)
+    near_kwh = ROUNDING * battery.capacity_kwh
+    net_kw = step.load_kw - step.pv_kw
+    if step.curtailed_grid_kw > 0:
+        return Window(power_kw, power_kw)  # the meter is steered through PV instead
+
+    surplus_is_lost = step.curtailed_grid_kw == 0 or rules.max_export_kw == 0
+    pays_to_store = theta * rules.charge_efficiency - (0 if surplus_is_lost else step.export_price)
+    pays_to_serve = step.import_price - rules.wear_per_kwh - theta / rules.discharge_efficiency
+    low_kw = -battery.max_charge_kw if pays_to_store >= 0 else 0.0
+    high_kw = battery.max_discharge_kw if pays_to_serve >= 0 else 0.0
+
+    if power_kw < min(net_kw, 0.0) - near_kw and rules.charge_from_grid:
+        return Window(min(low_kw, power_kw), power_kw)
+    if power_kw > max(net_kw, 0.0) + near_kw:
+        return Window(power_kw, max(high_kw, power_kw))
+    if net_kw > 0:
+        overload_kw = max(net_kw - min(rules.max_import_kw, step.peak_kw), 0.0)
+        if power_kw >= min(net_kw, rules.discharge_kw) - near_kw > 0:
+            high_kw = battery.max_discharge_kw
+        elif power_kw <= overload_kw + near_kw:
+            high_kw = 0.0
+        else:
+            runs_out = end_kwh <= step.min_kwh + near_kwh
+            high_kw = battery.max_discharge_kw if runs_out else power_kw
+    elif net_kw < 0:
+        cap_kw = min(rules.shared_ac_limit_kw, step.load_kw + rules.max_export_kw)
+        clipped_kw = 0.0 if surplus_is_lost else max(step.pv_kw - cap_kw, 0.0)
+        if -power_kw >= min(-net_kw, rules.charge_kw) - near_kw > 0:
+            low_kw = -battery.max_charge_kw
+        elif -power_kw <= near_kw or abs(power_kw + clipped_kw) <= near_kw:
+            low_kw = 0.0
+        else:
+            fills_up = end_kwh >= horizon.max_kwh - near_kwh
+            low_kw = -battery.max_charge_kw if fills_up else power_kw
+    return Window(low_kw, high_kw)
+
+
+def worth_forcing(battery: Battery, window: Window, round_up: bool) -> Window:
+    """Round a forced power below the battery's minimum to that minimum, or to none."""
+    forced_kw = window.forced_kw
+    if not 0 < abs(forced_kw) < battery.min_power_kw:
+        return window
+    size_kw = battery.min_power_kw if round_up or 2 * abs(forced_kw) >= battery.min_power_kw else 0
+    power_kw = Window(-battery.max_charge_kw, battery.max_discharge_kw).power_kw(
+        size_kw if forced_kw > 0 else 0.0 - size_kw
+    )
+    return Window(*(power_kw if end_kw == forced_kw else end_kw for end_kw in window))
+
+
+def steadied(standing: Window, *choices: Window) -> Window:
+    """The first choice, but with each standing end that lies among the ends of all choices."""
+    lows_kw, highs_kw = zip(*choices, strict=True)
+    low_kw = standing.low_kw if min(lows_kw) <= standing.low_kw <= max(lows_kw) else lows_kw[0]
+    high_kw = (
+        standing.high_kw if min(highs_kw) <= standing.high_kw <= max(highs_kw) else highs_kw[0]
+    )
+    return Window(low_kw, high_kw) if low_kw <= high_kw else choices[0]

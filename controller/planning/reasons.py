@@ -1,0 +1,68 @@
+"""Why the battery does what it does, in plain words."""
+
+from datetime import datetime
+from math import inf
+
+from ..device import Command
+from ..site import Site
+from .policy import Step, Window
+from .targets import Deadline
+
+_NOTICEABLE_KW = 0.005
+
+
+def reason(
+    site: Site, step: Step, window: Window, theta: float, is_sunny: bool, goal: Deadline | None
+) -> str:
+    """For a step whose PV exceeds its load (`is_sunny`), or falls short of it."""
+    worth = f"stored energy is worth {_price(theta)}"
+    buy = f"the grid costs {_price(step.import_price)}"
+    sell = f"export pays {_price(step.export_price)}"
+    if window.high_kw < 0:
+        text = f"charging from the grid: {worth}, {buy}"
+    elif window.low_kw > 0:
+        text = f"exporting: {worth}, {sell}"
+    elif is_sunny:
+        text = f"{'storing solar' if window.low_kw < 0 else 'not charging'}: {worth}, {sell}"
+    else:
+        text = f"{'supplying the house' if window.high_kw > 0 else 'holding'}: {worth}, {buy}"
+    if goal is not None and window.high_kw <= 0:
+        text += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
+    return text
+
+
+def remarks(step: Step, window: Window, net_kw: float, power_kw: float, curtails: bool) -> str:
+    """What to add where a limit moves the power out of its window, or PV is turned down."""
+    moved_kw = power_kw - window.power_kw(net_kw)
+    text = ""
+    if moved_kw < -_NOTICEABLE_KW and power_kw < 0:
+        text = "; storing solar that would be clipped"
+    elif moved_kw > _NOTICEABLE_KW and net_kw - power_kw > _NOTICEABLE_KW:
+        limit = f"the month's peak of {step.peak_kw:.1f} kW" if step.peak_kw < inf else "its limit"
+        text = f"; keeping import within {limit}"
+    return text + "; turning solar down, as export costs money" if curtails else text
+
+
+def marginal_price(
+    site: Site, step: Step, theta: float, command: Command, net_kw: float, soc_percent: float
+) -> float:
+    """What one more kWh of load costs: the price of whatever would supply it."""
+    battery = site.battery
+    if command.pv_limit_kw is not None and net_kw < command.max_kw + _NOTICEABLE_KW:
+        return step.import_price if step.curtailed_grid_kw > 0 else 0.0
+    if command.min_kw <= net_kw < command.max_kw:
+        if net_kw >= 0 and soc_percent > battery.floor_percent:
+            return theta / battery.discharge_efficiency + battery.wear_per_kwh
+        if net_kw < 0 and soc_percent < battery.max_soc_percent:
+            return theta * battery.charge_efficiency
+        grid_kw = net_kw
+    else:
+        grid_kw = net_kw - command.power_kw
+    if grid_kw >= 0:
+        return step.import_price
+    return 0.0 if grid_kw <= -site.grid.max_export_kw else step.export_price
+
+
+def _price(price: float) -> str:
+    text = f"{price:.3f}" if abs(price) < 1 else f"{price:.2f}"
+    return "0.000" if text == "-0.000" else text

@@ -1,0 +1,95 @@
+"""The whole plan, for people to read."""
+
+from math import inf
+
+from ..decision import PlannedStep
+from ..forecast import Forecast
+from ..site import Site
+from .horizon import Horizon, Limits, best_path
+from .leg import Leg, next_goal
+from .policy import Step, Window, step_of, window_for, worth_forcing
+from .reasons import reason, remarks
+
+_NOTICEABLE_KW = 1e-6
+
+
+def planned_steps(
+    site: Site, limits: Limits, forecast: Forecast, horizon: Horizon, soc_percent: float, leg: Leg
+) -> tuple[PlannedStep, ...]:
+    """The leg in force, then the optimum on the mean forecast."""
+    battery = site.battery
+    energy_kwh = battery.energy_kwh(soc_percent)
+    first_kw = _first_power_kw(site, step_of(horizon, 0), leg, energy_kwh)
+    path = best_path(horizon, energy_kwh, (first_kw, first_kw))
+    powers_kw, energies_kwh, thetas = (column.tolist() for column in path)
+    thetas[0] = leg.theta
+    has_goals = battery.targets or battery.deadlines or limits.full_at_s is not None
+
+    steps = []
+    for t in range(len(horizon)):
+        step, theta = step_of(horizon, t), thetas[t]
+        window = leg.window
+        if t > 0:
+            window = window_for(battery, horizon, step, theta, powers_kw[t], energies_kwh[t])
+        if t > 0 and 0 < abs(window.forced_kw) < battery.min_power_kw:
+            # Too small to force: round it as the live policy will, and plan the rest from there.
+            round_up = step.min_kwh > energy_kwh or powers_kw[t - 1] * powers_kw[t] > 0
+            window = worth_forcing(battery, window, round_up)
+            power_kw = _within_band_kw(site, step, window.power_kw(_net_kw(step)), energy_kwh)
+            rest = best_path(horizon.part(t, len(horizon), energy_kwh), energy_kwh, (power_kw,) * 2)
+            powers_kw[t:], energies_kwh[t:], thetas[t:] = (column.tolist() for column in rest)
+        goal = next_goal(site, limits, step.start_s, energy_kwh) if has_goals else None
+        power_kw = powers_kw[t] + 0.0
+        pv_limit_kw = curtailed_pv_kw(step, power_kw)
+        grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)
+        if abs(power_kw) < _NOTICEABLE_KW:
+            window = Window(0.0, 0.0)
+        text = reason(site, step, window, theta, _net_kw(step) < 0, goal)
+        text += remarks(step, window, _net_kw(step), power_kw, pv_limit_kw < inf)
+        energy_kwh = energies_kwh[t]
+        steps.append(
+            PlannedStep(
+                start_s=step.start_s,
+                end_s=step.end_s,
+                import_price=step.import_price,
+                export_price=step.export_price,
+                price_estimated=bool(forecast.estimated[horizon.first + t]),
+                load_kw=step.load_kw,
+                pv_kw=pv_kw,
+                battery_kw=power_kw,
+                grid_kw=grid_kw,
+                soc_percent=battery.soc_percent(energy_kwh),
+                theta=theta,
+                reason=text,
+            )
+        )
+    return tuple(steps)
+
+
+def curtailed_pv_kw(step: Step, battery_kw: float) -> float:
+    """The cap on PV that goes with a battery power, or inf where none is needed."""
+    limit_kw = max(step.load_kw - battery_kw - step.curtailed_grid_kw, 0.0)
+    return limit_kw if limit_kw < step.pv_kw - _NOTICEABLE_KW else inf
+
+
+def _first_power_kw(site: Site, step: Step, leg: Leg, energy_kwh: float) -> float:
+    """The mean power that the live policy and the grid's limits give on the expected load."""
+    power_kw = leg.window.power_kw(_net_kw(step))
+    cap_kw = min(site.pv.shared_ac_limit_kw, step.load_kw + site.grid.max_export_kw)
+    if leg.theta > 0:
+        power_kw = min(power_kw, cap_kw - step.pv_kw)
+    power_kw = max(power_kw, _net_kw(step) - min(step.peak_kw, site.grid.max_import_kw))
+    return _within_band_kw(site, step, power_kw, energy_kwh)
+
+
+def _within_band_kw(site: Site, step: Step, power_kw: float, energy_kwh: float) -> float:
+    battery = site.battery
+    spare_kwh = max(energy_kwh - step.min_kwh, 0.0) * battery.discharge_efficiency
+    room_kwh = max(battery.energy_kwh(battery.max_soc_percent) - energy_kwh, 0.0)
+    return min(
+        max(power_kw, -room_kwh / battery.charge_efficiency / step.hours), spare_kwh / step.hours
+    )
+
+
+def _net_kw(step: Step) -> float:
+    return step.load_kw - step.pv_kw
