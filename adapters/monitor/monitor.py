@@ -5,7 +5,7 @@ from math import isfinite
 
 from ...controller.clock import Clock, SystemClock
 from ...controller.decision import PlannedStep, SolveReason
-from ...controller.status import FaultKind, RunningSite, Tick
+from ...controller.status import FaultKind, RunningSite, State, Tick
 from ...controller.store import Store
 from .histogram import Histogram
 from .past_day import Columns, PastDay
@@ -94,11 +94,12 @@ class Monitor:
 
 def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
     decision, seen, command = tick.decision, tick.measurement, tick.decision.command
+    commands = tick.state in (State.CONTROLLING, State.MANUAL)
     return replace(
         snapshot,
         time_s=tick.time_s,
         state=tick.state,
-        action=Action.of(command),
+        action=Action.of(command if commands else None),
         reason=decision.reason,
         faults=tick.faults,
         inverter_up=tick.inverter_up,

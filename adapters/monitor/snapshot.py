@@ -18,7 +18,7 @@ class Action(StrEnum):
     SELF_CONSUME = "self_consume"
     COVER_LOAD = "cover_load"  # supplies the house, and takes nothing in
     DISCHARGE = "discharge"
-    OWN_MODE = "own_mode"  # there is no command
+    OWN_MODE = "own_mode"  # nothing is commanded, as in a dry run
 
     @classmethod
     def of(cls, command: Command | None) -> "Action":
@@ -67,7 +67,7 @@ class Snapshot:
     grid_kw: float | None = None
     load_kw: float | None = None
     pv_kw: float | None = None
-    setpoint_kw: float | None = None
+    setpoint_kw: float | None = None  # with `OWN_MODE`, what would be asked for
     writes: int = 0
     flash_writes: int = 0
     keep_alives: int = 0

@@ -13,6 +13,8 @@ from ..monitor.metrics import SiteCollector
 from ..monitor.monitor import Monitor
 from ..monitor.savings import Bills
 
+_SAMPLES_PER_PIECE = 200
+
 
 @dataclass(frozen=True)
 class _OneFamily(Collector):
@@ -24,7 +26,12 @@ class _OneFamily(Collector):
 
 def metrics(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:
     for family in SiteCollector(monitors).collect():
-        yield generate_latest(_OneFamily(family))
+        samples = family.samples
+        for first in range(0, max(len(samples), 1), _SAMPLES_PER_PIECE):
+            family.samples = samples[first : first + _SAMPLES_PER_PIECE]
+            text = generate_latest(_OneFamily(family))
+            # Only the first piece keeps the lines HELP and TYPE.
+            yield text.split(b"\n", 2)[2] if first else text
 
 
 def all_sites(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:

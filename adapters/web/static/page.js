@@ -83,6 +83,12 @@ function splitReason(reason) {
   return [capital(doing), capital(why.join(": "))];
 }
 
+// A dry run, or a device that takes no commands, still has a decision. It is only a wish.
+function reasonOf(now) {
+  const unsent = now.action === "own_mode" && now.setpoint_kw != null;
+  return unsent ? `would be ${now.reason}` : now.reason;
+}
+
 // What is wrong with a site, as [title, cause and cure, tone].
 function troubles(now) {
   const tone = now.problem || now.state === "fallback" ? "bad" : "warn";
@@ -158,7 +164,7 @@ function showSavings({ savings, state, timezone }) {
 }
 
 function showSite({ now, past, plan }) {
-  const [doing, why] = splitReason(now.reason);
+  const [doing, why] = splitReason(reasonOf(now));
   const way = (value, up, down, idle) => (value > IDLE_KW ? up : value < -IDLE_KW ? down : idle);
   const size = (value) => kw(value == null ? null : Math.abs(value));
   const timeOf = clock(now.timezone, { ...DAY, month: "short", ...TIME });
@@ -199,7 +205,7 @@ function fillCard(card, now) {
   part("level").style.width = `${now.soc_percent ?? 0}%`;
   setPill(part("state"), stateOf(now));
   setText(part("name"), now.site);
-  setText(part("reason"), trouble ? trouble[0] : capital(now.reason));
+  setText(part("reason"), trouble ? trouble[0] : capital(reasonOf(now)));
   setText(part("battery"), `${socText(now)} · ${kw(now.battery_kw)}`);
   setText(part("saved"), `saved ${money(now.savings.today.saved)} today`);
 }

@@ -1,0 +1,95 @@
+import re
+from dataclasses import replace
+
+import pytest
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.adapters.monitor.fakes import COVERING, LOST, Watched
+from tests.deploy.programs import ROOT, program, succeed
+from thetawatt.adapters.monitor.metrics import SiteCollector
+from thetawatt.controller.decision import SolveReason
+from thetawatt.controller.forecast import FeedStatus
+
+ODD_NAME = 'Oma\'s "Häuschen" \\ {x="1"}'
+
+
+def exposition(*sites):
+    registry = CollectorRegistry()
+    registry.register(SiteCollector({w.running.site.name: w.monitor for w in sites}))
+    return generate_latest(registry).decode()
+
+
+def scrape(*sites):
+    """Each value, by its name without the prefix and then its labels."""
+    return {
+        (s.name.removeprefix("thetawatt_"), s.labels.pop("site"), *s.labels.values()): s.value
+        for family in text_string_to_metric_families(exposition(*sites))
+        for s in family.samples
+    }
+
+
+def solved(reason, seconds):
+    return replace(COVERING, solve_reason=reason, solve_seconds=seconds)
+
+
+def test_values_are_in_base_units_with_the_documented_signs():
+    values = scrape(Watched().tick(61, load_kw=3, pv_kw=0.5, battery_kw=1.5))
+    expected = {
+        "theta": 0.25,
+        "soc_ratio": 0.55,
+        "sigma_ratio": 0.54,
+        "battery_power_watts": 1500,
+        "grid_power_watts": 1000,
+        "setpoint_watts": 2000,
+        "inverter_up": 1,
+        "inverter_writes_total": 12,
+        "inverter_keep_alives_total": 5,
+    }
+    assert {name: values[name, "home"] for name in expected} == pytest.approx(expected)
+    assert values["savings", "home", "today"] == pytest.approx(0.6)
+    assert values["action", "home", "cover_load"] == values["state", "home", "controlling"] == 1
+
+
+def test_a_tick_is_a_solve_or_a_reuse_or_neither():
+    watched = Watched().tick(decision=solved(SolveReason.START, 2e-5)).tick(5, late=True)
+    values = scrape(watched.tick(2, decision=solved(SolveReason.DRIFT, 1e-3)).tick(3, **LOST))
+    by_reason = [values["solves_total", "home", r] for r in ("start", "drift", "expired")]
+    bounds = "1e-05", "2.5e-05", "0.0005", "0.001", "+Inf"
+    assert by_reason == [1, 2, 0]
+    assert [values["solve_seconds_bucket", "home", le] for le in bounds] == [0, 1, 1, 3, 3]
+    assert values["solve_seconds_sum", "home"] == pytest.approx(2.02e-3)
+    assert values["theta_reuses_total", "home"] == values["late_ticks_total", "home"] == 5
+    assert values["ticks_total", "home"] == 11
+
+
+def test_a_lost_inverter_shows_no_old_reading_and_no_other_site_is_touched():
+    values = scrape(Watched("a").tick().tick(**LOST), Watched(ODD_NAME).tick())
+    assert ("soc_ratio", "a") not in values
+    assert (values["inverter_up", "a"], values["fault", "a", "inverter_lost"]) == (0, 1)
+    assert (values["inverter_up", ODD_NAME], values["fault", ODD_NAME, "inverter_lost"]) == (1, 0)
+
+
+def test_a_feed_has_no_age_until_it_has_been_read():
+    watched = Watched()
+    watched.running.feeds = (
+        FeedStatus(name="prices", age_s=40, covers_until_s=None),
+        FeedStatus(name="solar", age_s=None, covers_until_s=None, error="refused"),
+    )
+    values = {key: value for key, value in scrape(watched).items() if key[0].startswith("feed")}
+    assert values == {
+        ("feed_age_seconds", "home", "prices"): 40,
+        ("feed_up", "home", "prices"): 1,
+        ("feed_up", "home", "solar"): 0,
+    }
+
+
+def test_promtool_accepts_the_metrics():
+    text = exposition(Watched(ODD_NAME).tick(), Watched("lost").tick(**LOST), Watched("new"))
+    succeed(program("promtool"), "check", "metrics", input=text)
+
+
+def test_the_manual_lists_exactly_the_metrics_that_exist():
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    served = re.findall(r"# TYPE (\w+)", exposition(Watched()))
+    assert set(re.findall(r"`(thetawatt_\w+)`", manual)) == set(served)
