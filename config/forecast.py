@@ -3,10 +3,10 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .base import BadKeyError, Secret, Section, SitePath
-from .sources import BaseUrl, FileSetting, GeneralSources, Topic, given, matching, shorthand_for
+from .sources import BaseUrl, FileSetting, GeneralSources, Identifier, Topic, given, shorthand_for
 
 _COMPASS = (
     *("n", "nne", "ne", "ene", "e", "ese", "se", "sse"),
@@ -14,6 +14,16 @@ _COMPASS = (
 )
 _NORTH = 360
 _TROPIC = 23.5
+
+
+def _one_to_ten(value: Any) -> Any:
+    entries = value if isinstance(value, list | tuple) else [value]
+    if not 1 <= len(entries) <= 10:
+        raise ValueError("must have from 1 to 10 entries")
+    return entries
+
+
+_OneToTen = BeforeValidator(_one_to_ten)
 
 
 class PlaneSettings(Section):
@@ -26,7 +36,7 @@ class PlaneSettings(Section):
     facing: float | str
     """A compass point such as `south` or `SW`, or degrees from north: east is 90, south 180."""
 
-    @field_validator("facing")
+    @field_validator("facing", mode="before")
     @classmethod
     def _as_degrees(cls, facing: Any) -> float:
         point = re.sub(r"orth|ast|outh|est|[-\s]", "", str(facing).lower())
@@ -49,7 +59,7 @@ class RoofSource(Section):
     """Degrees north; negative in the south."""
     longitude: float = Field(ge=-180, le=180)
     """Degrees east; negative in the west."""
-    planes: tuple[PlaneSettings, ...] = Field(min_length=1, max_length=10)
+    planes: Annotated[tuple[PlaneSettings, ...], _OneToTen]
     """The roof planes. Their forecasts are added up."""
     api_key: Secret | None = None
     """The key of a paid plan."""
@@ -86,9 +96,7 @@ class SolcastSource(Section):
 
     api_key: Secret
     """The account's API key."""
-    resource_ids: tuple[Annotated[str, matching(r"[\w-]{1,64}", "a resource id")], ...] = Field(
-        min_length=1, max_length=10
-    )
+    resource_ids: Annotated[tuple[Identifier, ...], _OneToTen]
     """The resource id of each rooftop site. Their forecasts are added up."""
     calls_per_day: int = Field(10, ge=1, le=10_000)
     """How many of the account's daily calls thetawatt may use."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator
 
 from .base import Secret, Section
-from .sources import BaseUrl, matching
+from .sources import BaseUrl, Identifier, matching
 
 # The Energy Identification Code of each bidding zone.
 ENTSOE_ZONES = {
@@ -80,7 +80,6 @@ def _nordpool_area(area: str) -> str:
 
 
 _Area = Annotated[str, matching(r"[\w -]{2,30}", "a bidding zone, such as NL or SE3")]
-_Id = Annotated[str, matching(r"[\w-]{1,64}", "an id of letters, digits and hyphens")]
 
 
 class EntsoeSource(Section):
@@ -128,7 +127,7 @@ class TibberSource(Section):
 
     token: Secret
     """A personal access token."""
-    home_id: _Id | None = None
+    home_id: Identifier | None = None
     """The home, if the account has several."""
     base_url: BaseUrl = "https://api.tibber.com"
     """The service's address."""
@@ -137,7 +136,7 @@ class TibberSource(Section):
 class OctopusSource(Section):
     """The unit rates of an Octopus Energy tariff in pounds, with VAT."""
 
-    product: Annotated[_Id, AfterValidator(str.upper)]
+    product: Annotated[Identifier, AfterValidator(str.upper)]
     """The product code, such as AGILE-24-10-01."""
     region: Literal["A", "B", "C", "D", "E", "F", "G", "H", "J", "K", "L", "M", "N", "P"]
     """The last letter of your tariff code."""
@@ -152,7 +151,7 @@ class AmberSource(Section):
 
     token: Secret
     """An API token."""
-    site_id: _Id | None = None
+    site_id: Identifier | None = None
     """The site, if the account has several."""
     base_url: BaseUrl = "https://api.amber.com.au"
     """The service's address."""

@@ -73,10 +73,15 @@ class TariffSettings(GeneralSources):
             raise BadKeyError("tax_percent", "is in percent; write 19% as 19")
         return self
 
-    def _in_strong_currency(self) -> bool:
-        chosen = self.nordpool or self.energi_data_service
-        always = self.entsoe or self.energy_charts or self.awattar or self.octopus or self.amber
-        return bool(always or (chosen and chosen.currency == "EUR")) and self.multiply_by < 3
+    def _currency(self) -> str | None:
+        """The source's currency, where the settings tell and no factor may have changed it."""
+        if self.multiply_by != 1:
+            return None
+        if chosen := self.nordpool or self.energi_data_service:
+            return chosen.currency
+        if self.entsoe or self.energy_charts or self.awattar:
+            return "EUR"
+        return "GBP" if self.octopus else "AUD" if self.amber else None
 
     def _largest_amounts(self) -> dict[str, float]:
         return {
@@ -90,6 +95,10 @@ class TariffSettings(GeneralSources):
 
 
 def _number_is_fixed(data: Any) -> Any:
+    if isinstance(data, str) and data[:1].isalpha():
+        raise ValueError(
+            "must be a price, or a source with its settings, as in {awattar: {area: AT}}"
+        )
     return {"fixed": data} if isinstance(data, int | float | str) else data
 
 
@@ -113,7 +122,14 @@ class PriceSettings(Section):
         if self.export and self.export.same_source and not self.import_:
             raise BadKeyError("export.same_source", "needs prices.import; add it")
         tariffs = {k: t for k, t in (("import", self.import_), ("export", self.export)) if t}
-        if any(tariff._in_strong_currency() for tariff in tariffs.values()):
+        currencies = sorted(filter(None, {tariff._currency() for tariff in tariffs.values()}))
+        if len(currencies) > 1:
+            raise BadKeyError(
+                "export",
+                f"import and export mix {' and '.join(currencies)}; "
+                "choose one currency, or convert with multiply_by",
+            )
+        if currencies in (["EUR"], ["GBP"], ["AUD"]):
             for side, tariff in tariffs.items():
                 for key, amount in tariff._largest_amounts().items():
                     if abs(amount) > _MAX_STRONG_CURRENCY:

@@ -68,6 +68,7 @@ def given(section: Section, keys: Iterable[str]) -> str:
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 BaseUrl = Annotated[WebAddress, AfterValidator(_base_address)]
 Topic = Annotated[str, AfterValidator(_topic)]
+Identifier = Annotated[str, matching(r"[\w-]{1,64}", "an id of letters, digits and hyphens")]
 
 
 class MappingSettings(Section):
@@ -106,10 +107,10 @@ class UrlSource(Layout):
     """The address. With `{year}`, `{month}` and `{day}` in it, each local day is fetched."""
     token: Secret | None = None
     """Sent as a bearer token."""
-    headers: dict[Annotated[str, matching(r"[\w-]+", "a header's name")], Secret] = Field(
-        default_factory=dict, max_length=20
-    )
+    headers: dict[Identifier, Secret] = Field(default_factory=dict, max_length=20)
     """Further request headers, such as `{X-Api-Key: {env: MY_KEY}}`."""
+    query: dict[str, Secret] = Field(default_factory=dict, max_length=20)
+    """Further query parameters, for a key that should not stand in `url`."""
     every_minutes: float = Field(30, ge=1, le=1440)
     """Time between fetches."""
 

@@ -78,7 +78,7 @@ class Feed(ABC):
     def series(self, column: str, now_s: float) -> Series:
         """One column around the present; empty if the source lacks it."""
         known = self.columns.get(column)
-        return known.between(now_s - PAST_S, now_s + AHEAD_S) if known else Series.empty()
+        return _cut(known, now_s - PAST_S, now_s + AHEAD_S) if known else Series.empty()
 
     def status(self, now_s: float) -> FeedStatus:
         until_s = self._covers_until_s(now_s)
@@ -123,9 +123,9 @@ class Feed(ABC):
         merged = dict(self.columns)
         for name, series in newer.items():
             merged[name] = merged.get(name, Series.empty()).overlaid_with(series)
-        from_s = (now_s - PAST_S) // DAY_S * DAY_S
+        from_s = now_s - PAST_S
         # A long reach, so that a clock which is weeks behind loses nothing that was published.
-        return self._replace({k: s.between(from_s, now_s + 60 * DAY_S) for k, s in merged.items()})
+        return self._replace({k: _cut(s, from_s, now_s + 60 * DAY_S) for k, s in merged.items()})
 
     def _save(self, source: str, **numbers: float) -> None:
         record = {
@@ -152,6 +152,13 @@ class Feed(ABC):
             return {}
         self.columns, self._good_at_s, self._error = columns, good_at_s, error
         return numbers
+
+
+def _cut(series: Series, from_s: float, to_s: float) -> Series:
+    """The whole days around the span. A flat rate may run for years either side."""
+    from_s, to_s = from_s // DAY_S * DAY_S, (to_s // DAY_S + 1) * DAY_S
+    near = series.between(from_s, to_s)
+    return Series(np.maximum(near.start_s, from_s), np.minimum(near.end_s, to_s), near.values)
 
 
 def _same(a: Series, b: Series) -> bool:

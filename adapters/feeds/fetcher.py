@@ -42,7 +42,7 @@ class _Outcome:
     def is_fresh(self, now_s: float) -> bool:
         if not self.task.done():
             return True
-        if self.task.cancelled():
+        if self.task.cancelled() or isinstance(self.task.exception(), UnreachableError):
             return False
         failed = not isinstance(self.task.exception(), NotPublishedError | None)
         reuse_s = min(self.reuse_s, _FAILURE_REUSE_S) if failed else self.reuse_s
@@ -61,6 +61,7 @@ class Fetcher:
     def enrol(self, service: Service, context: Context) -> None:
         """Count the calls that this site made before a restart."""
         allowance = self._allowances.setdefault(service.account, Allowance(service.limit))
+        allowance.limit = service.limit  # a reloaded site file may have changed it
         allowance.restore(context.store.get(_store_key(service)))
 
     async def ask(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .feed import FeedError
@@ -67,9 +68,11 @@ class Reply:
 
 async def send(call: Call, service: str) -> Reply:
     """Raises FeedError, whose message names `service` and no address."""
-    # Calls are minutes apart, so a connection is not worth keeping.
-    aiohttp = await asyncio.to_thread(__import__, "aiohttp")  # the import takes several ticks
+    await asyncio.to_thread(import_module, "aiohttp")  # slow enough to make a tick late
+    import aiohttp
+
     try:
+        # Calls are minutes apart, so a connection is not worth keeping.
         async with (
             asyncio.timeout(TIMEOUT_S),
             aiohttp.ClientSession(headers={"User-Agent": "thetawatt"}) as session,

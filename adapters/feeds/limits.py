@@ -20,7 +20,7 @@ class Allowance:
     """The recent calls to one service on one account, in Unix time."""
 
     def __init__(self, limit: Limit) -> None:
-        self._limit = limit
+        self.limit = limit
         self._calls_s: list[float] = []
         self._held_at_s = 0.0
         self._hold_s = 0.0
@@ -29,11 +29,11 @@ class Allowance:
         """How long until the next call is allowed."""
         # After the clock was set back, calls seem to lie ahead. They count as made just now.
         self._held_at_s = min(self._held_at_s, now_s)
-        period_s = self._limit.period_s
+        period_s = self.limit.period_s
         self._calls_s = [min(t, now_s) for t in self._calls_s if t > now_s - period_s]
         free_s = self._held_at_s + self._hold_s
-        if len(self._calls_s) >= self._limit.calls:
-            free_s = max(free_s, self._calls_s[-self._limit.calls] + period_s)
+        if len(self._calls_s) >= self.limit.calls:
+            free_s = max(free_s, self._calls_s[-self.limit.calls] + period_s)
         return max(free_s - now_s, 0.0)
 
     def spend(self, now_s: float) -> None:
@@ -46,7 +46,7 @@ class Allowance:
     def hold(self, now_s: float, duration_s: float | None) -> None:
         """The service asked for a pause, of the given length if it named one."""
         if duration_s is None:
-            duration_s = min(max(self._limit.period_s, 600), 3600)
+            duration_s = min(max(self.limit.period_s, 600), 3600)
         self._held_at_s, self._hold_s = now_s, min(max(duration_s, 0.0), _MAX_HOLD_S)
 
     def record(self) -> dict[str, object]:

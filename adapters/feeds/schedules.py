@@ -21,7 +21,7 @@ class Schedule(Protocol):
     def next_s(self, good_at_s: float, columns: Columns) -> float:
         """When to fetch, given the time of the last good fetch and all that is known."""
 
-    def is_late(self, now_s: float, columns: Columns) -> bool:
+    def is_late(self, now_s: float, covers_until_s: float) -> bool:
         """Whether data that should have come is missing."""
 
 
@@ -45,7 +45,7 @@ class Every:
             return good_at_s + self.interval_s
         return good_at_s + self.interval_s - (good_at_s - self.past_s) % self.interval_s
 
-    def is_late(self, now_s: float, columns: Columns) -> bool:
+    def is_late(self, now_s: float, covers_until_s: float) -> bool:
         return False
 
 
@@ -72,11 +72,14 @@ class DayAhead:
             return good_at_s + self.retry_s
         return min(self.published_s(last_day), good_at_s + _RECHECK_S)
 
-    def is_late(self, now_s: float, columns: Columns) -> bool:
-        return not _covered(columns, now_s, self.last_day(now_s - _LATE_S))
+    def is_late(self, now_s: float, covers_until_s: float) -> bool:
+        return covers_until_s < _nearly_end_s(self.last_day(now_s - _LATE_S))
+
+
+def _nearly_end_s(day: date) -> float:
+    return midnight_s(day + timedelta(1)) - _SHORT_DAY_S
 
 
 def _covered(columns: Columns, from_s: float, last_day: date) -> bool:
-    to_s = max(midnight_s(last_day + timedelta(1)) - _SHORT_DAY_S, from_s + 1)
-    edges_s = np.array([from_s, to_s])
+    edges_s = np.array([from_s, max(_nearly_end_s(last_day), from_s + 1)])
     return bool(columns) and all(np.isfinite(s.mean_over(edges_s)[0]) for s in columns.values())

@@ -19,10 +19,11 @@ from ..mqtt.bus import Bus
 from ..readers import parse_series, parse_site_columns, read_series, read_site_columns
 from .feed import Columns, Context, Feed, digest
 from .fetcher import Fetcher
-from .local import FileFeed, TopicFeed
+from .files import FileFeed, ReplayFeed, SiteDataFeed
 from .polled import PolledFeed
 from .services import amber, day_ahead, general, solar
 from .services.service import Service, Use
+from .topic import TopicFeed
 
 _SERVICES: dict[type[Section], Callable[[Any, Use], Service]] = {
     price_services.EntsoeSource: day_ahead.Entsoe,
@@ -65,9 +66,8 @@ class FeedMaker:
             return checked(parse_site_columns(payload, topic, zone, allow_gaps=True), topic)
 
         if settings.file:
-            return FileFeed(
-                "forecast.file", self.context, settings.file, read, replay=settings.replay
-            )
+            kind = ReplayFeed if settings.replay else SiteDataFeed
+            return kind("forecast.file", self.context, settings.file, read)
         if settings.topic:
             return self._topic("forecast.topic", settings.topic, parse, digest(settings.topic))
         return None

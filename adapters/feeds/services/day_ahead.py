@@ -52,9 +52,8 @@ class _Auction(Service):
 
     def __init__(self, settings: object, use: Use, address: str) -> None:
         super().__init__(settings, use, address)
-        own = use.published_at is not None
-        at, zone = (use.published_at, use.zone) if own else (self.published_at, MARKET_ZONE)
-        self.schedule = DayAhead(at or time(0), zone, retry_s=self.reuse_s + 10)
+        zone = use.zone if use.published_at else MARKET_ZONE
+        self.schedule = DayAhead(use.published_at or self.published_at, zone, self.reuse_s + 10)
 
     def _span(self, now_s: float, known_until_s: float | None) -> tuple[date, date]:
         """The first day to ask for, and the day after the last."""
@@ -194,7 +193,7 @@ class Octopus(_Auction):
         first, after = self._span(now_s, known_until_s)
         start, end = (f"{_utc(day):%Y-%m-%dT%H:%M:%SZ}" for day in (first, after))
         query = {"period_from": start, "period_to": end, "page_size": "1500"}
-        open_end_s = midnight_s(first) + _PAST_DAYS * 86_400 + AHEAD_S
+        open_end_s = midnight_s(day_of(now_s)) + AHEAD_S
         request = replace(self._use.request, select=self._select, open_end_s=open_end_s)
         series = Series.empty()
         for _ in range(_MAX_PAGES):

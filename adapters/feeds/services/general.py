@@ -37,6 +37,7 @@ class AnyUrl(Service):
         self._request = request_for(settings, use)
         self._headers = {k: self._reveal(v, f"headers.{k}") for k, v in settings.headers.items()}
         self._headers |= self._bearer(settings.token) if settings.token else {}
+        self._query = {k: self._reveal(v, f"query.{k}") for k, v in settings.query.items()}
         pieces = [*parts.path.split("/"), *(value for _, value in parse_qsl(parts.query))]
         self.secrets += [piece for piece in pieces if len(piece) >= _SHORTEST_KEY]
         self.secrets += [unquote(parts.password)] if parts.password else []
@@ -50,7 +51,7 @@ class AnyUrl(Service):
             url = self._address
             for name, spelling in (("{year}", "%Y"), ("{month}", "%m"), ("{day}", "%d")):
                 url = url.replace(name, day.strftime(spelling))
-            call = Call(url, headers=self._headers)
+            call = Call(url, self._query, self._headers)
             reading = await ask(call, lambda body: parse_series(body, self.title, self._request))
             return reading.series
 

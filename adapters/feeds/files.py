@@ -1,0 +1,113 @@
+"""Files, read again when they change."""
+
+import asyncio
+from collections.abc import Callable
+from pathlib import Path
+
+from ...controller.series import Series
+from .feed import DAY_S, PAST_S, Columns, Context, Feed
+from .replay import replay_shift_s, replayed
+
+
+class FileFeed(Feed):
+    """Any file. Creating it reads the file, and raises InputError."""
+
+    def __init__(
+        self,
+        name: str,
+        context: Context,
+        path: Path,
+        read: Callable[[Path], Columns],
+    ) -> None:
+        super().__init__(name, context)
+        self._path = path
+        self._read = read
+        self._version = _version(path)
+        self.columns = read(path)
+        self._good_at_s = context.clock.now_s()
+
+    def is_due(self, now_s: float) -> bool:
+        return True
+
+    async def _update(self) -> None:
+        version = await asyncio.to_thread(_version, self._path)
+        if version == self._version:
+            return
+        self._version = version
+        columns = await asyncio.to_thread(self._read, self._path)
+        if await asyncio.to_thread(_version, self._path) != version:
+            return  # it is still being written, and its last number may be cut short
+        now_s = self._good_at_s = self._context.clock.now_s()
+        self._replace({name: self._after_past(name, s, now_s) for name, s in columns.items()})
+        self._report(None)
+
+    def _after_past(self, column: str, series: Series, now_s: float) -> Series:
+        """A file that holds only what is ahead still builds up a past to estimate from."""
+        old = Feed.series(self, column, now_s)
+        over = old.end_s <= now_s
+        return Series(old.start_s[over], old.end_s[over], old.values[over]).overlaid_with(series)
+
+    def _span_s(self, now_s: float) -> tuple[float, float]:
+        first_s = min(float(series.start_s[0]) for series in self.columns.values())
+        return first_s, min(float(series.end_s[-1]) for series in self.columns.values())
+
+    def _covers_until_s(self, now_s: float) -> float:
+        return self._span_s(now_s)[1]
+
+    def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
+        first_s, last_s = self._span_s(now_s)
+        if first_s <= now_s < last_s:
+            return None
+        return (
+            f"{self._path} is stale: it covers {self._local(first_s)} to {self._local(last_s)}, "
+            "not the present; update it"
+        )
+
+
+class SiteDataFeed(FileFeed):
+    """The forecast file. Once it has run out, it gives nothing to estimate from either."""
+
+    _ran_out = False
+
+    async def _update(self) -> None:
+        now_s = self._context.clock.now_s()
+        if (now_s >= self._covers_until_s(now_s)) != self._ran_out:
+            self._ran_out = not self._ran_out
+            self._context.on_change()
+        await super()._update()
+
+    def series(self, column: str, now_s: float) -> Series:
+        ran_out = now_s >= self._covers_until_s(now_s)
+        return Series.empty() if ran_out else super().series(column, now_s)
+
+    def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
+        stale = super()._shortfall(now_s, until_s)
+        return stale and f"{stale}, or set forecast.replay to true"
+
+
+class ReplayFeed(FileFeed):
+    """The forecast file, shifted by whole weeks to cover the present."""
+
+    def series(self, column: str, now_s: float) -> Series:
+        known = self.columns.get(column)
+        return replayed(known, now_s, PAST_S + DAY_S) if known else Series.empty()
+
+    def _after_past(self, column: str, series: Series, now_s: float) -> Series:
+        return series
+
+    def _span_s(self, now_s: float) -> tuple[float, float]:
+        first_s, last_s = super()._span_s(now_s)
+        shift_s = replay_shift_s(first_s, last_s, now_s)
+        return first_s + shift_s, last_s + shift_s
+
+    def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
+        stale = super()._shortfall(now_s, until_s)
+        return stale and f"{self._path} has no rows for this weekday; give it a whole week"
+
+
+def _version(path: Path) -> tuple[int, ...] | None:
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size, stat.st_ino
