@@ -53,7 +53,7 @@ class PointSpec(Section):
 
     address: Address
     type: Kind
-    scale: float = 1
+    scale: float = 1.0
     scale_factor_at: Address | None = None
     unit_id: UnitId | None = None
     read_function: Literal[3, 4] | None = None
@@ -110,9 +110,14 @@ class Step(Section):
     point: Name
     value: Annotated[int | float | str, BeforeValidator(_constant_or_quantity)]
     per: Name | None = None
+    only_if: dict[Name, int] = Field(default_factory=dict, max_length=8)
     keep_alive: bool = False
     optional: bool = False
     wait_s: float = Field(0, ge=0, le=5)
+
+    @property
+    def is_sure(self) -> bool:
+        return not (self.optional or self.only_if)
 
 
 Steps = Annotated[tuple[Step, ...], Field(max_length=32)]
@@ -156,7 +161,7 @@ class ControlSpec(Section):
     def _check_watchdog(self, name: str, steps: tuple[Step, ...]) -> None:
         if self.watchdog != "none" and not any(step.keep_alive for step in steps):
             raise BadKeyError(name, "must mark the write that feeds the watchdog as keep_alive")
-        arms = any(step.value == "timeout_s" and not step.optional for step in steps[:-1])
+        arms = any(step.value == "timeout_s" and step.is_sure for step in steps[:-1])
         if self.watchdog == "written" and not arms:
             raise BadKeyError(name, "must write timeout_s before the command itself")
 
@@ -238,7 +243,8 @@ class Profile(Section):
         if self.link.high_first_if:
             yield "link.high_first_if", self.link.high_first_if
         for sequence, steps in self.control.sequences.items() if self.control else ():
-            yield from ((f"control.{sequence}", step.per) for step in steps if step.per)
+            names = [name for step in steps for name in (step.per, *step.only_if) if name]
+            yield from ((f"control.{sequence}", name) for name in names)
 
     def _step_problem(self, sequence: str, step: Step) -> str | None:
         point = self.points.get(step.point)

@@ -10,7 +10,7 @@ from ...controller.device import Inverter, Meter
 from ...controller.store import Store
 from .driver import Driver
 from .inverter import ModbusInverter, ModbusMeter
-from .link import Link, RefusedError
+from .link import Link, RefusedError, locate
 from .reader import Reader
 from .register_map import VendorMeter, load_map
 from .sunspec.device import SunSpecDriver
@@ -64,6 +64,12 @@ def make_meter(settings: MeterSettings, clock: Clock) -> Meter:
     if not profile.read.grid_w:
         raise InputError(f"meter.profile: {profile.name} has no grid power; name a meter's profile")
     return ModbusMeter(VendorMeter(profile, reader, _inverted(settings)).grid_w, link)
+
+
+def address_of(settings: InverterSettings) -> str:
+    """Such as `192.0.2.1:502 unit 1`, with the profile's defaults. Raises `InputError`."""
+    name, unit = locate(settings, _load_profile(settings, "inverter").link)
+    return f"{name} unit {unit}"
 
 
 def _load_profile(settings: DeviceSettings, section: str) -> Profile:

@@ -46,7 +46,7 @@ class ModbusInverter:
         self._opened: tuple[Driver, SavedSettings] | None = None
         self._poll: tuple[float, Values] | None = None
         self._command: Command | None = None
-        self._valid_s = 0.0
+        self._valid_s = self._applied_s = 0.0
         self._writes: list[Write] | None = None  # of the last command or release
         self._cut_short = False
 
@@ -74,6 +74,7 @@ class ModbusInverter:
         reading = await driver.reading(values)
         if self._is_in_force(driver, values, saved):
             return reading
+        self._writer.rearms |= self._expired_though_fed(values)
         return replace(reading, command_in_force=False)
 
     async def apply(self, command: Command, valid_s: float) -> None:
@@ -86,6 +87,7 @@ class ModbusInverter:
             saved,
         )
         self._command, self._valid_s, self._cut_short = command, valid_s, False
+        self._applied_s = self._clock.monotonic_s()
 
     async def keep_alive(self, valid_s: float) -> None:
         # The whole plan is checked, so that a rebooted device is never forced with no timer.
@@ -153,6 +155,16 @@ class ModbusInverter:
             return False
         final = {write.point: write for write in writes}
         return all(write.optional or write.is_held_in(values) for write in final.values())
+
+    def _expired_though_fed(self, values: Values) -> bool:
+        """Whether the command ended just when it would have without our keep-alives."""
+        timers = [write for write in self._writes or () if write.arms_watchdog]
+        if self._command is None or not timers or not timers[0].is_held_in(values):
+            return False
+        now_s = self._clock.monotonic_s()
+        timeout_s = values.number(timers[0].point) or 0
+        fed = now_s - self._applied_s < timeout_s
+        return fed and 0.9 * timeout_s <= now_s - self._writer.armed_s < 1.6 * timeout_s
 
 
 def _check(command: Command, valid_s: float, device: Capabilities) -> None:

@@ -45,13 +45,18 @@ class RefusedError(DeviceError):
         return self.code in (ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE)
 
 
+def locate(settings: DeviceSettings, spec: LinkSpec) -> tuple[str, int]:
+    """The host and port, or the serial port; and the unit."""
+    name = settings.serial_port or f"{settings.host}:{settings.port or spec.port}"
+    return name, spec.unit_id if settings.unit_id is None else settings.unit_id
+
+
 class Link:
     """Connects when it has to. A reply that comes late is never taken for a later one."""
 
     def __init__(self, settings: DeviceSettings, spec: LinkSpec, clock: Clock) -> None:
-        self.unit = spec.unit_id if settings.unit_id is None else settings.unit_id
+        self.name, self.unit = locate(settings, spec)
         self._port = settings.port or spec.port
-        self.name = settings.serial_port or f"{settings.host}:{self._port}"
         self._settings = settings
         self._spec = spec
         self._clock = clock

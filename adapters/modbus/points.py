@@ -13,7 +13,7 @@ from ...controller.device import DeviceError
 _NO_VALUE: dict[Kind, tuple[int, ...]] = {
     "u16": (0xFFFF,),
     "s16": (0x8000,),
-    "u32": (0xFFFF_FFFF,),
+    "u32": (0xFFFF_FFFF, 0x8000_0000, 0x7FFF_FFFF),
     "s32": (0x8000_0000, 0x7FFF_FFFF),
     "f32": (),
 }

@@ -1,6 +1,7 @@
 """The driver for a vendor's register map, as its profile describes it."""
 
 from dataclasses import replace
+from math import inf
 
 from ...config.inverter import InverterSettings
 from ...config.profile import POWERS, ControlSpec, Profile, Step
@@ -20,7 +21,7 @@ class VendorDriver:
         self._sequences = profile.control.sequences if profile.control else {}
         self.identity = f"{profile.name} at {address}"
         steps = [step for steps in self._sequences.values() for step in steps]
-        names = [step.point for step in steps]
+        names = [name for step in steps for name in (step.point, *step.only_if)]
         names += [other for name in names if (other := profile.points[name].if_lost)]
         self.controls = (*registers.guards, *(registers.points[n] for n in dict.fromkeys(names)))
         divisors = [registers.points[step.per] for step in steps if step.per]
@@ -77,6 +78,7 @@ class VendorDriver:
         if control.block_discharge and command.min_kw < 0 == command.max_kw:
             steps = control.block_discharge
             power_w = self._allowed_w(control, 1000 * command.min_kw, values)
+            power_w = max(power_w, -self._owners_limit_w(steps, values, saved))
         else:
             power_w = self._allowed_w(control, 1000 * command.power_kw, values)
             steps = (
@@ -111,6 +113,15 @@ class VendorDriver:
         if (limit_w := self._limit_w(key, values)) is not None:
             power_w = min(max(power_w, -max(limit_w, 0)), max(limit_w, 0))
         return whole_steps(power_w, control.step_w)
+
+    def _owners_limit_w(self, steps: tuple[Step, ...], values: Values, saved: Saved) -> float:
+        """Blocking discharge must not loosen a charge limit that the owner set."""
+        for step in steps:
+            point = self._registers.points[step.point]
+            if step.value == "power" and not step.per and self._profile.points[step.point].save:
+                original = Values(values | {point: saved.get(point.name, values.get(point, 0))})
+                return original.number(point) or inf
+        return inf
 
     def _would_reverse(self, control: ControlSpec, steps: tuple[Step, ...], values: Values) -> bool:
         """With one register for both powers, the new power would briefly flow the old way."""
@@ -152,7 +163,10 @@ class VendorDriver:
     ) -> list[Write]:
         writes = []
         for step in steps:
-            point, spec = self._registers.points[step.point], self._profile.points[step.point]
+            points = self._registers.points
+            if any(values.number(points[name]) != x for name, x in step.only_if.items()):
+                continue
+            point, spec = points[step.point], self._profile.points[step.point]
             save = Save.MUST if spec.save else Save.NO
             if step.value == "saved":
                 bits, save = self._original(point, values, saved), Save.PUT_BACK

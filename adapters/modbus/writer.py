@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import inf
 
 from ...controller.clock import Clock
 from ...controller.device import DeviceError, WriteCounts
@@ -20,6 +21,8 @@ class Writer:
         self.whole = True  # the device takes function 16
         self.sent = Values()  # all that we know of write-only points
         self.flash_backed: bool | None = None  # the owner's word, over the profile's
+        self.armed_s = -inf  # when a watchdog's timeout was last written
+        self.rearms = False  # the device restarts its watchdog on no other write
         self._reader = reader
         self._clock = clock
 
@@ -108,7 +111,8 @@ class Writer:
 
     async def _send_frame(self, frame: list[Write], values: Values) -> list[Write]:
         changed = [write for write in frame if self._differs(write, values)]
-        if not changed and not any(write.keep_alive for write in frame):
+        arms = any(write.arms_watchdog for write in frame)
+        if not (changed or any(write.keep_alive for write in frame) or (arms and self.rearms)):
             return []
         frame = sorted(frame, key=lambda write: write.point.address)
         first = frame[0].point
@@ -128,6 +132,8 @@ class Writer:
             raise
         for write in frame:
             self.sent[write.point] = values[write.point] = write.bits
+        if arms:
+            self.armed_s = self._clock.monotonic_s()
         if wait_s := max(write.wait_s for write in frame):
             await self._clock.sleep(wait_s)
         await self._read_back([write for write in changed if write.arms_watchdog])

@@ -14,7 +14,8 @@ from .meter import MeterUnit
 from .models import Chain
 from .steering import Setpoint, Window, no_value
 
-_METER_RETRY_S = 10
+_METER_RETRY_S = 10.0
+_ABSENT_METER_RETRY_S = 300.0  # each try may cost the tick a timeout
 
 
 class SunSpecDriver:
@@ -47,6 +48,7 @@ class SunSpecDriver:
         # A meter's failure costs the grid reading, never control of the inverter.
         self._meter: MeterUnit | None = None
         self._meter_due_s = 0.0
+        self._meter_wait_s = _METER_RETRY_S
 
     async def survey(self, scanner: Scanner, reader: Reader, notes: list[str]) -> None:
         """Find out which points have values, and settle on the fewest that tell everything."""
@@ -71,8 +73,12 @@ class SunSpecDriver:
 
     async def reading(self, values: Values) -> Reading:
         steering = self._steering
-        if steering is None and any(way.lacks(values) is None for way in self._allowed):
-            raise DeviceError("the inverter now offers control, and will be looked at again")
+        if not self._has_watchdog:  # it may have been starting up when we first looked
+            best, has_watchdog = self._best_way(values)
+            if has_watchdog or (best and not steering):
+                raise DeviceError(
+                    "the inverter now offers more control, and will be looked at again"
+                )
         grid_w = await self._meter_w() if self._meter else self._measurements.grid.first(values)
         rated_w = steering.rated_w(values) if steering else (None, None)
         return self._measurements.reading(values, grid_w, rated_w)
@@ -105,11 +111,14 @@ class SunSpecDriver:
         self.controls = self._chain.with_headers(*(p for part in parts for p in part.points))
         self.polled = self._chain.with_headers(*self.controls, *self._measurements.points)
 
-    def _choose_controls(self, values: Values) -> None:
+    def _best_way(self, values: Values) -> tuple[Window | Setpoint | None, bool]:
+        """The way to steer, and whether it has a watchdog."""
         usable = [way for way in self._allowed if way.lacks(values) is None]
-        usable.sort(key=lambda way: values.number(way.timer) is None)
-        self._steering = usable[0] if usable else None
-        self._has_watchdog = bool(usable) and values.number(usable[0].timer) is not None
+        timed = [way for way in usable if values.number(way.timer) is not None]
+        return next(iter(timed or usable), None), bool(timed)
+
+    def _choose_controls(self, values: Values) -> None:
+        self._steering, self._has_watchdog = self._best_way(values)
         self._curtailments = [each for each in self._curtailments if each.narrow(values)][:1]
         if not self._measurements.has_pv:
             self._curtailments.clear()
@@ -136,7 +145,9 @@ class SunSpecDriver:
         try:
             return await self._meter.grid_w()
         except DeviceError:
-            self._meter_due_s = self._clock.monotonic_s() + _METER_RETRY_S
+            longest_s = _METER_RETRY_S if self._meter.was_seen else _ABSENT_METER_RETRY_S
+            self._meter_wait_s = min(2 * self._meter_wait_s, longest_s)
+            self._meter_due_s = self._clock.monotonic_s() + self._meter_wait_s
             return None
 
     def _describe(self, product: str, values: Values, notes: list[str]) -> Capabilities:

@@ -19,6 +19,9 @@ class Scanner:
         self._link = link
         self._bases: dict[int, int] = {}
 
+    def knows(self, unit: int) -> bool:
+        return unit in self._bases
+
     async def scan(self, unit: int) -> Chain:
         chain = Chain()
         address = await self._find_base(unit) + 2

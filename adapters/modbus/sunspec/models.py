@@ -72,10 +72,8 @@ LAYOUTS: dict[int, Layout] = {
         "WSetPctRvrt": (29, "s16", 56),
         "WSetEnaRvrt": (30, "u16", None),
         "WSetRvrtTms": (31, "u32", None),
-        "WSetRvrtRem": (33, "u32", None),
     },
     713: {"SoC": (4, "u16", 8)},
-    714: {"DCW": (6, "s16", 17)},
     802: {
         "WChaRteMax": (4, "u16", 54),
         "WDisChaRteMax": (5, "u16", 54),

@@ -118,7 +118,7 @@ class Setpoint:
     def __init__(self, model: Model, chain: Chain, step_w: float, includes_pv: bool) -> None:
         self._step_w = step_w
         self._includes_pv = includes_pv
-        self.timer, self._left = model.point("WSetRvrtTms"), model.point("WSetRvrtRem")
+        self.timer = model.point("WSetRvrtTms")
         self.switch, self._mode = model.point("WSetEna"), model.point("WSetMod")
         self._watts, self._percent = model.point("WSet"), model.point("WSetPct")
         self._enable_after = model.point("WSetEnaRvrt")
@@ -131,7 +131,7 @@ class Setpoint:
             [chain.point(702, name), chain.point(702, f"{name}Rtg"), *self._full]
             for name in ("WChaRteMax", "WDisChaRteMax")
         ]
-        self.points = [self.timer, self._left, self.switch, self._mode, self._enable_after]
+        self.points = [self.timer, self.switch, self._mode, self._enable_after]
         self.points += [*self._after, *self._after.values(), *self._ratings[0], *self._ratings[1]]
 
     def lacks(self, values: Values) -> str | None:
@@ -154,13 +154,11 @@ class Setpoint:
         # A change of mode would wake the other setpoint, and half of a 32-bit one is nonsense.
         torn = not whole and (values.get(target, 0) ^ bits) >> 16
         pause = enabled and (torn or values.number(self._mode) not in (mode, None))
-        # Some devices restart the timer only when it is written, and then it is seen to run down.
-        running_down = 0 < (values.number(self._left) or 0) < valid_s / 3
         return [
             *([Write(self.switch, 0)] if pause else []),
             *setting(self._after[target], 0, values, Save.TRY),
             *setting(self._enable_after, 0, values, Save.TRY),
-            *arm(self.timer, valid_s, values, restart=running_down or not enabled),
+            *arm(self.timer, valid_s, values, restart=not enabled),
             *setting(self._mode, mode, values, Save.TRY),
             Write(target, bits, Save.NO if enabled else Save.TRY, keep_alive=enabled),
             Write(self.switch, 1, keep_alive=True),

@@ -1,0 +1,41 @@
+name: Victron GX
+sources:
+  - victronenergy/dbus_modbustcp, attributes.csv
+  - evcc-io/evcc, victron-energy.yaml
+  - openWB/core, victron
+  - OpenEMS/openems, io.openems.edge.victron
+prerequisites:
+  - Use Venus OS 3.50 or later, with Modbus TCP turned on and ESS in its normal mode.
+  - Turn off Dynamic ESS, which steers the same setpoint.
+notes:
+  - It is steered through its grid setpoint, for which no timeout is known.
+  - Releasing sets that to 0 W, which may hide the grid setpoint in its menu until it restarts.
+link: {unit_id: 100}
+points:
+  soc: {address: 843, type: u16}
+  battery: {address: 842, type: s16}
+  grid_l1: {address: 820, type: s16}
+  grid_l2: {address: 821, type: s16}
+  grid_l3: {address: 822, type: s16}
+  pv_dc: {address: 850, type: u16, optional: true}
+  pv_output_l1: {address: 808, type: u16, optional: true}
+  pv_output_l2: {address: 809, type: u16, optional: true}
+  pv_output_l3: {address: 810, type: u16, optional: true}
+  pv_input_l1: {address: 811, type: u16, optional: true}
+  pv_input_l2: {address: 812, type: u16, optional: true}
+  pv_input_l3: {address: 813, type: u16, optional: true}
+  grid_setpoint: {address: 2716, type: s32, flash: false}
+read:
+  soc_percent: soc
+  battery_w: -battery
+  grid_w: [grid_l1, grid_l2, grid_l3]
+  pv_w: [pv_dc, pv_output_l1, pv_output_l2, pv_output_l3, pv_input_l1, pv_input_l2, pv_input_l3]
+control:
+  watchdog: none
+  step_w: 10
+  charge: &steer
+    - {point: grid_setpoint, value: grid_power}
+  discharge: *steer
+  hold: *steer
+  release:
+    - {point: grid_setpoint, value: 0}
