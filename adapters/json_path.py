@@ -31,9 +31,22 @@ def parse_json(data: str | bytes, origin: str, *, max_bytes: int = MAX_JSON_BYTE
         return json.loads(text)
     except json.JSONDecodeError as error:
         place = f"{origin}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON ({error.msg}); is it cut short?") from None
+        raise InputError(f"{place}: not valid JSON: {_cause(error)}") from None
     except ValueError:
         raise InputError(f"{origin}: a number has thousands of digits; shorten it") from None
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after or error.msg.startswith("Unterminated"):
+        return "it ends too soon; send or save all of it"
+    if after.startswith(("//", "/*", "#")):
+        return "it has a comment; remove that"
+    if (before.endswith(",") and after[0] in "]}") or "trailing comma" in error.msg:
+        return "it has a trailing comma; remove that"
+    if after[0] in "'“”":
+        return 'it has the wrong kind of quotes; use "'
+    return f"{error.msg}; correct it there"
 
 
 def _too_deep(text: str) -> bool:

@@ -12,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Zip (which .xlsx and .ods are), gzip, and the old .xls.
+_PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -30,6 +32,9 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def decode(raw: bytes, origin: str) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or, failing those, the Western Windows code page."""
+    if raw.startswith(_PACKED):
+        cure = "unpack it, or save the sheet as CSV"
+        raise InputError(f"{origin}: this is an archive or a workbook, not a text file; {cure}")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

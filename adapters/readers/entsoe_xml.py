@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -10,6 +11,7 @@ from defusedxml.ElementTree import fromstring
 
 from ...controller.series import Series
 from .intervals import intervals
+from .market_exports import pick_auction
 from .numbers import parse_numbers
 from .records import duration_s, not_published
 from .request import NotPublishedError, ServiceError
@@ -23,6 +25,8 @@ _MAX_STEPS = 1_000_000
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _DAY_AHEAD = "A01"
 _REPEATS_OMITTED = "A03"
+# Before this, unlabelled quarter-hours beside the hours were a second auction.
+_QUARTER_HOUR_AUCTION_FROM_S = datetime.fromisoformat("2025-10-01T00:00+02:00").timestamp()
 _DECLARATION = re.compile(r"<\?xml[^>]{0,200}\?>")
 
 _Step = tuple[float, float, str]
@@ -39,7 +43,7 @@ def read_entsoe_xml(source: Source, text: str) -> tuple[Series, Unit]:
         ("sequence", _SEQUENCE, "1"),
     ):
         labels = [_text(one, tag) or default for one in series]
-        choice = source.pick(key, labels, default)
+        choice = pick_auction(source, key, labels, default) if default else source.pick(key, labels)
         series = [one for one, label in zip(series, labels, strict=True) if label == choice]
     units = {
         f"{_text(one, 'currency_Unit.name')}/{_text(one, 'price_Measure_Unit.name') or 'MWh'}"
@@ -51,10 +55,9 @@ def read_entsoe_xml(source: Source, text: str) -> tuple[Series, Unit]:
     by_resolution = _steps_by_resolution(source, series)
     if chosen := source.chosen("resolution", list(by_resolution)):
         by_resolution = {chosen: by_resolution[chosen]}
-    # Older replies carry Germany's second auction as unlabelled quarter-hours beside the hours.
     prices = Series.empty()
     for resolution in sorted(by_resolution, key=lambda text: duration_s(source, text)):
-        prices = _under(prices, _series(source, by_resolution[resolution], unit), source)
+        prices = _merged(prices, _series(source, by_resolution[resolution], unit), source)
     return _checked_for_gaps(source, prices), unit
 
 
@@ -131,12 +134,13 @@ def _series(source: Source, steps: list[_Step], unit: Unit) -> Series:
     return Series(found.start_s[known], found.end_s[known], found.values[known])
 
 
-def _under(finer: Series, coarser: Series, source: Source) -> Series:
-    """The coarser prices, and the finer ones only where there is no other."""
-    free = np.isnan(coarser.at(finer.start_s))
-    if not free.all():
-        source.notes.append("took the coarser of two resolutions; see --select resolution=PT15M")
-    return Series(finer.start_s[free], finer.end_s[free], finer.values[free]).overlaid_with(coarser)
+def _merged(finer: Series, coarser: Series, source: Source) -> Series:
+    """Where both have a price, the one in the main auction's resolution of that day wins."""
+    shared = ~np.isnan(coarser.at(finer.start_s))
+    if shared.any():
+        source.notes.append("it has two resolutions for the same time; see --select resolution=…")
+    kept = ~shared | (finer.start_s >= _QUARTER_HOUR_AUCTION_FROM_S)
+    return coarser.overlaid_with(Series(finer.start_s[kept], finer.end_s[kept], finer.values[kept]))
 
 
 def _checked_for_gaps(source: Source, prices: Series) -> Series:

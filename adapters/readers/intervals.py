@@ -40,16 +40,16 @@ class Intervals:
         hours = (self.end_s - self.start_s) / HOUR_S if unit.measures == "energy" else 1.0
         return self.with_values(self.values * unit.factor / hours)
 
-    def series(self, trim_ends: bool = True) -> Series:
-        """Exports often start or end with rows that have no value, which `trim_ends` allows."""
+    def series(self, *, trim_start: bool = True, trim_end: bool = True) -> Series:
+        """Exports often start or end with rows that have no value; those are no gap."""
         source, missing = self.table.source, np.isnan(self.values)
         known = np.flatnonzero(~missing)
         if not len(known):
             cause = f"{quoted(self.name)} has no values; they may not be published yet"
             raise NotPublishedError(f"{source.origin}: {cause}")
         if not source.request.allow_gaps:
-            first, last = (known[0], known[-1] + 1) if trim_ends else (0, len(missing))
-            self._refuse_gaps(int(first), int(last))
+            last = int(known[-1]) + 1 if trim_end else len(missing)
+            self._refuse_gaps(int(known[0]) if trim_start else 0, last)
         if missing.any():
             place = self.table.place(int(self.rows[missing.argmax()]))
             source.notes.append(f"left out {missing.sum()} with no value, the first at {place}")

@@ -9,6 +9,8 @@ from ...controller.series import Series
 from .columns import read_column
 from .headers import words
 from .intervals import HOUR_S, Intervals
+from .request import NotPublishedError
+from .source import Source, quoted
 from .stamps import Times
 from .table import Table
 from .time_columns import TimeColumns
@@ -53,15 +55,24 @@ def read_entsoe(table: Table) -> tuple[Series, Unit]:
     return found.series(), unit
 
 
+def pick_auction(source: Source, key: str, labels: list[str], main: str) -> str:
+    """Germany and Austria list a second auction. It is published first, and sets no tariff."""
+    if main not in labels and source.given(key) in (None, main):
+        raise NotPublishedError(
+            f"{source.origin}: the main auction ({key} {main}) is not in it, and may not be "
+            f"published yet; try later, or take {quoted(labels[0])} with --select {key}=…"
+        )
+    return source.pick(key, labels, main)
+
+
 def _sequence_rows(table: Table) -> Table:
-    """Germany and Austria list a second auction, which does not set the tariffs."""
     names = _named(table, "sequence")
     if not names:
         return table
     labels = [
         cell.rpartition(" ")[2] if cell[-1:].isdigit() else "1" for cell in table.cells(names[0])
     ]
-    choice = table.source.pick("sequence", labels, "1")
+    choice = pick_auction(table.source, "sequence", labels, "1")
     return table.take(row for row, label in enumerate(labels) if label == choice)
 
 

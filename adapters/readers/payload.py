@@ -10,7 +10,7 @@ from .source import Source
 
 MAX_BYTES = 64_000_000
 
-_JSON_START = re.compile(r'\s*(?:\{\s*["}\'/]|\[\s*(?:[\[{"\]\d-]|$)|\{\s*$)')
+_JSON_START = re.compile(r"""\s*(?://.*\n\s*){0,20}(?:\{|\[\s*(?:[\[{"'\]\d/-]|$))""")
 _FENCED = re.compile(r"\s*```\w*\n")
 
 

@@ -22,7 +22,7 @@ def read_plain(table: Table) -> tuple[Series, Unit]:
     found, unit = read_column(table, name, kind, times.read(table), usual)
     if kind == "price":
         check_prices(found, unit)
-    return found.series(), unit
+    return found.series(trim_start=False), unit
 
 
 def check_prices(prices: Intervals, unit: Unit) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .intervals import Intervals
 from .source import quoted
-from .units import Unit
+from .units import Unit, split_name
 
 # Per kWh, about the price cap of each currency's markets, with tax. Others have no check.
 _CEILINGS = {
@@ -53,9 +53,10 @@ def refuse_export_far_above_import(exports: Intervals, imports: Intervals) -> No
 
 
 def _refuse(prices: Intervals, index: int, way: str, cure: str, example: str) -> None:
+    stem = "_".join(split_name(prices.name)[0])[:40] or "price"
     raise prices.error(
         index,
         f"{quoted(prices.name)} comes to {prices.values[index]:g} per kWh, which looks a hundred "
-        f"times too {way}; {cure} in the column's name, as in `price ({example})`"
+        f"times too {way}; {cure} in the column's name, as in `{stem} ({example})`"
         + prices.table.source.or_option(f"--unit {example}"),
     )

@@ -105,7 +105,9 @@ def _columns(table: Table, names: dict[str, str]) -> dict[str, Series]:
         else:
             _refuse_negative_power(found[column])
     _check_prices(table, found, units)
-    return {column: values.series(trim_ends=False) for column, values in found.items()}
+    return {
+        column: values.series(trim_start=False, trim_end=False) for column, values in found.items()
+    }
 
 
 def _check_prices(table: Table, found: dict[str, Intervals], units: dict[str, Unit]) -> None:

@@ -21,7 +21,7 @@ from .records import (
 from .source import Source, quoted
 from .stamps import Times
 from .table import Table, from_columns
-from .units import Unit
+from .units import Unit, stated_unit
 
 _FORECAST_SOLAR_FIELDS = ("watt_hours_period", "watt_hours", "watts")
 _SOLCAST_LISTS = ("forecasts", "estimated_actuals")
@@ -57,13 +57,13 @@ def read_forecast_solar(source: Source, document: Any) -> tuple[Series, Unit]:
     table = from_columns(source, {"time": list(result), field: list(result.values())})
     times = stamped(table, "time", None, _named_zone(find(document, "message.info.timezone")))
     if field == "watts":
-        return _between_instants(table, field, times, Unit("power", 1e-3))
+        return _between_instants(table, field, times, stated_unit(source, "W"))
     values = parse_numbers(table, field).values
     rows = ordered_rows(table, field, times.stamps_s, values)
     wh = values[rows[1:]]
     if field == "watt_hours":
         wh = np.where(wh < values[rows[:-1]], wh, np.diff(values[rows]))
-    unit = Unit("energy", 1e-3)
+    unit = stated_unit(source, "Wh")
     found = between_stamps(table, field, rows[1:], times.stamps_s[rows], wh)
     return found.converted(unit).series(), unit
 
@@ -99,7 +99,7 @@ def read_solcast(source: Source, document: Any) -> tuple[Series, Unit]:
     if "period" in table.names:
         lengths_s = np.array([duration_s(source, period) for period in table.cells("period")])
         times = Times(times.stamps_s - lengths_s, times.stamps_s)
-    return series_of(table, name, times, Unit("power"))
+    return series_of(table, name, times, stated_unit(source, "kW"))
 
 
 def is_open_meteo(document: Any) -> bool:
@@ -129,11 +129,16 @@ def read_open_meteo(source: Source, document: Any) -> tuple[Series, Unit]:
     if not columns["time"]:
         raise not_published(source)
     table = from_columns(source, columns)
-    offset_s = document.get("utc_offset_seconds")
-    if offset_s is not None and not (isinstance(offset_s, int) and abs(offset_s) <= 14 * 3600):
-        raise source.error(f"utc_offset_seconds is {quoted(offset_s)}; fetch it again")
-    zone = None if offset_s is None else timezone(timedelta(seconds=offset_s))
+    zone = _offset_zone(source, document.get("utc_offset_seconds"))
     # Panels are rated at 1,000 W/m².
     unit = Unit("power", kwp * efficiency / 1000)
     reader = _between_instants if field.endswith("_instant") else series_of
     return reader(table, field, stamped(table, None, "time", zone), unit)
+
+
+def _offset_zone(source: Source, offset_s: Any) -> tzinfo | None:
+    """Open-Meteo keeps one offset for the whole reply, even across a clock change."""
+    try:
+        return None if offset_s is None else timezone(timedelta(seconds=float(offset_s)))
+    except (TypeError, ValueError, OverflowError):
+        raise source.error(f"utc_offset_seconds is {quoted(offset_s)}; fetch it again") from None

@@ -1,11 +1,11 @@
 """One payload being read: its name, the user's choices, and the notes made on the way."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ...config.errors import InputError
+from .headers import words
 from .request import Request
 
 _LISTED = 24
@@ -62,12 +62,12 @@ class Source:
         """The option that the user named, in any letter case or by words that only it has."""
         if (wanted := self.given(key)) is None:
             return None
-        plain = wanted.strip().casefold()
-        part = re.compile(rf"(?<![^\W_]){re.escape(plain)}(?![^\W_])" if plain else "^$")
+        spaced = {option: " ".join(["", *words(option), ""]) for option in options}
+        part = " ".join(["", *words(wanted), ""])
         for matches in (
             [option for option in options if option == wanted],
-            [option for option in options if option.casefold() == plain],
-            [option for option in options if part.search(option.casefold())],
+            [option for option in options if spaced[option] == part],
+            [option for option in options if part.strip() and part in spaced[option]],
         ):
             if len(matches) == 1:
                 return matches[0]

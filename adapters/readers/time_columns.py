@@ -6,12 +6,13 @@ from datetime import tzinfo
 from typing import Any
 
 from .headers import time_role
-from .source import listed
+from .source import listed, quoted
 from .spellings import DateOrder, header_zone, looks_like_stamp, parse_stamp, split_range
 from .stamps import Times, parse_times
 from .table import Table
 
 _CLOCK = re.compile(r"(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-–] ?\d{1,2}[:.]\d\d.*)?")
+_HOUR_NUMBER = re.compile(r"\d\d?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,7 @@ class TimeColumns:
         dated = [name for name in table.names if looks_like_stamp(first[name])]
         clocks = [name for name in table.names if _CLOCK.fullmatch(first[name])]
         clocks = [name for name in clocks if name in named or ":" in first[name]]
+        clocks = clocks or [name for name in named if _HOUR_NUMBER.fullmatch(first[name])]
         stamps = [name for name in named if name in dated] or dated[:1] or named[:1]
         if not stamps:
             raise table.header_error(f"no time among {listed(table.names)}; add a column `time`")
@@ -59,10 +61,25 @@ class TimeColumns:
         cells, ends = self._cells(table)
         if ends is not None:
             return parse_times(table, cells, ends, zone, order)
-        usual = "end" if stamp_ends_step else time_role(self.clock or self.stamp)
-        if (table.source.chosen("stamp", ("start", "end")) or usual) == "end":
+        role: str | None = "end" if stamp_ends_step else time_role(self.clock or self.stamp)
+        role = table.source.chosen("stamp", ("start", "end")) or role
+        if role not in ("start", "end") and self._counts_to_24(table, cells):
+            table.source.notes.append("took each stamp for the end of its step, as days end at 24")
+            role = "end"
+        if role == "end":
             return parse_times(table, None, cells, zone, order)
         return parse_times(table, cells, None, zone, order)
+
+    def _counts_to_24(self, table: Table, cells: list[Any]) -> bool:
+        if re.search("[ T]24:00", "\n".join(map(str, cells))):
+            return True
+        hours = [str(cell) for cell in table.cells(self.clock)] if self.clock else ["0"]
+        if all(map(_HOUR_NUMBER.fullmatch, hours)) and not {"0", "00"} & set(hours):
+            raise table.header_error(
+                f"{quoted(self.clock)} is ambiguous: it has neither hour 0 nor hour 24; "
+                "call the column `hour start` or `hour end`"
+            )
+        return False
 
     def _cells(self, table: Table) -> tuple[list[Any], list[Any] | None]:
         cells = table.cells(self.stamp)
@@ -81,5 +98,7 @@ class TimeColumns:
 
 
 def _first_clock(text: str) -> str:
+    if _HOUR_NUMBER.fullmatch(text):
+        return f"{text}:00"
     match = _CLOCK.fullmatch(text)
     return match[1] if match else text or "(no time)"

@@ -1,5 +1,6 @@
 """Units of price, power and energy, as headers, services and users write them."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -58,7 +59,7 @@ class Unit:
 
 def parse_unit(text: str, for_price: bool) -> Unit | None:
     """None if it is no unit of that kind. For a price, a bare `MWh` means per MWh."""
-    parts = words(text)
+    parts = words(re.sub(r"(?i)\b([km]) (wh?)\b", r"\1\2", text))
     if not for_price:
         name = "".join(parts)
         if name in _POWER_KW:

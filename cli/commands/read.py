@@ -69,7 +69,8 @@ def command(
     """
     reading = read_series(file, Request(kind, select, timezone, unit, allow_gaps))
     series = reading.series
-    summary = f"Read as {reading.format}: {len(series):,} steps, {reading.unit}"
+    steps = f"{len(series):,} step" + "s" * (len(series) > 1)
+    summary = f"Read as {reading.format}: {steps}, {reading.unit}"
     click.echo("\n".join([summary, *(f"Note: {note}" for note in reading.notes)]), err=True)
     rows = zip(series.start_s.tolist(), series.end_s.tolist(), series.values.tolist(), strict=True)
     # Adding zero turns -0 into 0.
