@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel, lean_kernel
+from ..compiled import inner_kernel, kernel, lean_kernel
 from ..series import Floats
 
-MAX_SEGMENTS = 8
+_MAX_SEGMENTS = 8
 # Shifts of price, in units of `Rules.tie_price`. Serving the house and storing surplus are
 # shifted by 0 to 1, the later the more, so they come first. Trades with the grid all get the same
 # shift, so they stay tied and are spread evenly.
@@ -50,8 +50,14 @@ def curtailed_grid_kw(
     return 0.0
 
 
-@lean_kernel
-def step_cost(
+@inner_kernel
+def _clipped_grid_kw(rules: Rules, load_kw: float) -> float:
+    """The grid power below which the inverter clips PV."""
+    return max(load_kw - rules.shared_ac_limit_kw, -rules.max_export_kw)
+
+
+@inner_kernel
+def _step_cost(
     rules: Rules,
     import_price: float,
     export_price: float,
@@ -64,7 +70,7 @@ def step_cost(
 ) -> int:
     """Fill in one step's segments, from most charging to most discharging, and count them."""
     net_kw = load_kw - pv_kw
-    clipped_kw = max(load_kw - rules.shared_ac_limit_kw, -rules.max_export_kw)
+    clipped_kw = _clipped_grid_kw(rules, load_kw)
     floor_kw = max(clipped_kw, curtailed_grid_kw(rules, import_price, export_price, peak_kw))
 
     intake_kw = max(rules.max_import_kw if rules.charge_from_grid else 0.0, clipped_kw)
@@ -120,11 +126,11 @@ def step_costs(
 ) -> tuple[Floats, Floats]:
     """Edges in kWh and slopes for consecutive steps, padded with segments of no width."""
     steps = len(hours)
-    edges = np.empty((steps, MAX_SEGMENTS + 1))
-    slopes = np.empty((steps, MAX_SEGMENTS))
+    edges = np.empty((steps, _MAX_SEGMENTS + 1))
+    slopes = np.empty((steps, _MAX_SEGMENTS))
     widest = 1
     for t in range(steps):
-        count = step_cost(
+        count = _step_cost(
             rules,
             import_price[t],
             export_price[t],
@@ -138,7 +144,28 @@ def step_costs(
         widest = max(widest, count)
         for j in range(count + 1):
             edges[t, j] *= hours[t]
-        for j in range(count, MAX_SEGMENTS):
+        for j in range(count, _MAX_SEGMENTS):
             edges[t, j + 1] = edges[t, count]
             slopes[t, j] = 0.0
     return edges[:, : widest + 1], slopes[:, :widest]
+
+
+@lean_kernel
+def idle_cost(
+    rules: Rules,
+    hours: Floats,
+    import_price: Floats,
+    export_price: Floats,
+    load_kw: Floats,
+    pv_kw: Floats,
+    peak_kw: Floats,
+) -> float:
+    """What `step_costs` are measured from, less any overload: the cost with the battery idle."""
+    total = 0.0
+    for t in range(len(hours)):
+        floor_kw = curtailed_grid_kw(rules, import_price[t], export_price[t], peak_kw[t])
+        floor_kw = max(floor_kw, _clipped_grid_kw(rules, load_kw[t]))
+        grid_kw = min(max(load_kw[t] - pv_kw[t], floor_kw), load_kw[t])
+        price = import_price[t] if grid_kw > 0 else export_price[t]
+        total += hours[t] * (price * grid_kw + rules.peak_price * max(grid_kw - peak_kw[t], 0.0))
+    return total

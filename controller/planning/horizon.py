@@ -12,7 +12,7 @@ from ..forecast import Forecast
 from ..series import Floats, SiteData
 from ..site import Site
 from ..solver import Problem, plan, shaped_problem
-from .costs import TRADE_SHIFT, Rules, step_costs
+from .costs import TRADE_SHIFT, Rules, idle_cost, step_costs
 from .targets import deadlines_in, energy_floors
 
 # Both are multiples of the dearest price, so that any currency behaves alike.
@@ -64,15 +64,7 @@ class Horizon:
         first_kw: tuple[float, float] | None = None,
     ) -> Problem:
         """`first_kw` narrows the first step's power, as far as the step's own limits allow."""
-        edges, slopes = step_costs(
-            self.rules,
-            self.hours,
-            self.import_price,
-            self.export_price,
-            self.load_kw,
-            self.pv_kw,
-            self.peak_kw,
-        )
+        edges, slopes = step_costs(*self._columns())
         least_kwh, most_kwh = edges[:, 0], edges[:, -1]
         if first_kw is not None:
             least_kwh, most_kwh = least_kwh.copy(), most_kwh.copy()
@@ -94,6 +86,10 @@ class Horizon:
             terminal_edges=terminal[0],
             terminal_slopes=terminal[1],
         )
+
+    def least_cost(self, energy_kwh: float) -> float:
+        """In a form that can be compared between peak levels."""
+        return idle_cost(*self._columns()) + plan(self.problem(energy_kwh)).objective
 
     def with_floor(self, step: int, energy_kwh: float) -> Horizon:
         """The same, with at least this much energy at the end of one step."""
@@ -118,6 +114,10 @@ class Horizon:
             min_kwh=np.maximum(self.min_kwh[steps], min(floor_kwh, energy_kwh)),
             max_kwh=max(top_kwh, energy_kwh),
         )
+
+    def _columns(self) -> tuple[Rules, Floats, Floats, Floats, Floats, Floats, Floats]:
+        prices = self.import_price, self.export_price
+        return self.rules, self.hours, *prices, self.load_kw, self.pv_kw, self.peak_kw
 
 
 class Path(NamedTuple):

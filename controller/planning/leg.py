@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ..site import Site
 from .course import Course
-from .horizon import Limits, Terminal
-from .policy import Step, Window, steadied, worth_forcing
+from .horizon import ROUNDING, Limits, Terminal
+from .policy import Step, Window, output_cap_kw, steadied, worth_forcing
 from .reasons import reason
 from .targets import Deadline, deadlines_in
 
@@ -21,6 +21,7 @@ class Leg:
     theta: float
     start_kwh: float
     end_kwh: float
+    stores_clipped: bool  # PV that the inverter would clip is worth the room it takes
     is_on_course: bool  # false when the window was bent, so that later steps of σ do not hold
     reasons: tuple[str, str]  # without and with a surplus of PV
 
@@ -62,7 +63,14 @@ class Leg:
             reason(site, step, window, course.theta, True, goal),
         )
         is_on_course = end_kwh == course.energies_kwh[t + 1]
-        return cls(step, window, course.theta, start_kwh, end_kwh, is_on_course, reasons)
+        clipped_kw = min(
+            step.pv_kw - output_cap_kw(site, step.load_kw), course.horizon.rules.charge_kw
+        )
+        lost_kwh = clipped_kw * step.hours + course.powers_kwh[t]
+        stores_clipped = course.theta > 0 and lost_kwh <= ROUNDING * battery.capacity_kwh
+        return cls(
+            step, window, course.theta, start_kwh, end_kwh, stores_clipped, is_on_course, reasons
+        )
 
     def sigma_kwh(self, time_s: float) -> float:
         share = min((time_s - self.step.start_s) / (self.step.end_s - self.step.start_s), 1.0)

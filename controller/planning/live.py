@@ -5,7 +5,8 @@ from math import ceil, inf
 from ..decision import Measurement
 from ..device import Command
 from ..site import Site
-from .policy import Step, Window
+from .leg import Leg
+from .policy import Step, Window, output_cap_kw
 from .senses import ROW_S
 
 _NOTCH_SHARE = 0.05  # of the battery's power
@@ -38,29 +39,20 @@ class LivePolicy:
         """Whether more PV may be available than is measured."""
         if now.step_s >= ROW_S:
             return False
-        most_kw = _output_cap_kw(site, now) - now.battery_kw
+        most_kw = output_cap_kw(site, now.load_kw) - now.battery_kw
         if self.command is not None and self.command.pv_limit_kw is not None:
             most_kw = min(most_kw, self.command.pv_limit_kw)
         return abs(now.pv_kw - most_kw) < _notch_kw(site, now) / 2
 
-    def follow(
-        self,
-        site: Site,
-        step: Step,
-        window: Window,
-        theta: float,
-        now: Measurement,
-        import_room_kw: float,
-    ) -> Command:
+    def follow(self, site: Site, leg: Leg, now: Measurement, import_room_kw: float) -> Command:
         """`import_room_kw` is the import that would not raise the demand charge."""
         battery, net_kw = site.battery, now.load_kw - now.pv_kw
+        step, window = leg.step, leg.window
         if step.min_kwh > battery.energy_kwh(battery.floor_percent):
             window = self._keeping_target(site, step, window, now)
-        if (
-            theta > 0
-            and site.grid.max_export_kw > 0
-            and (cap_kw := _output_cap_kw(site, now)) < inf
-        ):
+        # With no export allowed, any surplus is clipped, and the window already stores it.
+        cap_kw = output_cap_kw(site, now.load_kw)
+        if cap_kw < inf and leg.stores_clipped and site.grid.max_export_kw > 0:
             window = self._absorbing_clipped(site, window, cap_kw, now)
         pv_limit_kw = None
         if step.curtailed_grid_kw > -inf:
@@ -136,11 +128,6 @@ class LivePolicy:
         is_near = wanted_kw - notch_kw / 2 <= standing_kw <= wanted_kw + notch_kw
         is_slack = now.pv_kw < min(standing_kw, wanted_kw) - notch_kw
         return standing_kw if is_near or is_slack else wanted_kw
-
-
-def _output_cap_kw(site: Site, now: Measurement) -> float:
-    """PV plus discharge above this is clipped."""
-    return min(site.pv.shared_ac_limit_kw, now.load_kw + site.grid.max_export_kw)
 
 
 def _notch_kw(site: Site, now: Measurement) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 from ..compiled import lean_kernel
 from ..series import Floats
 from ..site import Battery
-from ..solver import plan
 from ..store import Sample
 from .horizon import Horizon
 
@@ -31,8 +30,7 @@ def best_level_kw(
     def cost(level_kw: float) -> float:
         peak_kw = horizon.peak_kw.copy()
         peak_kw[steps] = level_kw
-        problem = replace(horizon, peak_kw=peak_kw).problem(energy_kwh)
-        return price_per_kw * level_kw + plan(problem).objective
+        return price_per_kw * level_kw + replace(horizon, peak_kw=peak_kw).least_cost(energy_kwh)
 
     most_kw = float(horizon.load_kw[steps].max()) + horizon.rules.charge_kw
     tolerance_kw = precision * most_kw

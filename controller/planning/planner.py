@@ -71,7 +71,7 @@ class Planner:
         meter, room_kw = self._groundwork.meter, inf
         if meter is not None and step.peak_kw < inf:
             room_kw = meter.room_kw(step.peak_kw, now)
-        command = self._live.follow(site, step, leg.window, leg.theta, now, room_kw)
+        command = self._live.follow(site, leg, now, room_kw)
         net_kw, curtails = now.load_kw - now.pv_kw, command.pv_limit_kw is not None
         reason = leg.reasons[net_kw < 0]
         if curtails or (command.min_kw, command.max_kw) != leg.window:

@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from ..site import Battery
+from ..site import Battery, Site
 from .costs import curtailed_grid_kw
 from .horizon import ROUNDING, Horizon
 
@@ -60,6 +60,11 @@ def step_of(horizon: Horizon, t: int) -> Step:
     )
 
 
+def output_cap_kw(site: Site, load_kw: float) -> float:
+    """PV plus discharge above this is clipped."""
+    return min(site.pv.shared_ac_limit_kw, load_kw + site.grid.max_export_kw)
+
+
 def window_for(
     battery: Battery, horizon: Horizon, step: Step, theta: float, power_kw: float, end_kwh: float
 ) -> Window:
@@ -92,7 +97,7 @@ def window_for(
         elif power_kw <= overload_kw + near_kw:
             high_kw = 0.0
         else:
-            runs_out = end_kwh <= step.min_kwh + near_kwh
+            runs_out = end_kwh <= step.min_kwh + near_kwh and overload_kw == 0
             high_kw = battery.max_discharge_kw if runs_out else power_kw
     elif net_kw < 0:
         cap_kw = min(rules.shared_ac_limit_kw, step.load_kw + rules.max_export_kw)

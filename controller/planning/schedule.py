@@ -7,7 +7,7 @@ from ..forecast import Forecast
 from ..site import Site
 from .horizon import Horizon, Limits, best_path
 from .leg import Leg, next_goal
-from .policy import Step, Window, step_of, window_for, worth_forcing
+from .policy import Step, Window, output_cap_kw, step_of, window_for, worth_forcing
 from .reasons import reason, remarks
 
 _NOTICEABLE_KW = 1e-6
@@ -75,9 +75,8 @@ def curtailed_pv_kw(step: Step, battery_kw: float) -> float:
 def _first_power_kw(site: Site, step: Step, leg: Leg, energy_kwh: float) -> float:
     """The mean power that the live policy and the grid's limits give on the expected load."""
     power_kw = leg.window.power_kw(_net_kw(step))
-    cap_kw = min(site.pv.shared_ac_limit_kw, step.load_kw + site.grid.max_export_kw)
-    if leg.theta > 0:
-        power_kw = min(power_kw, cap_kw - step.pv_kw)
+    if leg.stores_clipped:
+        power_kw = min(power_kw, output_cap_kw(site, step.load_kw) - step.pv_kw)
     power_kw = max(power_kw, _net_kw(step) - min(step.peak_kw, site.grid.max_import_kw))
     return _within_band_kw(site, step, power_kw, energy_kwh)
 
