@@ -1,69 +1,106 @@
 """The forecaster: feeds where they cover the horizon, the site's own history elsewhere."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from ..decision import Measurement
 from ..forecast import FeedData, Forecast
 from ..series import Floats, Series
-from ..site import Site
-from ..store import HISTORY_STEP_S, Store
+from ..site import Battery, Site
+from ..store import MemoryStore, Store
+from .analogues import HISTORY_DAYS
+from .clipping import pv_is_held_back
+from .history import History
 from .local_time import DAY_S
-from .prices import priced_steps
+from .prices import PricedSteps, priced_steps
+from .profile import Profile
+
+_FEED_SPREAD = 0.5  # a feed is taken to miss by this share of what history alone would
 
 
 class Forecaster:
     def __init__(self, site: Site, store: Store) -> None:
         self._site = site
-        self._history: dict[int, tuple[float, float]] = {}
-        self._latest = (0.4, 0.0)
+        self._history = History(store, HISTORY_DAYS)
+        self._profile = Profile(site, self._history)
         self._feeds: FeedData | None = None
+        self._steps: PricedSteps | None = None
+        self._steps_from_s = 0.0
         self._forecast: Forecast | None = None
+        self._version = 0
 
     def seed(self, load_kw: Series, pv_kw: Series) -> None:
-        if not len(load_kw):
-            return
-        last = int(load_kw.end_s[-1] // HISTORY_STEP_S)
-        slots = np.arange(last - 14 * 96, last + 1)
-        edges_s = slots * HISTORY_STEP_S
-        loads, pvs = load_kw.mean_over(edges_s), np.nan_to_num(pv_kw.mean_over(edges_s))
-        for slot, load, pv in zip(slots.tolist(), loads, pvs, strict=False):
-            if load == load:
-                self._history.setdefault(slot, (load, pv))
+        """Add history from elsewhere. What the meter has recorded stays as it is."""
+        self._history.seed(load_kw, pv_kw)
 
     def observe(self, measurement: Measurement) -> None:
-        self._latest = measurement.load_kw, measurement.pv_kw
-        first = int(measurement.time_s // HISTORY_STEP_S)
-        for slot in range(first, first + max(1, int(measurement.step_s // HISTORY_STEP_S))):
-            self._history[slot] = self._latest
+        """Learn from a measurement, which stands for its `step_s`."""
+        pv_kw, held = measurement.pv_kw, self._forecast
+        if held and held.edges_s[0] <= measurement.time_s < held.edges_s[1]:
+            prices = held.import_price[0], held.export_price[0]
+            # Learning clipped PV as a dull day would leave no room for it tomorrow.
+            if pv_is_held_back(self._site, measurement, *prices):
+                pv_kw = max(pv_kw, float(held.pv_kw[0]))
+        self._history.add(measurement.time_s, measurement.step_s, measurement.load_kw, pv_kw)
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:
+        """None when no price for now is published or can fairly be estimated."""
         held = self._forecast
-        if held and feeds is self._feeds and held.edges_s[0] <= now_s < held.edges_s[1]:
-            return held
-        steps = priced_steps(feeds, now_s, now_s + self._site.horizon_s, self._site.timezone)
-        if steps is None or not steps.credible[0]:
-            return None
-        edges_s = steps.edges_s
-        learnt = np.array([self._profile(start_s) for start_s in edges_s[:-1]])
-        self._feeds = feeds
-        self._forecast = Forecast(
-            edges_s=edges_s,
-            import_price=steps.import_price,
-            export_price=steps.export_price,
-            load_kw=_given_or(feeds.load_kw, edges_s, learnt[:, 0]),
-            pv_kw=_given_or(feeds.pv_kw, edges_s, learnt[:, 1]),
-            estimated=steps.estimated,
-        )
+        if feeds is not self._feeds or not 0 <= now_s - self._steps_from_s < DAY_S:
+            self._feeds, self._steps_from_s = feeds, now_s
+            until_s = now_s + DAY_S + self._site.horizon_s
+            self._steps = priced_steps(feeds, now_s, until_s, self._site.timezone)
+        elif held and self._version == self._history.version:
+            if held.edges_s[0] <= now_s < held.edges_s[1]:
+                return held
+        self._version = self._history.version
+        self._forecast = self._build(now_s, feeds)
         return self._forecast
 
-    def _profile(self, time_s: float) -> tuple[float, float]:
-        slots = (int((time_s - day * DAY_S) // HISTORY_STEP_S) for day in range(1, 8))
-        past = [self._history[slot] for slot in slots if slot in self._history]
-        if not past:
-            return max(self._latest[0], 0.0), 0.0
-        return sum(p[0] for p in past) / len(past), sum(p[1] for p in past) / len(past)
+    def _build(self, now_s: float, feeds: FeedData) -> Forecast | None:
+        steps = self._steps
+        if steps is None:
+            return None
+        first = int(steps.edges_s.searchsorted(now_s, "right")) - 1
+        if not steps.credible[first]:
+            return None
+        last = int(steps.edges_s.searchsorted(steps.edges_s[first] + self._site.horizon_s))
+        edges_s = steps.edges_s[first : last + 1]
+        scenarios_kw = self._profile.scenarios_kw(now_s, edges_s)
+        count = scenarios_kw.shape[1]
+        load_kw, pv_kw = scenarios_kw.sum(axis=1) / count
+        _follow(feeds.load_kw, edges_s, load_kw, scenarios_kw[0])
+        _follow(feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
+        return Forecast(
+            edges_s=edges_s,
+            import_price=steps.import_price[first:last],
+            export_price=steps.export_price[first:last],
+            estimated=steps.estimated[first:last],
+            load_kw=load_kw,
+            pv_kw=pv_kw,
+            load_scenarios_kw=scenarios_kw[0] if count > 1 else None,
+            pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
+        )
 
 
-def _given_or(given: Series, edges_s: Floats, learnt: Floats) -> Floats:
-    means = given.mean_over(edges_s)
-    return np.where(np.isnan(means), learnt, means)
+def _follow(feed: Series, edges_s: Floats, mean_kw: Floats, scenarios_kw: Floats) -> None:
+    """Where a feed covers a step, make it the mean, and spread the scenarios around it."""
+    if not len(feed):
+        return
+    given_kw = feed.mean_over(edges_s)
+    covered = ~np.isnan(given_kw)
+    given_kw, learnt_kw = given_kw[covered], mean_kw[covered]
+    # A feed that expects less than history also errs by less, and never past zero.
+    scale = np.clip(given_kw / np.maximum(learnt_kw, 1e-9), 0.0, 1.0)
+    spread_kw = _FEED_SPREAD * scale * (scenarios_kw[:, covered] - learnt_kw)
+    scenarios_kw[:, covered] = given_kw + spread_kw
+    mean_kw[covered] = given_kw
+
+
+def warm_up() -> None:
+    """Compile or load the kernels, so that the first tick does not wait for them."""
+    battery = Battery(capacity_kwh=1, max_charge_kw=1, max_discharge_kw=1)
+    site = Site(timezone=ZoneInfo("UTC"), battery=battery)
+    profile = Profile(site, History(MemoryStore(), HISTORY_DAYS))
+    profile.scenarios_kw(100 * DAY_S, DAY_S * np.array([100.0, 101.0]))

@@ -13,7 +13,9 @@ from .backward import expected_costs
 
 REBUILD_S = 900.0
 _POINTS = 40
-_PERSISTENCE_H = 3.0  # how long the house tends to stay like one past day
+# How long the site tends to stay like one past day: the weather lasts, and load alone does not.
+_PERSISTENCE_BY_DAY_H = 4.0
+_PERSISTENCE_IN_THE_DARK_H = 0.7
 # Steps further ahead are joined into blocks: from this lead on, to this length.
 _BLOCK_LEADS_S = np.array([3 * REBUILD_S, 4 * 3600.0])
 _BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0])
@@ -60,13 +62,15 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
     cell_kwh = max(horizon.max_kwh - low_kwh, 1e-6 * horizon.capacity_kwh) / (_POINTS - 1)
     grid_kwh = low_kwh + cell_kwh * np.arange(_POINTS)
     floors_kwh = horizon.min_kwh[lasts]
+    is_light = horizon.pv_kw[starts] > 0.01 * horizon.pv_kw.max()
+    persistence_h = np.where(is_light, _PERSISTENCE_BY_DAY_H, _PERSISTENCE_IN_THE_DARK_H)
     ahead = np.empty((scenarios, _POINTS))
     ahead[:] = -horizon.end_value * grid_kwh
     expected = np.empty((len(starts), _POINTS))
     expected_costs(
         np.ascontiguousarray(edges_kwh),
         np.ascontiguousarray(slopes),
-        np.exp(hours / -_PERSISTENCE_H),
+        np.exp(-hours / persistence_h),
         (floors_kwh - low_kwh) / cell_kwh,
         _SHORTFALL_SHARE * rules.overload_price * cell_kwh,
         rules.charge_efficiency / cell_kwh,
