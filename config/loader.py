@@ -1,6 +1,5 @@
 """Reads a YAML file into a model, with errors that give the line, the key and the cure."""
 
-import re
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,11 +10,10 @@ from .base import BadKeyError, plain_key
 from .errors import InputError
 from .site import SiteFile
 from .text import read_text
-from .yaml_tree import Lines, parse_yaml
+from .yaml_tree import Lines, is_secret, parse_yaml
 
 _MAX_BYTES = 1_000_000
 _MAX_ERRORS = 10
-_SECRET_WORDS = re.compile("password|token|key|secret|url|header")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -49,11 +47,13 @@ def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:
         details["type"] == "missing" or isinstance(cause, BadKeyError)
     ):
         place = (*place, steps[-1])
+    if is_secret(place[:-1]):
+        place = place[:-1]  # a secret in braces reads as a key
     key = f"{'.'.join(place)}: " if place else ""
-    return f"{path}{line}: {key}{cause or _cure(details, key)}"
+    return f"{path}{line}: {key}{cause or _cure(details, place)}"
 
 
-def _cure(details: ErrorDetails, key: str) -> str:
+def _cure(details: ErrorDetails, place: tuple[str, ...]) -> str:
     kind, value = details["type"], details["input"]
     if kind == "missing":
         return "is missing; add it"
@@ -64,7 +64,7 @@ def _cure(details: ErrorDetails, key: str) -> str:
     cure = details["msg"].replace("Input should", "must")
     if kind in ("float_parsing", "int_parsing"):
         cure = f"must be a plain {'whole ' * (kind == 'int_parsing')}number, with no unit"
-    return cure if _SECRET_WORDS.search(key) else cure + _got(value)
+    return cure if is_secret(place) else cure + _got(value)
 
 
 def _got(value: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .base import BadKeyError, Port, Secret, Section, SitePath
+from .inverter import as_list
 
 PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
 
@@ -14,10 +15,6 @@ def _plain_topic(topic: str) -> str:
     if not topic or not topic.isprintable() or "+" in topic or "#" in topic:
         raise ValueError("must be one exact topic, without the wildcards + and #")
     return topic
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 Topic = Annotated[str, AfterValidator(_plain_topic), Field(max_length=1000)]
@@ -37,7 +34,7 @@ class TlsSettings(Section):
 class ValueTopic(Section):
     """Where one value arrives."""
 
-    topic: Annotated[tuple[Topic, ...], BeforeValidator(_as_list)] = Field(
+    topic: Annotated[tuple[Topic, ...], BeforeValidator(as_list)] = Field(
         min_length=1, max_length=12
     )
     """A topic, or a list of topics whose values add up, such as one for each phase."""
@@ -101,10 +98,6 @@ class CommandTopic(Section):
     """The message that returns the device to its own mode."""
     release_topic: Topic | None = None
     """Where that goes, if not to `topic`."""
-    watchdog_s: float | None = Field(None, ge=2, le=3600)
-    """The time after which the device drops a command by itself, if it has one."""
-    flash_backed: bool = True
-    """Whether the device may store each command in flash memory."""
 
     @property
     def placeholders(self) -> frozenset[str]:

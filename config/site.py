@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from .base import BadKeyError, Section, SitePath
 from .control import ControlSettings
 from .forecast import ForecastSettings
+from .home_assistant import HomeAssistantSettings
 from .http import HttpSettings
 from .inverter import InverterSettings, MeterSettings
 from .mqtt import MqttSettings
@@ -54,13 +55,14 @@ class SiteFile(Section):
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     control: ControlSettings = Field(default_factory=ControlSettings)
     http: HttpSettings = Field(default_factory=HttpSettings)
+    home_assistant: HomeAssistantSettings = Field(default_factory=HomeAssistantSettings)
     state_dir: SitePath = Field(Path("state"), validate_default=True)
     """The folder for history, saved inverter settings and cached prices."""
 
     @model_validator(mode="after")
     def _has_what_its_devices_need(self) -> Self:
-        profiles = {device.profile for device in (self.inverter, self.meter) if device}
-        if not profiles & {"mqtt", "victron-mqtt"}:
+        profiles = {d.profile for d in (self.inverter, self.meter) if d and not d.is_modbus}
+        if not profiles and "home_assistant" not in self.model_fields_set:
             return self
         if self.mqtt is None:
             raise BadKeyError("mqtt", "is missing; name the broker, as in mqtt: {host: 127.0.0.1}")

@@ -19,8 +19,14 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 # A leading zero keeps a value as text: a password must not lose it, and pydantic still reads it.
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})|0x[0-9a-fA-F]{1,16}")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,17})\.\d+")
+_SECRET_KEY = re.compile("password|token|api_key|secret|url|header")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None})
 _CURLY_QUOTED = re.compile(r"[“„‘‚«](.*)[”“’‘»]")  # noqa: RUF001
+
+
+def is_secret(place: tuple[str, ...]) -> bool:
+    """Whether the value at a place must be kept exactly as typed, and out of messages."""
+    return any(_SECRET_KEY.search(key) for key in place)
 
 
 def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
@@ -33,8 +39,9 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
         # The parser's own text quotes the line, which may hold a password.
         mark = error.context_mark if "end>" in str(error.problem) else None
         mark = mark or error.problem_mark
+        problem = re.sub(r"(alias|handle) '.*", r"\1", str(error.problem))
         raise InputError(
-            f"{origin}, line {mark.line + 1 if mark else 1}: {error.problem}; "
+            f"{origin}, line {mark.line + 1 if mark else 1}: {problem}; "
             "check the indentation, colons, brackets and quotes there and just above"
         ) from None
     except yaml.YAMLError:
@@ -80,7 +87,8 @@ class _Tree:
         if node.tag.startswith("!"):
             raise self._error(node, "tags such as !secret are not read; use {env: NAME}")
         assert isinstance(node, yaml.ScalarNode)
-        return node.value if node.style else _scalar(node.value)
+        as_typed = node.style or (node.value and is_secret(place))
+        return node.value if as_typed else _scalar(node.value)
 
     def _child(self, start: yaml.Node, node: yaml.Node, place: tuple[str, ...]) -> Any:
         self.lines[place] = start.start_mark.line + 1

@@ -37,6 +37,11 @@ def why_not_controlled(device: Capabilities, pace: Pace) -> str | None:
             f"{device.description} has no watchdog, so a killed daemon would leave its last "
             "command standing; to accept that, set control.allow_without_watchdog: true"
         )
+    if device.needs_every_tick and device.flash_backed:
+        return (
+            f"{device.description} needs a write whenever load or PV changes, which would wear "
+            "out flash memory; if its maker says that it has none, set inverter.flash_backed: false"
+        )
     if device.watchdog_s is not None and device.watchdog_s < 2 * pace.tick_s:
         return (
             f"the device drops a command after {device.watchdog_s:g} s; "

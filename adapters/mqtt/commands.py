@@ -5,6 +5,7 @@ from math import trunc
 from string import Template
 from typing import Protocol
 
+from ...config.inverter import InverterSettings
 from ...config.mqtt import CommandTopic
 from ...controller.device import Capabilities, Command, Control
 
@@ -20,13 +21,13 @@ class Dialect(Protocol):
 
 
 class StandardDialect:
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, prefix: str, inverter: InverterSettings) -> None:
         self._topic = f"{prefix}/battery/command"
         self.capabilities = Capabilities(
             description=f"the MQTT device at {prefix}",
             control=Control.EITHER,
             has_watchdog=True,
-            flash_backed=False,
+            flash_backed=bool(inverter.flash_backed),
             can_curtail=True,
         )
 
@@ -46,7 +47,7 @@ class StandardDialect:
 
 
 class TemplateDialect:
-    def __init__(self, settings: CommandTopic) -> None:
+    def __init__(self, settings: CommandTopic, inverter: InverterSettings) -> None:
         self._settings = settings
         names = settings.placeholders
         control = Control.SETPOINT
@@ -55,9 +56,9 @@ class TemplateDialect:
         self.capabilities = Capabilities(
             description=f"the MQTT device at {settings.topic}",
             control=control,
-            has_watchdog="valid_s" in names or settings.watchdog_s is not None,
-            watchdog_s=settings.watchdog_s,
-            flash_backed=settings.flash_backed,
+            has_watchdog="valid_s" in names or inverter.device_watchdog_s is not None,
+            watchdog_s=inverter.device_watchdog_s,
+            flash_backed=inverter.flash_backed is not False,
         )
 
     def command(self, command: Command, valid_s: float) -> Outgoing:

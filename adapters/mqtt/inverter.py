@@ -5,7 +5,14 @@ from ...controller.clock import Clock
 from ...controller.device import Capabilities, Command, Control, DeviceError, Reading, WriteCounts
 from .bus import Bus
 from .commands import Dialect, Outgoing, StandardDialect, TemplateDialect
-from .sensors import MqttSensors, VictronSensors, own_sources, standard_sources
+from .sensors import (
+    MqttSensors,
+    VictronSensors,
+    inverted,
+    own_sources,
+    standard_sources,
+    victron_sources,
+)
 
 _VICTRON_READ_ONLY = Capabilities(
     description="a Victron GX over MQTT",
@@ -28,16 +35,19 @@ class MqttInverter:
         self.writes = WriteCounts()
         self._bus = bus
         self._command: Command | None = None
-        self._dialect: Dialect | None = mqtt.command and TemplateDialect(mqtt.command)
-        own = own_sources(mqtt.readings)
-        if settings.inverter.profile == "victron-mqtt":
-            self._sensors: MqttSensors = VictronSensors(str(mqtt.portal_id), own, bus, clock)
+        self._dialect: Dialect | None = None
+        if mqtt.command:
+            self._dialect = TemplateDialect(mqtt.command, settings.inverter)
+        portal_id = mqtt.portal_id if settings.inverter.profile == "victron-mqtt" else None
+        usual = victron_sources(portal_id) if portal_id else standard_sources(settings.mqtt_prefix)
+        sources = inverted(usual | own_sources(mqtt.readings), settings.inverter)
+        if portal_id:
+            self._sensors: MqttSensors = VictronSensors(portal_id, sources, bus, clock)
             return
-        sources = standard_sources(settings.mqtt_prefix) | own
         if settings.meter is not None:
             del sources["grid_kw"]
         self._sensors = MqttSensors(sources, bus, clock)
-        self._dialect = self._dialect or StandardDialect(settings.mqtt_prefix)
+        self._dialect = self._dialect or StandardDialect(settings.mqtt_prefix, settings.inverter)
 
     async def open(self) -> Capabilities:
         if self._bus.problem:

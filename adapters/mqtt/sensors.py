@@ -1,8 +1,10 @@
 """Readings from MQTT: the standard state topic, a user's own topics, or a Victron GX."""
 
 import json
+from dataclasses import replace
 from math import inf
 
+from ...config.inverter import DeviceSettings, InverterSettings
 from ...config.mqtt import ReadingTopics, ValueTopic
 from ...controller.clock import Clock
 from ...controller.device import DeviceError, Reading
@@ -24,6 +26,33 @@ def standard_sources(prefix: str) -> Sources:
     return {
         name: Source(topics=topics, path=name, is_switch=name == "grid_up")
         for name in _ESSENTIAL + _OPTIONAL
+    }
+
+
+def victron_sources(portal_id: str) -> Sources:
+    def system(factor: float, *paths: str) -> Source:
+        topics = tuple(f"N/{portal_id}/system/0/{path}" for path in paths)
+        return Source(topics=topics, path="value", factor=factor, any_will_do=True)
+
+    phases = ("L1", "L2", "L3")
+    ac_pv = [f"Ac/PvOn{side}/{phase}/Power" for side in ("Grid", "Output") for phase in phases]
+    return {
+        "soc_percent": system(1, "Dc/Battery/Soc"),
+        "battery_kw": system(-1e-3, "Dc/Battery/Power"),
+        "grid_kw": system(1e-3, *(f"Ac/Grid/{phase}/Power" for phase in phases)),
+        "pv_kw": system(1e-3, "Dc/Pv/Power", *ac_pv),
+    }
+
+
+def inverted(sources: Sources, device: DeviceSettings) -> Sources:
+    """With the signs turned that the device's settings ask for."""
+    turn = {
+        "grid_kw": device.invert_grid_power,
+        "battery_kw": isinstance(device, InverterSettings) and device.invert_battery_power,
+    }
+    return {
+        name: replace(source, factor=-source.factor) if turn.get(name) else source
+        for name, source in sources.items()
     }
 
 
@@ -92,20 +121,9 @@ class MqttSensors:
 class VictronSensors(MqttSensors):
     """A GX device publishes only changes, and only while it gets a keepalive."""
 
-    def __init__(self, portal_id: str, own: Sources, bus: Bus, clock: Clock) -> None:
-        def system(factor: float, *paths: str) -> Source:
-            topics = tuple(f"N/{portal_id}/system/0/{path}" for path in paths)
-            return Source(topics=topics, path="value", factor=factor, any_will_do=True)
-
-        phases = ("L1", "L2", "L3")
-        ac_pv = [f"Ac/PvOn{side}/{phase}/Power" for side in ("Grid", "Output") for phase in phases]
-        self._from_gx = {
-            "soc_percent": system(1, "Dc/Battery/Soc"),
-            "battery_kw": system(-1e-3, "Dc/Battery/Power"),
-            "grid_kw": system(1e-3, *(f"Ac/Grid/{phase}/Power" for phase in phases)),
-            "pv_kw": system(1e-3, "Dc/Pv/Power", *ac_pv),
-        }
-        super().__init__(self._from_gx | own, bus, clock)
+    def __init__(self, portal_id: str, sources: Sources, bus: Bus, clock: Clock) -> None:
+        super().__init__(sources, bus, clock)
+        self._gx_prefix = f"N/{portal_id}/"
         self._values.watch(f"N/{portal_id}/heartbeat")
         self._keepalive_topic = f"R/{portal_id}/keepalive"
         self._asked_s = -inf
@@ -130,7 +148,7 @@ class VictronSensors(MqttSensors):
         return reading
 
     def _age_s(self, source: Source) -> float:
-        if source not in self._from_gx.values():
+        if not source.topics[0].startswith(self._gx_prefix):
             return super()._age_s(source)
         return self._clock.monotonic_s() - self._values.heard_s
 

@@ -1,10 +1,8 @@
 """A store that answers from memory and writes to SQLite in the background."""
 
 import asyncio
-import hashlib
 import json
 import logging
-import re
 import sqlite3
 import threading
 from collections import deque
@@ -16,6 +14,7 @@ from pathlib import Path
 
 from ...config.errors import InputError
 from ...controller.store import HISTORY_LIMIT, MemoryStore, Sample
+from ..slug import slug
 
 _log = logging.getLogger(__name__)
 
@@ -34,10 +33,7 @@ _SCHEMA = f"""
 
 def state_path(state_dir: Path, site_name: str) -> Path:
     """A site's file. Sites may share a folder, and a name may hold any character."""
-    stem = re.sub(r"[^a-z0-9_-]", "_", site_name)
-    if stem != site_name:
-        stem += "-" + hashlib.sha256(site_name.encode()).hexdigest()[:8]
-    return state_dir / f"{stem}.sqlite"
+    return state_dir / f"{slug(site_name)}.sqlite"
 
 
 class SqliteStore(MemoryStore):

@@ -124,6 +124,13 @@ def _check_device(site: Site, pace: Pace, device: Capabilities, report: _Report)
         report.add("ok", "control", f"{_STYLES[device.control]}; watchdog of {lasts_s:g} s")
     else:
         report.add("warning", "control", "no watchdog: after a crash, run `thetawatt release`")
+    if device.has_watchdog and not (device.hold_expires or pace.allow_without_watchdog):
+        report.add(
+            "warning",
+            "control",
+            "its watchdog does not end a hold, so it is never told to hold, not even at the "
+            "reserve; to accept that risk, set control.allow_without_watchdog: true",
+        )
     for key, rated_kw in (
         ("max_charge_kw", device.rated_charge_kw),
         ("max_discharge_kw", device.rated_discharge_kw),

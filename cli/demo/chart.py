@@ -17,7 +17,7 @@ def draw(points: list[Point], zone: ZoneInfo, width: int) -> str:
     # A braille character is two dots wide, so this is one mean for each dot.
     groups = np.array_split(np.array(points), min(2 * width, len(points)))
     time_s, buy, sell, theta, battery_kw, soc = np.array([g.mean(axis=0) for g in groups]).T
-    prices = [(buy, "red", "import price"), (sell, "blue", "export price"), (theta, "green", "θ")]
+    prices = [(buy, "red", "import price"), (sell, "blue", "export price"), (theta, "green", "θ •")]
     panels = [
         ("per kWh", 14, prices),
         ("kW, positive when discharging", 9, [(battery_kw, "orange", "battery power")]),
@@ -31,7 +31,8 @@ def draw(points: list[Point], zone: ZoneInfo, width: int) -> str:
         plotext.plot_size(width, height)
         plotext.theme("clear")
         for values, colour, _ in lines:
-            plotext.plot(time_s.tolist(), values.tolist(), marker="braille", color=colour)
+            marker = "dot" if values is theta else "braille"  # told apart without colour too
+            plotext.plot(time_s.tolist(), values.tolist(), marker=marker, color=colour)
         low, high = min(line[0].min() for line in lines), max(line[0].max() for line in lines)
         levels = np.linspace(low, max(high, low + 0.01), 3).tolist()
         digits = 2 if high - low < 2 else 1 if high - low < 20 else 0

@@ -10,7 +10,6 @@ from ...adapters.state.locks import BusyError, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
 from ...config.errors import InputError
 from ...config.site import SiteFile
-from .parts import MQTT_PROFILES
 
 Claim = Path | str  # a lock file, or a device's address
 
@@ -35,7 +34,7 @@ def claims_of(sites: dict[Path, SiteFile], *, dry_run: bool) -> dict[Claim, Path
 def _address(site: SiteFile) -> str | None:
     if site.inverter is None:
         return None
-    if site.inverter.profile not in MQTT_PROFILES:
+    if site.inverter.is_modbus:
         return modbus.address_of(site.inverter)
     assert site.mqtt is not None
     topic = site.mqtt.command.topic if site.mqtt.command else site.mqtt_prefix

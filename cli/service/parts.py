@@ -9,7 +9,7 @@ from pathlib import Path
 from ...adapters import modbus
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink
-from ...adapters.mqtt.sensors import MqttSensors, own_sources
+from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError
 from ...config.site import SiteFile
@@ -17,7 +17,6 @@ from ...controller.clock import Clock
 from ...controller.device import Inverter, Meter
 from ...controller.store import Store
 
-MQTT_PROFILES = ("mqtt", "victron-mqtt")
 CONNECT_TIMEOUT_S = 5.0
 
 
@@ -39,7 +38,7 @@ def make_inverter(
         raise InputError(
             "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
         )
-    if settings.inverter.profile not in MQTT_PROFILES:
+    if settings.inverter.is_modbus:
         return modbus.make_inverter(settings.inverter, store, clock)
     assert link is not None
     return MqttInverter(settings, link, clock)
@@ -48,11 +47,12 @@ def make_inverter(
 def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Meter | None:
     if settings.meter is None:
         return None
-    if settings.meter.profile not in MQTT_PROFILES:
+    if settings.meter.is_modbus:
         return modbus.make_meter(settings.meter, clock)
     assert link is not None
     assert settings.mqtt is not None
-    return MqttSensors({"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}, link, clock)
+    sources = {"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}
+    return MqttSensors(inverted(sources, settings.meter), link, clock)
 
 
 @asynccontextmanager

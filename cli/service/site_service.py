@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ...adapters.feeds.fetcher import Fetcher
 from ...adapters.feeds.site_feeds import SiteFeeds
+from ...adapters.home_assistant.bridge import Bridge
 from ...adapters.logs import ChangeLog
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.link import MqttLink
@@ -74,6 +75,8 @@ class SiteService:
         loop.observers += [monitor, ChangeLog(loop)]
         if self._link:
             self._helpers.append(self._keep_running("MQTT", self._link.run))
+            bridge = Bridge(self.settings, loop, monitor, self._link, self._shared.clock)
+            self._helpers.append(self._keep_running("publishing", bridge.run))
         self._helpers.append(self._keep_running("fetching", self._feeds.run))
 
         async def control() -> None:

@@ -21,6 +21,7 @@ _FLASH_TUNING_INTERVALS = 10
 class Action(Enum):
     NOTHING = auto()
     KEEP_ALIVE = auto()
+    TRACK = auto()  # the same command, on a device whose setpoint moves with load or PV
     APPLY = auto()
     RELEASE = auto()
 
@@ -74,6 +75,8 @@ class Governor:
         # One real command comes first, to learn early whether the device takes them.
         if command is not None and self._has_applied and is_own_mode(command, device):
             command = None
+        if not (device.hold_expires or self._pace.allow_without_watchdog or _forced_kw(command)):
+            command = None  # a hold would outlive a killed daemon
         change = Write(Action.RELEASE if command is None else Action.APPLY, command, kind)
 
         if self.is_sure:
@@ -90,8 +93,9 @@ class Governor:
         return change
 
     def done(self, write: Write, monotonic_s: float) -> None:
-        self._refreshed_s = monotonic_s
-        if write.action is not Action.KEEP_ALIVE:
+        if write.action is not Action.TRACK:
+            self._refreshed_s = monotonic_s
+        if write.action in (Action.APPLY, Action.RELEASE):
             self.standing, self._kind, self.is_sure = write.command, write.kind, True
             self._has_applied |= write.action is Action.APPLY
             # A hand-back is not a choice of the policy, so control may resume without delay.
@@ -104,19 +108,21 @@ class Governor:
         interval_s = self._pace.write_interval_s(device.flash_backed)
         if change.action is Action.RELEASE and device.control is Control.SETPOINT:
             return True  # a forced power must not outlast the load that it was meeting
-        if change.kind != self._kind or not device.flash_backed:
+        if change.kind != self._kind or change.command is None or not device.flash_backed:
             return waited_s >= interval_s
         rating_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)
         return (
-            gap_kw > _FLASH_TUNING_SHARE * rating_kw
+            gap_kw > max(_FLASH_TUNING_SHARE * rating_kw, 2 * _FLASH_MARGIN_KW)
             and waited_s >= _FLASH_TUNING_INTERVALS * interval_s
             and (self._budget.allows_tuning or _is_calmer(change.command, self.standing))
         )
 
     def _refresh(self, device: Capabilities, monotonic_s: float) -> Write:
-        age_s = monotonic_s - self._refreshed_s + self._pace.tick_s / 2
-        due = self.standing is not None and age_s >= self.valid_s(device) / 2
-        return Write(Action.KEEP_ALIVE if due else Action.NOTHING, self.standing)
+        if self.standing is None:
+            return Write(Action.NOTHING)
+        if monotonic_s - self._refreshed_s + self._pace.tick_s / 2 >= self.valid_s(device) / 2:
+            return Write(Action.KEEP_ALIVE, self.standing)
+        return Write(Action.TRACK if device.needs_every_tick else Action.NOTHING, self.standing)
 
     def _is_breached(self, site: Site, device: Capabilities, now: Measurement) -> bool:
         """Whether the guard would no longer pass what the device is doing."""

@@ -1,0 +1,1 @@
+"""A site's state and controls over MQTT, announced to Home Assistant."""

@@ -1,0 +1,103 @@
+"""Turns messages on `<prefix>/set/…` into requests to the running site."""
+
+import logging
+from datetime import datetime, time, timedelta
+from math import inf
+
+from pydantic import Field, ValidationError
+
+from ...config.base import ClockTime, Percent, Section
+from ...controller.clock import Clock
+from ...controller.status import Mode, RunningSite
+from ..json_path import parse_json
+from ..mqtt.bus import Message
+
+_log = logging.getLogger(__name__)
+
+_MAX_BYTES = 1000
+_LOG_EVERY_S = 1.0
+
+
+class Request(Section):
+    """A topic's own key comes as a bare value, or in a JSON object with any of the others."""
+
+    mode: Mode | None = None
+    mode_minutes: float | None = Field(None, ge=1, le=1440)
+    reserve_percent: Percent | None = None
+    target_percent: Percent | None = None
+    target_time: ClockTime | None = None
+
+
+class Requests:
+    def __init__(self, running: RunningSite, clock: Clock, mode_minutes: float) -> None:
+        self._running = running
+        self._clock = clock
+        self._mode_minutes = mode_minutes
+        self._target_time = time(7)
+        self._logged_s = -inf
+
+    def values(self) -> dict[str, object]:
+        """What each control stands at now."""
+        target_percent, target_time = self._target()
+        return {
+            "mode": self._running.mode,
+            "mode_minutes": self._mode_minutes,
+            "reserve_percent": self._running.site.battery.reserve_soc_percent,
+            "target_percent": target_percent,
+            "target_time": f"{target_time:%H:%M}",
+        }
+
+    def handle(self, message: Message) -> None:
+        key = message.topic.rsplit("/", 1)[-1]
+        try:
+            if message.retained:
+                raise ValueError("it is retained, so it may be old; publish it without retain")
+            request = _parse(key, message.payload)
+            self._apply(request)
+        except ValidationError as error:
+            self._say(logging.WARNING, f"ignored a request for {key}: {error.errors()[0]['msg']}")
+        except ValueError as error:
+            self._say(logging.WARNING, f"ignored a request for {key}: {error}")
+        else:
+            self._say(
+                logging.INFO, f"asked over MQTT: {request.model_dump_json(exclude_none=True)}"
+            )
+
+    def _apply(self, request: Request) -> None:
+        if request.reserve_percent is not None:
+            self._running.set_reserve(request.reserve_percent)
+        if request.target_percent is not None or request.target_time is not None:
+            percent, by = self._target()
+            by = by if request.target_time is None else request.target_time
+            percent = percent if request.target_percent is None else request.target_percent
+            self._running.set_target(percent, self._next_s(by))
+            self._target_time = by
+        if request.mode is not None:
+            self._running.set_mode(request.mode, 60 * (request.mode_minutes or self._mode_minutes))
+        elif request.mode_minutes is not None:
+            self._mode_minutes = request.mode_minutes
+
+    def _target(self) -> tuple[float, time]:
+        site = self._running.site
+        for by_s, percent in site.battery.deadlines:
+            if by_s > self._clock.now_s():
+                return percent, datetime.fromtimestamp(by_s, site.timezone).time()
+        return 0.0, self._target_time
+
+    def _next_s(self, at: time) -> float:
+        now = datetime.fromtimestamp(self._clock.now_s(), self._running.site.timezone)
+        today = datetime.combine(now.date(), at, now.tzinfo)
+        return (today if today.timestamp() > now.timestamp() else today + timedelta(1)).timestamp()
+
+    def _say(self, level: int, text: str) -> None:
+        if self._clock.monotonic_s() - self._logged_s >= _LOG_EVERY_S:
+            self._logged_s = self._clock.monotonic_s()
+            _log.log(level, "%s: %s", self._running.site.name, text)
+
+
+def _parse(key: str, payload: bytes) -> Request:
+    if len(payload) > _MAX_BYTES:
+        raise ValueError(f"it is longer than {_MAX_BYTES} bytes")
+    text = payload.decode(errors="replace").strip().lower()
+    is_object = text.startswith("{")
+    return Request.model_validate(parse_json(text, key) if is_object else {key: text.strip('"')})
