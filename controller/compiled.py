@@ -39,7 +39,7 @@ def inline_kernel(function: _Function) -> _Function:
 
 
 def entry_point(function: _Function, *examples: object) -> _Function:
-    """A kernel's machine code for arguments like these. Calling it skips the check of their types."""
+    """A kernel's machine code for arguments like these. Calls to it skip the type check."""
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
         return function
     return cast(_Function, function.compile(tuple(map(numba.typeof, examples))))

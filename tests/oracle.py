@@ -139,11 +139,21 @@ class Model:
             self.columns.append((0.0, low[t], high[t]))
             closing = len(self.columns) - 1
             columns = [closing, *parts, *energy]
+            if t == 0:
+                self._first_row, self._first_low = len(self.rows), -charge[0]
             self.rows.append((total, total, columns, [1.0, *gains, *[-1.0] * len(energy)]))
             energy = [closing]
         lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
         parts, _ = self._add_curve(_terminal_curve(case["terminal"]), low[-1], high[-1], lossless)
         self.rows.append((low[-1], low[-1], [*energy, *parts], [1.0, *[-1.0] * len(parts)]))
+
+    def first_power(self, values):
+        """p₁ of a solution."""
+        return float(sum(values[j] for j in self.rows[self._first_row][2][1:]) + self._first_low)
+
+    def first_dual(self, duals):
+        """The change in cost for each unit more of initial energy."""
+        return duals[self._first_row]
 
     def _add_curve(self, curve, low, high, storage):
         """Columns that fill from `low` upward, and the energy that each unit of them takes."""
