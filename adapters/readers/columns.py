@@ -8,7 +8,15 @@ from .request import Kind
 from .source import quoted
 from .stamps import Times
 from .table import Table
-from .units import EXAMPLES, Unit, agreed_unit, parse_unit, requested_unit, split_name
+from .units import (
+    EXAMPLES,
+    Unit,
+    agreed_unit,
+    parse_unit,
+    price_unit_in,
+    requested_unit,
+    split_name,
+)
 
 KINDS: dict[str, Kind] = {
     "import_price": "price",
@@ -23,9 +31,8 @@ def site_column(name: str) -> tuple[str, int] | None:
     own = split_name(name)[0]
     stem = " ".join(word for word in own if word not in {*COUNTER_WORDS, "step", "interval"})
     for column, names in SITE_COLUMNS.items():
-        for spelling in (stem, stem.removesuffix("kw")):
-            if spelling in names:
-                return column, int(spelling != names[0])
+        if stem in names:
+            return column, int(stem != names[0])
     return None
 
 
@@ -46,8 +53,6 @@ def read_column(
 def _unit(table: Table, name: str, kind: Kind, in_cells: str, usual: str) -> Unit:
     source, for_price = table.source, kind == "price"
     in_name = split_name(name)[1]
-    if not in_name and name.casefold() in ("loadkw", "pvkw"):
-        in_name = "kW"
     stated = {text: parse_unit(text, for_price) for text in (in_name, in_cells) if text}
     known = [unit for unit in stated.values() if unit]
     if len({(unit.measures, unit.factor) for unit in known}) > 1:
@@ -58,6 +63,9 @@ def _unit(table: Table, name: str, kind: Kind, in_cells: str, usual: str) -> Uni
         return agreed_unit(source, own, in_name or in_cells)
     if given := requested_unit(source):
         return given
+    if not stated and for_price and (in_title := price_unit_in(table.title)):
+        source.notes.append(f"took the unit {quoted(in_title)} from above the header")
+        usual = in_title
     if not stated and (unit := parse_unit(usual, for_price)):
         return unit
     unknown = next((text for text, unit in stated.items() if not unit), None)

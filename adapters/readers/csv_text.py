@@ -4,17 +4,24 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from ...config.errors import InputError
-from .headers import time_role
+from .headers import time_role, words
+from .numbers import is_number
 from .source import Source, quoted
 from .spellings import looks_like_stamp
 from .table import Table, check_size
 
 _SEPARATORS = ",;\t|"
 _HEAD_ROWS = 200
-_DIGIT = re.compile(r"\d")
+_BARE = re.compile(r"[-+]?[\d.,]+")
+_ONE_QUOTED_CELL = re.compile(r'"(?:[^"]|"")*"')
+_TOTAL_WORDS = (
+    "total totals totaal totalt sum summe summa som gesamt ergebnis average avg mean mittelwert "
+    "durchschnitt gemiddeld min max minimum maximum count rows"
+)
+_TOTALS = frozenset(_TOTAL_WORDS.split())
 _NUMBER_START = re.compile(r"\W{0,3}\d")
 
 _Row = tuple[int, list[str]]
@@ -22,16 +29,23 @@ _Row = tuple[int, list[str]]
 
 def parse_csv(source: Source, text: str) -> Table:
     """The table, without titles, comments, empty rows, repeated headers and totals."""
-    head = text[:100_000]
-    separator = max(_SEPARATORS, key=lambda mark: _score(source, head, mark))
-    rows = list(_rows(source, text, separator))
-    if not rows:
+    if _is_quoted_whole(text):
+        text = "\n".join(line[1:-1].replace('""', '"') for line in text.split("\n"))
+    separator = max(_SEPARATORS, key=lambda mark: _score(source, text[:100_000], mark))
+    reader = _rows(source, text, separator)
+    head = list(islice(reader, _HEAD_ROWS))
+    if not head:
         raise source.error("it is empty; export it again")
-    header_line, names, rows = _split_header(source, rows)
-    rows = [row for row in rows if row[1] != names]
+    header_line, names, first = _find_header(source, head)
+    title = "\n".join(" ".join(cells)[:200] for line, cells in head[:first] if line != header_line)
+    rows = [
+        (line, cells)
+        for line, cells in chain(head[first:], reader)
+        if cells != names and not cells[0].startswith(("# ", "```"))
+    ]
     if rows and _is_units_row(rows[0][1]):
         names = _with_units(names, rows.pop(0)[1])
-    while len(rows) > 1 and _is_footer(rows[-1][1]):
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
         source.notes.append(f"left out line {rows.pop()[0]}, which has no time")
     if not rows:
         raise source.error("it has a header but no rows; export it again")
@@ -41,7 +55,13 @@ def parse_csv(source: Source, text: str) -> Table:
             _fit(source, line, cells, len(names))
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     lines, body = zip(*rows, strict=True)
-    return Table(source, names, body, lines, "line", header_line, separator)
+    return Table(source, names, body, lines, "line", header_line, separator, title)
+
+
+def _is_quoted_whole(text: str) -> bool:
+    """A spreadsheet that expects another separator saves each line as one cell."""
+    lines = text[:2000].splitlines()[:3]
+    return len(lines) > 1 and all(map(_ONE_QUOTED_CELL.fullmatch, lines))
 
 
 def _rows(source: Source, text: str, separator: str) -> Iterator[_Row]:
@@ -50,7 +70,7 @@ def _rows(source: Source, text: str, separator: str) -> Iterator[_Row]:
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            if any(cells) and not cells[0].startswith(("# ", "```")):
+            if any(cells):
                 if reader.line_num > line + 3:
                     raise csv.Error
                 yield line, cells
@@ -74,41 +94,45 @@ def _score(source: Source, head: str, separator: str) -> tuple[int, int]:
     return data_rows, cell_count
 
 
-def _is_data(cells: list[str]) -> bool:
-    numeric = sum(bool(_NUMBER_START.match(cell) or looks_like_stamp(cell)) for cell in cells)
-    return numeric >= 2 and any(map(looks_like_stamp, cells))
+def _find_header(source: Source, head: list[_Row]) -> tuple[int | None, list[str], int]:
+    """The header's line, its names, and the index of the row after it.
 
-
-def _split_header(source: Source, rows: list[_Row]) -> tuple[int | None, list[str], list[_Row]]:
-    """The last row above the data that names a time column, or failing that has only words."""
-    head = rows[:_HEAD_ROWS]
-    first_data = next((i for i, (_, cells) in enumerate(head) if _is_data(cells)), None)
-    wordy = [
-        index
-        for index, (_, cells) in enumerate(head[:first_data])
-        if sum(map(bool, cells)) >= min(2, len(cells) - 1)
-        and len(cells) >= 2
-        and not any(map(looks_like_stamp, cells))
-        and not any(cell[:1].isdigit() for cell in cells)
-    ]
-    named = [index for index in wordy if any(map(time_role, rows[index][1]))]
+    It is the last row above the data that names a time column, or failing that has only words.
+    """
+    rows = [cells for _, cells in head]
+    first_data = next((index for index, cells in enumerate(rows) if _is_data(cells)), None)
+    wordy = [index for index, cells in enumerate(rows[:first_data]) if _is_wordy(cells)]
+    named = [index for index in wordy if any(map(time_role, rows[index]))]
     if first_data is None and not named:
         raise source.error(
-            f"no table of times and values starts at {quoted(' '.join(rows[0][1]))}; "
+            f"no table of times and values starts at {quoted(' '.join(rows[0]))}; "
             "give CSV with a header such as `time,price`, or a price or solar service's reply"
         )
-    if not wordy:
-        assert first_data is not None
-        first = next(i for i, (_, cells) in enumerate(rows) if any(map(looks_like_stamp, cells)))
-        return None, [""] * len(rows[first_data][1]), rows[first:]
+    if not wordy and first_data is not None:
+        first = next(index for index, cells in enumerate(rows) if any(map(looks_like_stamp, cells)))
+        return None, [""] * len(rows[first_data]), first
     index = (named or wordy)[-1]
-    if not named and index - 1 in wordy and all(len(cell) < 9 for cell in rows[index][1]):
-        index -= not rows[index][1][0]  # A row of units has none for the time.
-    return rows[index][0], rows[index][1], rows[index + 1 :]
+    if not named and index - 1 in wordy and not rows[index][0]:
+        index -= 1  # That was a row of units, which has none for the time.
+    return head[index][0], rows[index], index + 1
+
+
+def _is_data(cells: list[str]) -> bool:
+    stamps = sum(map(looks_like_stamp, cells))
+    return stamps > 1 or (stamps == 1 and any(map(_is_value, cells)))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) and not looks_like_stamp(cell)
 
 
 def _is_units_row(cells: list[str]) -> bool:
-    return not any(map(_DIGIT.search, cells))
+    return not any(_NUMBER_START.match(cell) or looks_like_stamp(cell) for cell in cells)
+
+
+def _is_wordy(cells: list[str]) -> bool:
+    has_names = len(cells) >= 2 and sum(map(bool, cells)) >= min(2, len(cells) - 1)
+    return has_names and not any(looks_like_stamp(cell) or _BARE.fullmatch(cell) for cell in cells)
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
@@ -116,13 +140,13 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     return [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
 
 
-def _is_footer(cells: list[str]) -> bool:
-    """A total or a remark has words and no time. A damaged last row is not one."""
-    if any(map(looks_like_stamp, cells)):
+def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+    """A total or a remark has no time where the first row has one. A damaged row is neither."""
+    pairs = zip(cells, first_row, strict=False)
+    if _is_data(cells) or any(looks_like_stamp(a) and looks_like_stamp(b) for a, b in pairs):
         return False
-    filled = [cell for cell in cells if cell]
-    has_label = any(cell[0].isalpha() and not _DIGIT.search(cell) for cell in filled)
-    return has_label or not _NUMBER_START.match(filled[0])
+    is_total = any(_TOTALS & set(words(cell)) for cell in cells)
+    return is_total or not (any(map(_is_value, cells)) or _NUMBER_START.match(cells[0]))
 
 
 def _fit(source: Source, line: int, cells: list[str], width: int) -> None:

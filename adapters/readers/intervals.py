@@ -135,7 +135,8 @@ def _ends_s(table: Table, start_s: Floats) -> Floats:
     else:
         cure = "add a second row" + source.or_option("its length, as in --select minutes=15")
         raise table.error(0, f"one time alone does not show how long the step is; {cure}")
-    return np.minimum(start_s + steps_s, np.append(start_s[1:], np.inf))
+    ends_s: Floats = np.minimum(start_s + steps_s, np.append(start_s[1:], np.inf))
+    return ends_s
 
 
 def _steps_s(spacing_s: Floats) -> Floats:

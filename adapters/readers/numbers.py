@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...controller.series import Floats
+from .headers import words
 from .source import quoted
 from .table import Table
 
@@ -128,9 +129,10 @@ def _decimal_mark(table: Table, name: str, texts: list[str], unsure: str) -> str
     if len(shown) == 1:
         return shown.pop()
     mark = "," if "," in unsure else "."
-    # Beside 850, 1.234 may well be the next whole number up.
+    # Beside 850, 1.234 may well be a whole number; and so it may be among watts.
     has_hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
-    if not shown and not has_hundreds and (mark == "." or table.separator == ";"):
+    in_watts = table.separator != "," and bool({"w", "wh"} & set(words(name)))
+    if not (shown or has_hundreds or in_watts) and (mark == "." or table.separator == ";"):
         return mark
     raise table.error(
         texts.index(unsure),

@@ -29,17 +29,15 @@ def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
         ceiling = _CEILINGS.get(unit.currency, np.inf)
         spike = 2 * ceiling
     if len(suspects := np.flatnonzero(sizes > (ceiling if median > ceiling else spike))):
-        cure = "correct it, or state the real unit"
-        if unit.currency is None:
-            cure += " or, if the price is right, its currency (such as AUD/kWh or HUF/kWh),"
-        _refuse(prices, int(suspects[0]), "high", cure, "ct/kWh")
+        also = "" if unit.currency else "; a real one passes with its currency, such as AUD/kWh"
+        _refuse(prices, int(suspects[0]), "high", "ct/kWh", also)
 
 
 def refuse_low_prices(prices: Intervals) -> None:
     sizes = np.nan_to_num(np.abs(prices.values))
     if 0 < sizes.max() < _LOWEST_PEAK:
-        cure = "if it is right, give it in whole currency units per kWh, and state that unit"
-        _refuse(prices, int((sizes > 0).argmax()), "low", cure, "EUR/kWh")
+        also = "; a real one passes in whole currency units per kWh, with the currency named"
+        _refuse(prices, int((sizes > 0).argmax()), "low", "EUR/kWh", also)
 
 
 def refuse_export_far_above_import(exports: Intervals, imports: Intervals) -> None:
@@ -49,14 +47,15 @@ def refuse_export_far_above_import(exports: Intervals, imports: Intervals) -> No
     limit = max(1.0, 5 * float(np.nanmedian(np.abs(imports.values))))
     if np.nanmedian(exports.values) > limit:
         index = int((exports.values > limit).argmax())
-        _refuse(exports, index, "high beside the import price", "state its unit", "ct/kWh")
+        _refuse(exports, index, "high beside the import price", "ct/kWh")
 
 
-def _refuse(prices: Intervals, index: int, way: str, cure: str, example: str) -> None:
+def _refuse(prices: Intervals, index: int, way: str, example: str, also: str = "") -> None:
     stem = "_".join(split_name(prices.name)[0])[:40] or "price"
     raise prices.error(
         index,
         f"{quoted(prices.name)} comes to {prices.values[index]:g} per kWh, which looks a hundred "
-        f"times too {way}; {cure} in the column's name, as in `{stem} ({example})`"
-        + prices.table.source.or_option(f"--unit {example}"),
+        f"times too {way}; correct it, or put its unit in the name, as in `{stem} ({example})`"
+        + prices.table.source.or_option(f"--unit {example}")
+        + also,
     )

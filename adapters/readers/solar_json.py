@@ -2,7 +2,6 @@
 
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from .records import (
     stamped,
 )
 from .source import Source, quoted
+from .spellings import named_zone
 from .stamps import Times
 from .table import Table, from_columns
 from .units import Unit, stated_unit
@@ -55,7 +55,7 @@ def read_forecast_solar(source: Source, document: Any) -> tuple[Series, Unit]:
     if not result or not isinstance(result, dict):
         raise not_published(source)
     table = from_columns(source, {"time": list(result), field: list(result.values())})
-    times = stamped(table, "time", None, _named_zone(find(document, "message.info.timezone")))
+    times = stamped(table, "time", None, named_zone(find(document, "message.info.timezone")))
     if field == "watts":
         return _between_instants(table, field, times, stated_unit(source, "W"))
     values = parse_numbers(table, field).values
@@ -66,13 +66,6 @@ def read_forecast_solar(source: Source, document: Any) -> tuple[Series, Unit]:
     unit = stated_unit(source, "Wh")
     found = between_stamps(table, field, rows[1:], times.stamps_s[rows], wh)
     return found.converted(unit).series(), unit
-
-
-def _named_zone(name: object) -> tzinfo | None:
-    try:
-        return ZoneInfo(name) if isinstance(name, str) else None
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
 
 
 def _between_instants(table: Table, name: str, times: Times, unit: Unit) -> tuple[Series, Unit]:

@@ -89,7 +89,13 @@ def parse_stamp(cell: Any, order: DateOrder = "day-first") -> datetime | None:
         moment = _iso(text) or _from_number(text) or _from_words(_plain(text), order)
     except (ValueError, OverflowError, KeyError):
         return None
-    return moment if moment and 1970 <= moment.year <= 2200 else None
+    if not moment or not 1970 <= moment.year <= 2200:
+        return None
+    # Times filled down in a spreadsheet drift by milliseconds.
+    if moment.microsecond and not moment.tzinfo:
+        later = moment + timedelta(milliseconds=500)
+        return later.replace(microsecond=0) if later.second == 0 else moment
+    return moment
 
 
 def header_zone(name: str) -> tzinfo | None:
@@ -102,6 +108,19 @@ def header_zone(name: str) -> tzinfo | None:
         if word in ("utc", "gmt"):
             return UTC
     return None
+
+
+def title_zone(title: str) -> tzinfo | None:
+    """The zone in a line such as `Time zone: UTC` or `All times in Europe/Oslo`."""
+    match = re.search(r"(?i)(?:zone\W{1,3}|(?:times|zeiten)(?: are)? in )(\S{3,40})", title)
+    return (named_zone(match[1].strip("().,")) or header_zone(match[1])) if match else None
+
+
+def named_zone(name: object) -> tzinfo | None:
+    try:
+        return ZoneInfo(name) if isinstance(name, str) else None
+    except (KeyError, ValueError, OSError):
+        return None
 
 
 def _plain(text: str) -> str:

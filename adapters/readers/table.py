@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...config.errors import InputError
@@ -24,6 +24,8 @@ class Table:
     row_word: str = "line"
     header_line: int | None = None
     separator: str = ","
+    title: str = ""
+    """Whatever stands above the header."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,9 +59,7 @@ class Table:
     def take(self, indices: Iterable[int]) -> Table:
         kept = list(indices)
         rows, numbers = [self.rows[i] for i in kept], [self.row_numbers[i] for i in kept]
-        return Table(
-            self.source, self.names, rows, numbers, self.row_word, self.header_line, self.separator
-        )
+        return replace(self, rows=rows, row_numbers=numbers)
 
     def picked(self, key: str, name: str, *defaults: str) -> Table:
         """The rows of one area, entity or channel, as `--select key=…` names it in a column."""

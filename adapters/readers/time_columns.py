@@ -7,7 +7,14 @@ from typing import Any
 
 from .headers import time_role
 from .source import listed, quoted
-from .spellings import DateOrder, header_zone, looks_like_stamp, parse_stamp, split_range
+from .spellings import (
+    DateOrder,
+    header_zone,
+    looks_like_stamp,
+    parse_stamp,
+    split_range,
+    title_zone,
+)
 from .stamps import Times, parse_times
 from .table import Table
 
@@ -57,7 +64,7 @@ class TimeColumns:
     ) -> Times:
         """The keywords are what a known format says; the header and the user come next."""
         name = f"{self.stamp} {self.clock or ''}"
-        zone = header_zone(name) or zone or table.source.request.timezone
+        zone = header_zone(name) or zone or title_zone(table.title) or table.source.request.timezone
         cells, ends = self._cells(table)
         if ends is not None:
             return parse_times(table, cells, ends, zone, order)

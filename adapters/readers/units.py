@@ -8,7 +8,7 @@ from .headers import BRACKETS, name_words, words
 from .source import Source, quoted
 
 _POWER_KW = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0, "kilowatt": 1.0, "mw": 1e3}
-_ENERGY_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "mwhr": 1e3}
+_ENERGY_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "mwhr": 1e3, "mwhe": 1e3}
 _CODES = (
     "aud bam bgn brl cad chf cny czk dkk eur gbp huf ils inr isk jpy krw mdl mkd mxn nok nzd php "
     "pln ron rsd sek sgd thb try twd uah usd zar"
@@ -40,7 +40,12 @@ _MINOR: dict[str, str | None] = {
 }
 _PER = ("/", "per", "pro", "je")
 _UNIT_WORDS = {*_POWER_KW, *_ENERGY_KWH, *_MAJOR, *_MINOR, *_PER}
-_REMARKS = "vat mwst btw moms gst tax taxes net gross netto brutto mean avg average ac nord"
+_REMARKS = (
+    "vat", "mwst", "btw", "moms", "gst", "tax", "taxes", "net", "gross", "netto", "brutto",
+    "mean", "avg", "average", "ac",
+)  # fmt: skip
+_JOINED_POWER = re.compile(r"(?i)(?:(?<=^load)|(?<=^pv))(?=k?wh?$)")
+_DOLLARS = {"us": "usd", "a": "aud", "au": "aud", "nz": "nzd", "ca": "cad"}
 EXAMPLES = {
     "price": "EUR/kWh, ct/kWh, EUR/MWh or SEK/kWh",
     "pv": "W, kW, Wh or kWh",
@@ -61,10 +66,16 @@ def parse_unit(text: str, for_price: bool) -> Unit | None:
     """None if it is no unit of that kind. For a price, a bare `MWh` means per MWh."""
     parts = words(re.sub(r"(?i)\b([km]) (wh?)\b", r"\1\2", text))
     if not for_price:
-        name = "".join(parts)
+        name = "".join(parts).removeprefix("/")
+        if text.strip() in ("mW", "mWh"):
+            return None
         if name in _POWER_KW:
             return Unit("power", _POWER_KW[name])
         return Unit("energy", _ENERGY_KWH[name]) if name in _ENERGY_KWH else None
+    while parts and parts[-1] in (*_REMARKS, "incl", "inc", "inkl", "excl", "exc", "exkl"):
+        parts.pop()
+    if parts[1:2] in (["$"], ["¢"]):
+        parts[0] = _DOLLARS.get(parts[0], parts[0])
     if not parts or parts[-1] in _PER:
         return None
     factor = 1 / _ENERGY_KWH[parts.pop()] if parts[-1] in _ENERGY_KWH else 1.0
@@ -78,9 +89,16 @@ def parse_unit(text: str, for_price: bool) -> Unit | None:
     return Unit("price", factor / 100 if in_minor else factor, next(iter(currencies), None))
 
 
+def price_unit_in(title: str) -> str | None:
+    """The one unit of price in a line such as `All prices in ct/kWh`."""
+    found = re.findall(r"(?i)[^\s(\[:,;]{1,9} ?/ ?[km]wh", title)
+    known = {parse_unit(text, for_price=True): text for text in found}
+    return known.popitem()[1] if len(known) == 1 and None not in known else None
+
+
 def split_name(name: str) -> tuple[list[str], str]:
     """A column name's own words, and the text of its unit, which may be empty or unknown."""
-    own = name_words(name)
+    own = name_words(_JOINED_POWER.sub(" ", name))
     # The first word is the name itself, unless the whole name is a unit.
     cut = next((i for i, word in enumerate(own) if word in _UNIT_WORDS and i), len(own))
     if own and all(word in _UNIT_WORDS for word in own) and own != ["p"]:
@@ -102,7 +120,7 @@ def split_name(name: str) -> tuple[list[str], str]:
 
 def _is_remark(text: str) -> bool:
     found = set(words(text))
-    return bool(found & set(_REMARKS.split())) and not found & _UNIT_WORDS
+    return bool(found & set(_REMARKS)) and not found & _UNIT_WORDS
 
 
 def requested_unit(source: Source) -> Unit | None:

@@ -36,6 +36,7 @@ SAVED_AGAIN = {
         for row in CLEAN.splitlines()
     ).encode(),
     "german": GERMAN.encode("cp1252"),
+    "each line in one cell": "".join(f'"{row}"\n' for row in [HEADER, *ROWS]).encode(),
     "capitals": CLEAN.upper().encode(),
     "words": CLEAN.replace(HEADER, "Time,Import Price,Export Price,Load kW,PV kW").encode(),
     "camel case": CLEAN.replace(HEADER, "time,importPrice,exportPrice,loadKw,pvKw").encode(),

@@ -171,3 +171,25 @@ def test_interleaved_rows_can_be_filtered_by_any_column():
 
 def test_a_table_needs_no_header():
     assert read(hourly("", [21, 22]), unit="ct/kWh").values.tolist() == pytest.approx([0.21, 0.22])
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom"),
+    [
+        ("All prices in ct/kWh\ntime,price", ""),
+        ("# exported today\n# time,price (ct/kWh)", "# the end"),
+        ("time,15-min price (US¢/kWh incl. tax)", "Mean,3.5\nGenerated,2024-06-01"),
+        ('Datum (MEZ),Auktion (DE-LU)\n,"Preis (ct/kWh, EUR/tCO2)"', ""),
+        ("```csv\nAika,Hinta\n,snt/kWh", "```"),
+    ],
+)
+def test_a_unit_is_found_among_the_lines_around_the_table(top, bottom):
+    assert read(hourly(top, [3, 4]) + bottom).values.tolist() == [0.03, 0.04]
+
+
+def test_a_last_row_that_has_lost_its_time_is_not_taken_for_a_total():
+    assert "line 4: '#VALUE!' is not a date" in refusal(hourly("time,price", [1, 2]) + "#VALUE!,3")
+
+
+def test_watts_that_all_look_like_thousands_are_refused():
+    assert "ambiguous" in refusal(hourly("time;load (W)", ["1.234", "2.345"], ";"), "load")
