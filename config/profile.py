@@ -79,6 +79,8 @@ class PointSpec(Section):
             raise BadKeyError("write_only", "cannot go with save or mask, which must read it")
         if self.mask and (self.type[0] != "u" or self.mask > whole_number_range(self.type)[1]):
             raise BadKeyError("mask", "must fit a point of type u16 or u32")
+        if self.optional and self.mask:
+            raise BadKeyError("optional", "cannot go with mask, which must read the other bits")
         if self.if_lost and not self.save:
             raise BadKeyError("if_lost", "needs `save: true`")
         return self

@@ -34,11 +34,17 @@ class Write:
     tolerance: float = 0  # counts by which the device may round it
     wait_s: float = 0
 
+    def over(self, values: Values) -> int:
+        """The bits to send, with those outside the point's mask as they are now."""
+        if (mask := self.point.mask) is None:
+            return self.bits
+        return values.get(self.point, 0) & ~mask | self.bits & mask
+
     def is_held_in(self, values: Values) -> bool:
         if (bits := values.get(self.point)) is None:
             return False
-        to_count = self.point.to_count
-        return bits == self.bits or abs(to_count(bits) - to_count(self.bits)) <= self.tolerance
+        wanted, to_count = self.over(values), self.point.to_count
+        return bits == wanted or abs(to_count(bits) - to_count(wanted)) <= self.tolerance
 
 
 class Driver(Protocol):

@@ -87,7 +87,7 @@ class Link:
             raise self._refusal(reply, f"to read {count} at register {address} of unit {unit}")
         if len(reply.registers) != count:
             raise self._mismatch()
-        return reply.registers
+        return list(reply.registers)
 
     async def write(
         self, unit: int, function: int, address: int, words: list[int], sent: Callable[[], None]
@@ -133,7 +133,7 @@ class Link:
     ) -> ModbusPDU:
         try:
             if not client.connected:
-                raise ConnectionException("lost")  # type: ignore[no-untyped-call]
+                raise ConnectionException("lost")
             reply = await send(client)
         except (ConnectionException, OSError):
             self._give_up()

@@ -34,6 +34,7 @@ class Point:
     write_function: int | None = None  # None tries 16, then 6
     low_word_first: bool = False
     missing: tuple[int, ...] | None = None  # bit patterns for "no value", if not the usual ones
+    mask: int | None = None  # its bits, in a register that packs several settings
     group: int = 0  # some devices refuse a read that spans two groups
     constant: int | None = None  # what it must hold, or else the register map has moved
     optional: bool = False  # some models refuse to read it
@@ -76,8 +77,15 @@ class Values(dict[Point, int]):
             return None
         if bits in (_NO_VALUE[point.kind] if point.missing is None else point.missing):
             return None
-        count, worth = point.to_count(bits), self.worth(point)
+        count, worth = point.to_count(bits & (point.mask or bits)), self.worth(point)
         return count * worth if worth is not None and abs(count) < _MAX_FLOAT else None
+
+    def overwrite(self, point: Point, bits: int) -> None:
+        """Also for the other points that share its register."""
+        self[point] = bits
+        for other in self if point.mask else ():
+            if other.mask and (other.unit, other.address) == (point.unit, point.address):
+                self[other] = bits
 
     def worth(self, point: Point) -> float | None:
         """What one count stands for."""
@@ -101,7 +109,8 @@ class Values(dict[Point, int]):
             return point.to_bits(count)
         whole = math.ceil(abs(count) - _ROUNDING) if round_up else int(abs(count) + _ROUNDING)
         low, high = whole_number_range(point.kind)
-        return point.to_bits(min(max(math.copysign(whole, count), min(low + 1, 0)), high - 1))
+        # The same bound both ways, so that the two ends of a forced window stay equal.
+        return point.to_bits(max(math.copysign(min(whole, high - 1), count), low))
 
 
 def whole_steps(power_w: float, step_w: float) -> float:

@@ -37,16 +37,11 @@ class RegisterMap:
         return -sum(known) if key in self._inverted else sum(known)
 
     def _number(self, name: str, values: Values) -> float | None:
-        spec, number = self._profile.points[name], self._masked(name, values)
-        if number is None or spec.negative_if is None:
+        number, flag = values.number(self.points[name]), self._profile.points[name].negative_if
+        if number is None or flag is None:
             return number
-        negative = self._masked(spec.negative_if, values)
+        negative = values.number(self.points[flag])
         return None if negative is None else -abs(number) if negative else abs(number)
-
-    def _masked(self, name: str, values: Values) -> float | None:
-        point, mask = self.points[name], self._profile.points[name].mask
-        number = values.number(point)
-        return (values[point] & mask) * point.scale if mask and number is not None else number
 
 
 async def load_map(profile: Profile, reader: Reader, inverted: set[str]) -> RegisterMap:
@@ -80,6 +75,7 @@ def _point(name: str, spec: PointSpec, profile: Profile, unit: int, high_first: 
         write_function=profile.link.write_function if width == 16 else 16,
         low_word_first=spec.word_order == "low-first" if spec.word_order else not high_first,
         missing=None if spec.missing is None else tuple(x % 2**width for x in spec.missing),
+        mask=spec.mask,
         optional=spec.optional,
         write_only=spec.write_only,
         flash=spec.flash,

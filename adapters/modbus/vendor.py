@@ -129,7 +129,7 @@ class VendorDriver:
             return False
         other = control.discharge if steps is control.charge else control.charge
         shared = {step.point for step in steps if step.value == "power"}
-        if not any(step.point in shared for step in other):
+        if not any(step.point in shared and step.value == "power" for step in other):
             return False
         mode = tuple(
             step for step in other if step not in steps and not isinstance(step.value, str)
@@ -174,11 +174,6 @@ class VendorDriver:
                     continue
             else:
                 bits = self._bits(step, point, power_w, valid_s, values)
-            if spec.mask:
-                # Points that share a register each see what the one before left in it.
-                earlier = [w.bits for w in writes if w.point.address == point.address]
-                present = earlier[-1] if earlier else self._known(values.get(point), point.name)
-                bits = int(present) & ~spec.mask | bits & spec.mask
             arms_watchdog = step.value == "timeout_s"
             writes.append(
                 Write(

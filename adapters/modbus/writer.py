@@ -74,7 +74,7 @@ class Writer:
             for write in writes
             if write.save in (Save.TRY, Save.MUST)
             and write.point in values
-            and (write.side_effect or values[write.point] != write.bits)
+            and (write.side_effect or values[write.point] != write.over(values))
         ]
         needed = [write.point.name for write in changing if write.save is Save.MUST]
         originals = {write.point.name: values[write.point] for write in changing}
@@ -87,7 +87,7 @@ class Writer:
             )
 
     def _differs(self, write: Write, values: Values) -> bool:
-        if values.get(write.point) == write.bits:
+        if values.get(write.point) == write.over(values):
             return False
         return not (self.sent.get(write.point) == write.bits and write.is_held_in(values))
 
@@ -116,7 +116,7 @@ class Writer:
             return []
         frame = sorted(frame, key=lambda write: write.point.address)
         first = frame[0].point
-        words = [word for write in frame for word in write.point.to_words(write.bits)]
+        words = [word for write in frame for word in write.point.to_words(write.over(values))]
         send = partial(self._reader.link.write, first.unit, sent=partial(self._count, changed))
         for write in frame:
             self.sent.pop(write.point, None)
@@ -131,7 +131,8 @@ class Writer:
                 self.whole = False
             raise
         for write in frame:
-            self.sent[write.point] = values[write.point] = write.bits
+            self.sent[write.point] = write.bits
+            values.overwrite(write.point, write.over(values))
         if arms:
             self.armed_s = self._clock.monotonic_s()
         if wait_s := max(write.wait_s for write in frame):

@@ -105,7 +105,7 @@ class Window:
         if out.to_count(first.bits) + into.to_count(values.get(into, 0)) < 0:
             first, second = second, first
         first.joins_next = True
-        first.tolerance = second.tolerance = 0.5 / (values.worth(out) or 1)
+        first.tolerance = second.tolerance = 0.999 / (values.worth(out) or 1)  # to whole percent
         return [first, second]
 
 
