@@ -15,7 +15,7 @@ from .history import SLOTS_PER_DAY
 
 CANDIDATE_DAYS = 42
 _ENVELOPE_DAYS = 21
-HISTORY_DAYS = CANDIDATE_DAYS + _ENVELOPE_DAYS
+HISTORY_DAYS = CANDIDATE_DAYS + _ENVELOPE_DAYS + 1
 _SCENARIOS = 16
 _SLOT_H = 24 / SLOTS_PER_DAY
 _LOAD, _PV = 0, 1
@@ -92,12 +92,13 @@ def _compare(
     """Fill in the PV envelope, and how each past day differs from the last 24 hours."""
     known = roots.shape[1]
     today = known - SLOTS_PER_DAY
-    oldest = (_ENVELOPE_DAYS - 1) * SLOTS_PER_DAY
+    oldest = _ENVELOPE_DAYS * SLOTS_PER_DAY
+    target = envelope[oldest : known + SLOTS_PER_DAY]
     for day in range(_ENVELOPE_DAYS):
-        target, source = envelope[oldest:known], roots[_PV, oldest - day * SLOTS_PER_DAY :]
+        source = roots[_PV, day * SLOTS_PER_DAY :]
         for i in range(len(target)):
             target[i] = max(target[i], source[i])
-    for slot in range(known, len(envelope)):
+    for slot in range(known + SLOTS_PER_DAY, len(envelope)):
         envelope[slot] = envelope[slot - SLOTS_PER_DAY]
 
     twilight = _twilight(envelope, known)

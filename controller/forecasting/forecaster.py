@@ -37,7 +37,7 @@ class Forecaster:
     def observe(self, measurement: Measurement) -> None:
         """Learn from a measurement, which stands for its `step_s`."""
         pv_kw, held = measurement.pv_kw, self._forecast
-        if held and held.edges_s[0] <= measurement.time_s < held.edges_s[1]:
+        if held and _is_current(held, measurement.time_s):
             prices = held.import_price[0], held.export_price[0]
             # Learning clipped PV as a dull day would leave no room for it tomorrow.
             if pv_is_held_back(self._site, measurement, *prices):
@@ -51,9 +51,8 @@ class Forecaster:
             self._feeds, self._steps_from_s = feeds, now_s
             until_s = now_s + DAY_S + self._site.horizon_s
             self._steps = priced_steps(feeds, now_s, until_s, self._site.timezone)
-        elif held and self._version == self._history.version:
-            if held.edges_s[0] <= now_s < held.edges_s[1]:
-                return held
+        elif self._version == self._history.version and _is_current(held, now_s):
+            return held
         self._version = self._history.version
         self._forecast = self._build(now_s, feeds)
         return self._forecast
@@ -82,6 +81,10 @@ class Forecaster:
             load_scenarios_kw=scenarios_kw[0] if count > 1 else None,
             pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
         )
+
+
+def _is_current(forecast: Forecast | None, time_s: float) -> bool:
+    return forecast is not None and forecast.edges_s.item(0) <= time_s < forecast.edges_s.item(1)
 
 
 def _follow(feed: Series, edges_s: Floats, mean_kw: Floats, scenarios_kw: Floats) -> None:

@@ -24,7 +24,7 @@ class Profile:
         self._history = history
         # With no reading at all, take a house that would use one battery a day.
         self._usual_load_kw = site.battery.capacity_kwh / 24
-        self._slots_ahead = ceil((site.horizon_s + 2 * HOUR_S) / HISTORY_STEP_S)
+        self._slots_ahead = ceil((max(site.horizon_s, DAY_S) + 2 * HOUR_S) / HISTORY_STEP_S)
         self._analogues = Analogues(self._slots_ahead)
         self._offsets_day: int | None = None
         self._offsets = np.zeros(0, np.int64)

@@ -12,7 +12,7 @@ from ..horizon import Horizon, Terminal
 from .backward import expected_costs
 
 REBUILD_S = 900.0
-_POINTS = 40
+_POINTS = 32
 # How long the site tends to stay like one past day: the weather lasts, and load alone does not.
 _PERSISTENCE_BY_DAY_H = 4.0
 _PERSISTENCE_IN_THE_DARK_H = 0.7
