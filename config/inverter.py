@@ -124,7 +124,8 @@ class InverterSettings(DeviceSettings):
     inverter_sign: Literal["output", "input", "unsigned"] = "output"
     """SunSpec: what positive W means in an inverter model. `unsigned` asks model 124."""
     setpoint_includes_pv: bool = False
-    """SunSpec: model 704's WSet steers the whole output of a hybrid, not its battery alone."""
+    """SunSpec: model 704's WSet steers the whole output of a hybrid, not its battery alone.
+    It is then rewritten as PV changes, so this needs `flash_backed: false`."""
 
     @model_validator(mode="after")
     def _known_model(self) -> Self:

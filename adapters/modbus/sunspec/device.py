@@ -1,6 +1,6 @@
 """Builds a driver from what a SunSpec device says about itself."""
 
-from ....config.inverter import InverterSettings
+from ....config.inverter import InverterSettings, profile_names
 from ....config.profile import SunSpecSpec
 from ....controller.clock import Clock
 from ....controller.device import Capabilities, Command, Control, DeviceError, Reading
@@ -69,6 +69,9 @@ class SunSpecDriver:
         self._list_points()
         await reader.first_read(self.polled)
         notes = [*notes, *self._measurements.notes, *await self._find_meter(scanner, reader)]
+        maker = product.partition(" ")[0].lower()
+        if self._settings.profile == "sunspec" and maker in set(profile_names()) - {"sunspec"}:
+            notes.append(f"`profile: {maker}` knows this maker's signs and habits.")
         self.capabilities = self._describe(product or "An inverter", values, notes)
 
     async def reading(self, values: Values) -> Reading:
@@ -92,7 +95,8 @@ class SunSpecDriver:
             raise no_value(lacking)
         if self._has_watchdog and values.number(steering.timer) is None:
             raise no_value("the revert timer")
-        pv_w = self._measurements.powers_w(values)[1]
+        with_pv = self._settings.setpoint_includes_pv
+        pv_w = self._measurements.powers_w(values)[1] if with_pv else None
         writes = steering.command(command, valid_s, values, whole, pv_w)
         for curtailment in self._curtailments:
             writes += curtailment.command(command, valid_s, values, saved)

@@ -10,7 +10,9 @@ from ..points import Point, Values, kilowatts
 from .discovery import read_text
 from .models import INVERTERS, METERS, Chain, Model
 
-_CHARGING = 4  # 124 ChaSt
+_CHARGING, _IDLE = 4, (1, 2, 5, 6)  # 124 ChaSt
+_LOSS_SHARE, _STANDBY_W = 0.15, 200  # more than any inverter loses between DC and AC
+_READINGS_TO_BE_SURE = 5
 _GRID_DISCONNECT = 1 << 4  # 101 to 113 Evt1
 _PV_PORT, _STORAGE_PORT = 0, 1  # 714 PrtTyp
 _DISCHARGE_LABEL = re.compile("discha", re.IGNORECASE)
@@ -71,6 +73,8 @@ class Measurements:
         self._chain = chain
         self._settings = settings
         self.soc, self.battery, self.pv, self.output = Choice(), Choice(), Choice(), Choice()
+        self._dc_input = Choice()
+        self._dc_input_was_pv = 0  # readings in a row
         self.grid = grid_choice(chain, settings.invert_grid_power)
         self._charge_state = chain.point(124, "ChaSt")
         self._running, self._connected = chain.point(701, "St"), chain.point(701, "ConnSt")
@@ -88,6 +92,7 @@ class Measurements:
         self.soc.add(*(bank.point("SoC") for bank in self._banks), sign=1 / (len(self._banks) or 1))
         self.battery.add(*(bank.point("W") for bank in self._banks))
         for model in inverters:
+            self._dc_input.add(model.point("DCW"))
             self.output.add(model.point("W"), sign=-1 if settings.inverter_sign == "input" else 1)
 
     async def find_dc_inputs(self, link: Link, battery_modules: tuple[int, int] | None) -> None:
@@ -98,11 +103,13 @@ class Measurements:
 
     def narrow(self, values: Values) -> None:
         """Decide once what is derived, so that a gap in one reading never changes its meaning."""
-        for choice in (self.soc, self.battery, self.pv, self.output, self.grid):
+        for choice in (self.soc, self.battery, self.pv, self.output, self.grid, self._dc_input):
             choice.narrow(values)
         self._measures_battery = self.battery.first(values) is not None or not self.output
         if self.battery.first(values) is not None and self.pv.first(values) is not None:
             self.output.clear()
+        if self._measures_battery or self.pv:
+            self._dc_input.clear()
         if values.number(self._connected) is None:
             self._running = self._connected = None
         if values.number(self._events) is None:
@@ -110,7 +117,7 @@ class Measurements:
 
     @property
     def points(self) -> list[Point | None]:
-        choices = (self.soc, self.battery, self.pv, self.output, self.grid)
+        choices = (self.soc, self.battery, self.pv, self.output, self.grid, self._dc_input)
         return [
             *(point for choice in choices for point in choice.points),
             *(point for bank in self._limits for point in bank),
@@ -122,8 +129,8 @@ class Measurements:
         if self._measures_battery or self.pv:
             return []
         return [
-            "Battery power is taken from the inverter's output, which is right only if no PV is "
-            "wired to this inverter."
+            "Battery power is inferred from the inverter's output; if PV is wired to this "
+            "inverter, compare the two with its own display."
         ]
 
     @property
@@ -138,6 +145,8 @@ class Measurements:
         if output_w and unsigned and values.number(self._charge_state) == _CHARGING:
             output_w = -abs(output_w)
         if battery_w is None and output_w is not None and not self._measures_battery:
+            if pv_w is None:
+                pv_w = self._dc_input_as_pv_w(values, output_w)
             battery_w = output_w - (pv_w or 0)
         if battery_w is not None and self._settings.invert_battery_power:
             battery_w = -battery_w
@@ -167,6 +176,17 @@ class Measurements:
             max_discharge_kw=kilowatts(discharge_w),
             grid_up=not (islanded or tripped),
         )
+
+    def _dc_input_as_pv_w(self, values: Values, output_w: float) -> float | None:
+        """An inverter's DCW may include its battery. Where it cannot be doing so, it is PV."""
+        input_w = self._dc_input.first(values)
+        if input_w is None or input_w < 0:
+            return None
+        if self._dc_input_was_pv < _READINGS_TO_BE_SURE:
+            apart = abs(abs(output_w) - input_w) > _LOSS_SHARE * input_w + _STANDBY_W
+            self._dc_input_was_pv = self._dc_input_was_pv + 1 if apart else 0
+        idle = values.number(self._charge_state) in _IDLE
+        return input_w if idle or self._dc_input_was_pv else None
 
     def _limit_w(self, values: Values, way: int) -> float | None:
         """What the banks take (0) or give (1) now. Zero both ways is a block left unfilled."""

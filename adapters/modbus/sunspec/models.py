@@ -12,8 +12,12 @@ METERS = (201, 202, 203, 204, 211, 212, 213, 214)
 # name: (offset, type, offset of the scale factor)
 Layout = dict[str, tuple[int, Kind, int | None]]
 
-_INVERTER: Layout = {"W": (14, "s16", 15), "Evt1": (40, "u32", None)}
-_FLOAT_INVERTER: Layout = {"W": (22, "f32", None), "Evt1": (50, "u32", None)}
+_INVERTER: Layout = {"W": (14, "s16", 15), "DCW": (31, "s16", 32), "Evt1": (40, "u32", None)}
+_FLOAT_INVERTER: Layout = {
+    "W": (22, "f32", None),
+    "DCW": (38, "f32", None),
+    "Evt1": (50, "u32", None),
+}
 _METER: Layout = {
     "W": (18, "s16", 22),
     "WphA": (19, "s16", 22),

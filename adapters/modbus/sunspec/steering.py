@@ -79,7 +79,8 @@ class Window:
         rates = self._rates(self._out, self._in, high, -low, values)
         for write in rates:
             write.keep_alive = not taking_over
-            write.save = Save.TRY if taking_over and not self._forces(values) else Save.NO
+            owners = taking_over and not self._forces(values)
+            write.save = Save.TRY if owners and values.number(write.point) is not None else Save.NO
         # The standard does not say which write restarts the timer, so both are repeated.
         return [*writes, *rates, Write(self.switch, _BOTH_LIMITS, keep_alive=True)]
 
@@ -151,6 +152,7 @@ class Setpoint:
         bits = self._bits(target, 1000 * command.power_kw, pv_w, values)
         mode = _WATTS_MODE if target is self._watts else _PERCENT_MODE
         enabled = values.get(self.switch) == 1
+        owners = not enabled and values.number(target) is not None
         # A change of mode would wake the other setpoint, and half of a 32-bit one is nonsense.
         torn = not whole and (values.get(target, 0) ^ bits) >> 16
         pause = enabled and (torn or values.number(self._mode) not in (mode, None))
@@ -160,7 +162,7 @@ class Setpoint:
             *setting(self._enable_after, 0, values, Save.TRY),
             *arm(self.timer, valid_s, values, restart=not enabled),
             *setting(self._mode, mode, values, Save.TRY),
-            Write(target, bits, Save.NO if enabled else Save.TRY, keep_alive=enabled),
+            Write(target, bits, Save.TRY if owners else Save.NO, keep_alive=enabled),
             Write(self.switch, 1, keep_alive=True),
         ]
 

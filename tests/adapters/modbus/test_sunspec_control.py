@@ -218,6 +218,14 @@ async def test_points_that_are_not_implemented_are_not_written(bench):
     assert not bench.capabilities.has_watchdog
 
 
+async def test_a_rate_that_had_no_value_is_not_put_back(bench):
+    registers = window_device(OutWRte=None, InWRte=None)
+    device = await bench.sunspec(registers)
+    await device.apply(DISCHARGE, 60)
+    await device.restore()
+    assert (registers["124.OutWRte"], registers["124.InWRte"]) == (10000, 10000)
+
+
 async def test_nothing_is_forced_until_the_timer_reads_back(bench):
     registers = window_device()
     timer = registers.address("124.InOutWRte_RvrtTms")

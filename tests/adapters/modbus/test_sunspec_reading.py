@@ -113,7 +113,29 @@ async def test_a_battery_inverter_is_measured_by_its_output(bench, sign, raw_w):
     device = SunSpecMap(common(), inverter(W=raw_w), storage(ChaSt=4), meter())
     reading = await (await bench.sunspec(device, inverter_sign=sign)).read()
     assert (reading.battery_kw, reading.pv_kw) == (-1.5, None)
-    assert any("only if no PV" in note for note in bench.capabilities.notes)
+    assert any("inferred" in note for note in bench.capabilities.notes)
+
+
+@pytest.mark.parametrize(
+    ("output_w", "input_w", "state", "expected"),
+    [
+        (1500, 1560, 3, (1.5, None)),
+        (-1500, -1440, 4, (-1.5, None)),
+        (4200, 3000, 3, (1.2, 3)),
+        (3000, 3000, 6, (0, 3)),
+    ],
+)
+async def test_the_dc_input_is_pv_only_where_it_cannot_be_the_battery(
+    bench, output_w, input_w, state, expected
+):
+    hybrid = inverter(W=output_w, DCW=input_w, DCW_SF=0)
+    reading = await (await bench.sunspec(SunSpecMap(common(), hybrid, storage(ChaSt=state)))).read()
+    assert (reading.battery_kw, reading.pv_kw) == expected
+
+
+async def test_a_maker_with_its_own_profile_is_pointed_out(bench):
+    await bench.sunspec(SunSpecMap(common(Mn="SolarEdge "), battery()))
+    assert any("`profile: solaredge`" in note for note in bench.capabilities.notes)
 
 
 async def test_signs_can_be_turned(bench):
