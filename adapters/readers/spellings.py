@@ -76,8 +76,9 @@ def possible_orders(cell: Any) -> tuple[DateOrder, ...]:
         return ()
     if match["mark"] == ".":
         return ("day-first",)
-    short_year = match["mark"] == "-" and len(match["c"]) == 2
-    return ("day-first", "month-first", "year-first")[: 2 + short_year]
+    if match["mark"] == "-" and len(match["c"]) == 2:
+        return ("day-first", "month-first", "year-first")
+    return ("day-first", "month-first")
 
 
 def parse_stamp(cell: Any, order: DateOrder = "day-first") -> datetime | None:
