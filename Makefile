@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := adapters cli config controller simulator
 
-.PHONY: demo test lint types bench soak clean
+.PHONY: demo test lint types bench reference soak clean
 
 demo: .venv/.run
 	$(BIN)/thetawatt demo
@@ -22,6 +22,9 @@ types: .venv/.lint
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solver
+
+reference: .venv/.run
+	$(BIN)/python -m thetawatt.config.reference docs
 
 soak: .venv/.test
 	$(BIN)/python -m tests.soak --days 30

@@ -117,7 +117,7 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
 def _clock_time(value: Any) -> Any:
     if isinstance(value, time):
         return value
-    if not isinstance(value, str) or not (match := _CLOCK_TIME.fullmatch(value.strip())):
+    if not isinstance(value, str | int) or not (match := _CLOCK_TIME.fullmatch(str(value).strip())):
         raise ValueError('must be a time of day, such as "07:00"')
     hour, minute, half = int(match[1]), int(match[2] or 0), (match[3] or "").lower()
     if minute > 59 or hour * 60 + minute > 24 * 60 or (half and not 1 <= hour <= 12):

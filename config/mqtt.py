@@ -17,6 +17,10 @@ def _plain_topic(topic: str) -> str:
     return topic
 
 
+def _as_switch(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
 Topic = Annotated[str, AfterValidator(_plain_topic), Field(max_length=1000)]
 
 
@@ -129,7 +133,7 @@ class MqttSettings(Section):
     """The user to log in as."""
     password: Secret | None = None
     """That user's password."""
-    tls: TlsSettings | None = None
+    tls: Annotated[TlsSettings | None, BeforeValidator(_as_switch)] = None
     """`true` to encrypt with the system's authorities, or the files to use."""
     portal_id: str | None = Field(None, pattern=r"^[0-9A-Za-z]+$")
     """A Victron GX device's VRM portal id, for the profile `victron-mqtt`."""
@@ -139,13 +143,6 @@ class MqttSettings(Section):
     @property
     def broker_port(self) -> int:
         return self.port or (1883 if self.tls is None else 8883)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _tls_as_a_switch(cls, data: Any) -> Any:
-        if isinstance(data, dict) and isinstance(data.get("tls"), bool):
-            return data | {"tls": {} if data["tls"] else None}
-        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from .decision import Decision, Measurement, PlannedStep
 from .forecast import FeedData, Forecast
-from .forecasting.forecaster import Forecaster
-from .planning.planner import Planner
+from .forecasting import forecaster
+from .planning import planner
 from .safety.guard import vet
 from .site import Site
 from .store import Store
@@ -15,14 +15,20 @@ _NO_PRICES = Decision(command=None, reason="self-consumption: there is no price 
 _NOTICEABLE_KW = 0.01
 
 
+def warm_up() -> None:
+    """Compile or load every kernel that a decision can need, so that no tick waits for one."""
+    planner.warm_up()
+    forecaster.warm_up()
+
+
 class Decider:
     """Forecast, then θ and its policy, then the guard."""
 
     def __init__(self, site: Site, store: Store, executor: Executor | None = None) -> None:
         self.site = site
-        self.forecaster = Forecaster(site, store)
+        self.forecaster = forecaster.Forecaster(site, store)
         self.forecast: Forecast | None = None
-        self._planner = Planner(site, store, executor)
+        self._planner = planner.Planner(site, store, executor)
 
     def set_site(self, site: Site) -> None:
         self.site = site

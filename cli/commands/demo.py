@@ -15,7 +15,7 @@ from rich.progress import track
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.web.server import WebServer
 from ...config.site import known_timezone
-from ...controller.planning.planner import warm_up
+from ...controller.decider import warm_up
 from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled

@@ -19,7 +19,7 @@ from ...config.http import HttpSettings
 from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.clock import SystemClock
-from ...controller.planning.planner import warm_up
+from ...controller.decider import warm_up
 from .claims import Claim, Claims, claims_of
 from .parts import naming
 from .site_service import Shared, SiteService

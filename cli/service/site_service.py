@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 _RESTART_AFTER_S = 5.0
 _FIRST_CONNECT_S = 1.0
+_FIRST_PRICES_TENTHS = 15
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -82,6 +83,11 @@ class SiteService:
         async def control() -> None:
             if self._link:
                 await self._link.wait_connected(_FIRST_CONNECT_S)
+            # A first fetch is usually quick, and worth a moment to spare a false alarm.
+            for _ in range(_FIRST_PRICES_TENTHS):
+                if len(self._feeds.data().import_price):
+                    break
+                await asyncio.sleep(0.1)
             await asyncio.sleep(phase * min(loop.tick_s, 1.0))
             await loop.run()
 

@@ -46,6 +46,7 @@ def test_other_encodings_read_the_same(load, encoding):
         ('"13:00"', "13:00"),
         ('"13:00"', "“13:00”"),
         ('"13:00"', "1 pm"),
+        ('"13:00"', "13"),
         ("capacity_kwh", "Capacity-kWh"),
         ("Europe/Berlin", "europe/berlin"),
         ("prices:", "grid:\nprices:"),

@@ -1,0 +1,56 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from thetawatt.cli.main import main
+
+
+def demo(*arguments):
+    return CliRunner().invoke(main, ["demo", *map(str, arguments)])
+
+
+@pytest.fixture
+def two_days(tmp_path):
+    """Cheap nights, dear days, a steady load and no PV."""
+    rows = [
+        f"2025-01-0{day}T{hour:02}:00:00+01:00,{0.1 if hour < 6 else 0.4},0,1,0"
+        for day in (6, 7)
+        for hour in range(24)
+    ]
+    path = tmp_path / "site.csv"
+    path.write_text("\n".join(["time,import_price,export_price,load_kw,pv_kw", *rows]))
+    return path
+
+
+def test_the_default_says_that_its_data_is_generated_and_shows_chart_and_bills():
+    result = demo("--days", 1)
+    text = " ".join(result.stdout.split())
+    assert result.exit_code == 0
+    for words in ("generated from seed", "SoC (%)", "Perfect foresight", "The forecasts knew"):
+        assert words in text
+    assert "Fault" not in text
+
+
+def test_the_bills_are_right_on_data_that_can_be_worked_by_hand(two_days):
+    cost = json.loads(demo("--data", two_days, "--days", 1, "--json").stdout)["cost"]
+    assert cost["no_battery"] == pytest.approx(6 * 0.1 + 18 * 0.4)
+    assert cost["self_consumption"] == pytest.approx(7.8 - 4.5 * 0.95 * 0.1, abs=0.01)
+    assert cost["foresight"] == pytest.approx(7.8 + 4.5 / 0.95 * 0.1 - 9 * 0.95 * 0.4)
+    assert cost["foresight"] <= cost["thetawatt"] < cost["foresight"] + 0.2
+
+
+@pytest.mark.parametrize("arguments", [("--from", "2024-01-01"), ("--days", 3)])
+def test_days_outside_the_data_are_refused(two_days, arguments):
+    result = demo("--data", two_days, *arguments)
+    assert result.exit_code == 2
+    assert "covers 2025-01-06 00:00 to 2025-01-08 00:00" in result.stderr
+
+
+def test_a_real_week_beats_self_consumption_with_few_solves_and_writes(shared):
+    data = shared / "sites/de_2024.csv"
+    summary = json.loads(demo("--data", data, "--from", "2024-05-06", "--days", 7, "--json").stdout)
+    cost = summary["cost"]
+    assert cost["foresight"] < cost["thetawatt"] < cost["self_consumption"] < cost["no_battery"]
+    assert summary["reuses"] > 10 * summary["solves"] > 0
+    assert 0 < summary["flash_writes"] < 7 * 100
