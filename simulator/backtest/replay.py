@@ -22,13 +22,13 @@ OnProgress = Callable[[int], None]  # told how many rows are done
 def run_backtest(
     site: Site,
     data: SiteData,
-    first_row: int,
+    span: range,
     soc_percent: float,
     on_progress: OnProgress | None = None,
 ) -> Backtest:
-    """All four strategies from `first_row` on. Earlier rows are the past to learn from."""
-    rows = data.rows(first_row, len(data))
-    trace, theta = replay(site, data, first_row, soc_percent, on_progress)
+    """All four strategies over a span of rows. Earlier rows are the past to learn from."""
+    rows = data.rows(span.start, span.stop)
+    trace, theta = replay(site, data, span, soc_percent, on_progress)
     return Backtest(
         site=site,
         data=rows,
@@ -44,12 +44,12 @@ def run_backtest(
 def replay(
     site: Site,
     data: SiteData,
-    first_row: int,
+    span: range,
     soc_percent: float,
     on_progress: OnProgress | None = None,
 ) -> tuple[Trace, Floats]:
     """What thetawatt does, and its θ. A row's load and PV stand in for the live meter."""
-    past, rows = data.rows(0, first_row), data.rows(first_row, len(data))
+    past, rows = data.rows(0, span.start), data.rows(span.start, span.stop)
     decider = Decider(site, MemoryStore())
     decider.forecaster.seed(past.series(past.load_kw), past.series(past.pv_kw))
     battery = IdealBattery(site.battery, soc_percent)

@@ -1,7 +1,11 @@
 """What a backtest yields: for each strategy, what the battery did and what each row cost."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
+import numpy as np
+
+from ...controller.forecasting.local_time import local_s
 from ...controller.series import Floats, SiteData
 from ...controller.site import Site
 
@@ -55,3 +59,10 @@ class Backtest:
         hours = (self.data.edges_s[1:] - self.data.edges_s[:-1]) / 3600
         drawn_kwh: Floats = trace.battery_kw.clip(min=0) * hours / battery.discharge_efficiency
         return drawn_kwh / battery.capacity_kwh
+
+    def months(self) -> list[tuple[str, slice]]:
+        """Each local calendar month, as in 2024-05, with its rows."""
+        clock_s = local_s(self.data.edges_s[:-1], self.site.timezone)
+        names, firsts = np.unique(clock_s.astype("M8[s]").astype("M8[M]"), return_index=True)
+        spans = pairwise([*firsts.tolist(), len(self.data)])
+        return [(str(name), slice(*span)) for name, span in zip(names, spans, strict=True)]

@@ -1,0 +1,87 @@
+"""The backtest's outcome, for a terminal."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ...simulator.backtest.result import Backtest, Trace
+from .span import local_days
+
+_NAMES = {
+    "no_battery": "No battery",
+    "self_consumption": "Self-consumption",
+    "thetawatt": "thetawatt",
+    "foresight": "Perfect foresight",
+}
+
+
+def show(result: Backtest, sizes: list[Backtest]) -> None:
+    console, site = Console(highlight=False, markup=False), result.site
+    first_day, last_day = local_days(result.data, site.timezone)
+    console.print(
+        f"{site.name}: {first_day} to {last_day}, {len(result.data):,} rows, "
+        f"{site.battery.capacity_kwh:g} kWh from {result.start_soc_percent:.0f}%",
+        style="bold",
+    )
+    console.print(_strategies(result))
+    if len(result.months()) > 1:
+        console.print(_months(result))
+    if sizes:
+        console.print(_sizes(sizes))
+    gain = result.self_consumption.bill - result.thetawatt.bill
+    more = "more" if gain >= 0 else "less"
+    console.print(f"thetawatt saves {abs(gain):,.2f} {more} than self-consumption.", style="bold")
+    console.print(
+        f"It saw tomorrow's prices from {site.prices_published_at:%H:%M}, and learnt load and PV "
+        "from earlier rows. Bills leave out wear and the energy left at the end.",
+        style="dim",
+    )
+
+
+def _strategies(result: Backtest) -> Table:
+    table = _table("Strategy", "Bill", "Saving", "Of foresight's", "Cycles", "Closing SoC")
+    for key, trace in result.traces.items():
+        cells = [_NAMES[key], f"{trace.bill:,.2f}"]
+        if trace is not result.no_battery:
+            cells += [*_savings(result, trace), f"{trace.soc_percent[-1]:.0f}%"]
+        table.add_row(*cells, style="bold green" if trace is result.thetawatt else None)
+    return table
+
+
+def _months(result: Backtest) -> Table:
+    table = _table("Saving in", *list(_NAMES.values())[1:])
+    for name, rows in result.months():
+        plain, *bills = (trace.cost[rows].sum() for trace in result.traces.values())
+        table.add_row(name, *(f"{plain - bill:,.2f}" for bill in bills))
+    return table
+
+
+def _sizes(sizes: list[Backtest]) -> Table:
+    table = _table("Capacity", "Bill", "Saving", "Of foresight's", "Cycles", "Per added kWh")
+    last_kwh = last_saving = 0.0
+    for size in sizes:
+        capacity_kwh, saving = size.site.battery.capacity_kwh, size.saving(size.thetawatt)
+        table.add_row(
+            f"{capacity_kwh:g} kWh",
+            f"{size.thetawatt.bill:,.2f}",
+            *_savings(size, size.thetawatt),
+            f"{(saving - last_saving) / (capacity_kwh - last_kwh):,.2f}",
+        )
+        last_kwh, last_saving = capacity_kwh, saving
+    return table
+
+
+def _savings(result: Backtest, trace: Trace) -> list[str]:
+    share = result.share(trace)
+    return [
+        f"{result.saving(trace):,.2f}",
+        "–" if share is None else f"{share:.1%}",
+        f"{result.cycles(trace).sum():,.1f}",
+    ]
+
+
+def _table(label: str, *numbers: str) -> Table:
+    table = Table(label, box=box.SIMPLE_HEAD)
+    for heading in numbers:
+        table.add_column(heading, justify="right")
+    return table

@@ -1,0 +1,48 @@
+"""The same backtest for several battery sizes, on all cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
+
+from ...controller.series import SiteData
+from ...controller.site import Site
+from .replay import run_backtest
+from .result import Backtest
+
+
+def run_sweep(
+    site: Site,
+    data: SiteData,
+    span: range,
+    soc_percent: float,
+    capacities_kwh: Sequence[float],
+    on_progress: Callable[[int], None],
+) -> list[Backtest]:
+    """One result for each capacity, with all else unchanged. Progress counts sizes."""
+    with ProcessPoolExecutor(
+        min(len(capacities_kwh), _usable_cores()),
+        multiprocessing.get_context("spawn"),  # a fork would copy the progress bar's thread's locks
+        # Ctrl-C then ends the workers at once, and without a traceback from each.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_DFL),
+    ) as pool:
+        runs = [
+            pool.submit(run_backtest, _resized(site, capacity_kwh), data, span, soc_percent)
+            for capacity_kwh in capacities_kwh
+        ]
+        for done, _ in enumerate(as_completed(runs), 1):
+            on_progress(done)
+        return [run.result() for run in runs]
+
+
+def _resized(site: Site, capacity_kwh: float) -> Site:
+    return replace(site, battery=replace(site.battery, capacity_kwh=capacity_kwh))
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
