@@ -4,15 +4,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ...simulator.backtest.result import Backtest, Trace
+from ...simulator.backtest.result import STRATEGY_NAMES, Backtest, Trace
 from .span import local_days
-
-_NAMES = {
-    "no_battery": "No battery",
-    "self_consumption": "Self-consumption",
-    "thetawatt": "thetawatt",
-    "foresight": "Perfect foresight",
-}
 
 
 def show(result: Backtest, sizes: list[Backtest]) -> None:
@@ -41,7 +34,7 @@ def show(result: Backtest, sizes: list[Backtest]) -> None:
 def _strategies(result: Backtest) -> Table:
     table = _table("Strategy", "Bill", "Saving", "Of foresight's", "Cycles", "Closing SoC")
     for key, trace in result.traces.items():
-        cells = [_NAMES[key], f"{trace.bill:,.2f}"]
+        cells = [STRATEGY_NAMES[key], f"{trace.bill:,.2f}"]
         if trace is not result.no_battery:
             cells += [*_savings(result, trace), f"{trace.soc_percent[-1]:.0f}%"]
         table.add_row(*cells, style="bold green" if trace is result.thetawatt else None)
@@ -49,7 +42,7 @@ def _strategies(result: Backtest) -> Table:
 
 
 def _months(result: Backtest) -> Table:
-    table = _table("Saving in", *list(_NAMES.values())[1:])
+    table = _table("Saving in", *list(STRATEGY_NAMES.values())[1:])
     for name, rows in result.months():
         plain, *bills = (trace.cost[rows].sum() for trace in result.traces.values())
         table.add_row(name, *(f"{plain - bill:,.2f}" for bill in bills))

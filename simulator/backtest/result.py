@@ -9,6 +9,13 @@ from ...controller.forecasting.local_time import local_s
 from ...controller.series import Floats, SiteData
 from ...controller.site import Site
 
+STRATEGY_NAMES = {
+    "no_battery": "No battery",
+    "self_consumption": "Self-consumption",
+    "thetawatt": "thetawatt",
+    "foresight": "Perfect foresight",
+}
+
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Trace:
