@@ -10,7 +10,7 @@ import numpy as np
 from tests.oracle import Model
 
 GAP = 1e-6
-TIME_LIMIT_S = 5.0
+TIME_LIMIT_S = 10.0
 
 _NO_JUMP = {"mip_heuristic_run_feasibility_jump": False}
 _NO_SUB_MIPS = {

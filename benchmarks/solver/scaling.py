@@ -59,7 +59,12 @@ def plot(path):
     def highs(case):
         return peers.highs_tuned(peers.model_of(case)).seconds
 
-    line("HiGHS, tuned: dynamic tariff", "#444444", "s-", medians(highs, "dynamic", horizons[:-2]))
+    line(
+        "HiGHS, tuned: dynamic tariff",
+        _KINDS["dynamic"][1],
+        "s:",
+        medians(highs, "dynamic", horizons[:-2]),
+    )
     for kind, (name, colour) in _KINDS.items():
         line(f"Whole plan: {name.lower()}", colour, "o-", medians(ours(plan), kind))
     line("θ₀ and p₁: dynamic tariff", _KINDS["dynamic"][1], "o--", medians(ours(solve), "dynamic"))

@@ -94,7 +94,9 @@ def _measure(family, seed):
     runs = {
         "gurobi": peers.gurobi(model),
         "tuned": peers.highs_tuned(model),
-        "default": peers.highs(model, 3.0),
+        "default": peers.highs(model, 4.0)
+        if len(model.columns) < 200_000
+        else None,  # else 12 s each
     }
     for task in family.targets:
         np.ones(2**23).sum()  # 64 MB, to flush the caches

@@ -8,17 +8,17 @@ from functools import partial
 
 
 def best_seconds(function, *arguments, rounds=15):
-    """The time of one call, from the quickest of several batches of about 0.2 ms."""
-    timer = timeit.Timer(partial(function, *arguments))
+    """The CPU time of one call, from the quickest of several batches of about 0.2 ms."""
+    timer = timeit.Timer(partial(function, *arguments), timer=time.process_time)
     calls = max(1, int(2e-4 / min(timer.repeat(2, 1))))
     return min(timer.repeat(rounds, calls)) / calls
 
 
 def single_seconds(function, *arguments):
     """The time of one call, with whatever the processor's caches hold now."""
-    start = time.perf_counter()
+    start = time.process_time()
     function(*arguments)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def peak_bytes(function, *arguments):

@@ -4,7 +4,9 @@ import codecs
 import io
 import json
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any, BinaryIO, cast
 
 import click
 
@@ -32,7 +34,7 @@ def command(cases: BinaryIO, whole: bool, bounded: bool) -> None:
     """
     name = getattr(cases, "name", "<stdin>")
     total = bad = 0
-    for number, line in _lines(cases, name):
+    for place, line in _cases(_lines(cases, name)):
         total += 1
         answer: dict[str, Any] = {"id": None}
         try:
@@ -41,7 +43,7 @@ def command(cases: BinaryIO, whole: bool, bounded: bool) -> None:
             answer |= _answer(Problem.from_dict(case), whole, bounded)
         except ValueError as error:
             bad += 1
-            answer["error"] = f"line {number}: {error}"
+            answer["error"] = f"{place}: {error}"
             click.echo(f"{name}, {answer['error']}", err=True)
         click.echo(json.dumps(answer))
     if bad:
@@ -50,9 +52,26 @@ def command(cases: BinaryIO, whole: bool, bounded: bool) -> None:
         click.echo(f"{name} holds no cases", err=True)
 
 
+def _cases(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[str, str]]:
+    """Each case's place and text. One indented case, or a JSON list of cases, is read too."""
+    first = list(islice(lines, 1))
+    if first and (first[0][1].endswith(("[", "{", ",")) or first[0][1].startswith("[{")):
+        size = 0
+        for entry in lines:
+            first.append(entry)
+            if (size := size + len(entry[1])) > _LONGEST_LINE:
+                break
+        with suppress(ValueError):
+            document = _decode("".join(line for _, line in first))
+            items = document if isinstance(document, list) else [document]
+            yield from ((f"case {i}", json.dumps(item)) for i, item in enumerate(items, 1))
+            first = []
+    yield from ((f"line {number}", line) for number, line in chain(first, lines))
+
+
 def _lines(cases: BinaryIO, name: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, with their numbers."""
-    stream = io.BufferedReader(cases) if not hasattr(cases, "peek") else cases
+    stream = cases if isinstance(cases, io.BufferedReader) else io.BufferedReader(cast(Any, cases))
     start = stream.peek(4)[:4]
     encoding = next((text for mark, text in _MARKS.items() if start.startswith(mark)), "utf-8")
     text = io.TextIOWrapper(stream, encoding, errors="surrogateescape")

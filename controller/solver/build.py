@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..compiled import inline_kernel, inner_kernel, lean_kernel
-from .tables import SEGMENT, STEP, Curves, Floats, Limits, Records, Tables
+from .tables import SEGMENT, STEP, ZERO, Curves, Floats, Limits, Records, Tables
 
 # Rounding error in an energy, as a share of the largest energy that can be reached so far.
 _ROUNDING = 1e-13
@@ -67,7 +67,7 @@ def _fill(
     least = most = initial  # the energies that can be reached
     scale, span, travel = abs(initial), 0.0, 0.0
     lowest, highest = math.inf, -math.inf
-    used = np.int64(0)
+    used = ZERO
     relaxed, convex, linear = False, True, True
     for t in range(count + 1):
         step = steps[t]

@@ -69,7 +69,7 @@ def series(
 
 def per_step(value: object, field: str, steps: int, least: float = -LARGEST) -> Floats:
     """One number a step, or a single one for all of them."""
-    if type(value) in _PLAIN or not (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+    if type(value) in _PLAIN or not (isinstance(value, list | tuple) or _has_axes(value)):
         return np.array((number(value, field, least),))
     return series(value, field, steps, least)
 
@@ -111,6 +111,10 @@ def shown(value: object) -> str:
     if value is None or isinstance(value, int | float | np.number):
         return str(value)
     return f"a {type(value).__name__}"
+
+
+def _has_axes(value: object) -> bool:
+    return bool(getattr(value, "shape", ()))
 
 
 def _converted(value: object, field: str, ndim: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inner_kernel, lean_kernel
-from .tables import Floats, Records, Tables, record
+from .tables import ZERO, Floats, Records, Tables, record
 
 # A piece of a value function. Its best move is `move` at `start`, and changes by `drift` a unit.
 _PIECE = record("start", "end", "value", "slope_in", "slope_out", "bend", "move", "drift")
@@ -126,8 +126,8 @@ def _step_back(
 
     The count of pieces is negative if room or the allowed work ran out.
     """
-    count = work = np.int64(0)
-    top = np.int64(step.last)
+    count = work = ZERO
+    top = ZERO + step.last
     while top > step.first:
         bottom = top - 1
         while bottom > step.first and segments[bottom - 1].slope_out <= segments[bottom].slope_in:
@@ -136,7 +136,7 @@ def _step_back(
         for j in range(top, step.last):
             width = segments[j + 1].knot - segments[j].knot
             cost -= 0.5 * (segments[j].slope_in + segments[j].slope_out) * width
-        run, begin, i = segments[bottom : top + 1], count, np.int64(0)
+        run, begin, i = segments[bottom : top + 1], count, ZERO
         while i < len(future) and count >= 0:
             middle = count
             i, count = _merge_runs(run, cost, future, i, found, count)
@@ -146,7 +146,7 @@ def _step_back(
             if work > allowed:
                 return -1, work
         if count >= 0:
-            count, effort = _envelope(found, np.int64(0), begin, count, spare, step.slack)
+            count, effort = _envelope(found, ZERO, begin, count, spare, step.slack)
             work += effort
         if count < 0:
             return -1, min(work, allowed)

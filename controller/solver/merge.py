@@ -7,7 +7,7 @@ thresholds into it. The time this takes does not depend on how far off the decis
 import numpy as np
 
 from ..compiled import inner_kernel, lean_kernel
-from .tables import Floats, Records, Tables, record
+from .tables import ZERO, Floats, Records, Tables, record
 
 _STAIR = record("energy", "theta")  # θ holds from this energy to the next stair's
 
@@ -31,7 +31,7 @@ def _plan(
     energies: Floats,
 ) -> None:
     old, new = stairs[: len(targets)], stairs[len(targets) :]
-    first = last = np.int64(0)
+    first = last = ZERO
     old[0].energy = 0.0
     for t in range(len(steps) - 1, start - 1, -1):
         step = steps[t]
@@ -77,4 +77,4 @@ def _step_back(
     while i <= last:
         new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
         i, used = i + one, used + one
-    return np.int64(used) - 1  # type: ignore[return-value]
+    return int(np.int64(used)) - 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inline_kernel, inner_kernel, lean_kernel
-from .tables import Floats, Records
+from .tables import ZERO, Floats, Records
 
 # On a curved cost, a bracket this small beside the largest slope is one straight piece.
 _RESOLUTION = 1e-24
@@ -36,7 +36,7 @@ class _Block(NamedTuple):
 @lean_kernel
 def decide(steps: Records, segments: Records, energy: float) -> Decision:
     """The first decision."""
-    return _decision(steps, segments, _block(steps, segments, np.int64(0), energy))
+    return _decision(steps, segments, _block(steps, segments, ZERO, energy))
 
 
 @lean_kernel

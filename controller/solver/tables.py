@@ -5,7 +5,7 @@ order of rising move. A segment's slope is then the cost of storing one more uni
 which the segment is worth taking. The terminal cost is one more step, which empties the store.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 # An array of one of the record types here. Fields are attributes, which mypy cannot follow.
 Records = Any
+# Numba compiles a kernel again for each literal that is passed to it. This is not a literal.
+ZERO = cast(int, np.int64(0))
 
 
 def record(*fields: str, **others: str) -> np.dtype[Any]:

@@ -76,6 +76,18 @@ def test_marks_line_endings_and_blank_lines_change_nothing(run, encoding, ending
     assert answers == run(LINE)[1] * 2
 
 
+def test_an_indented_case_and_a_list_of_cases_are_read_too(run):
+    case, expected = json.loads(LINE), run(LINE)[1]
+    assert run(json.dumps(case, indent=2))[1] == expected
+    assert run(json.dumps([case, case], indent=2))[1] == expected * 2
+    assert run(json.dumps([case, case]))[1] == expected * 2
+
+
+def test_a_first_line_that_is_cut_short_loses_no_other(run):
+    result, answers = run('{"id": 1,\n' + LINE)
+    assert (result.exit_code, answers[1:]) == (2, run(LINE)[1])
+
+
 def test_a_missing_file_is_bad_input():
     result = CliRunner().invoke(main, ["solve", "absent.jsonl"])
     assert result.exit_code == 2

@@ -62,11 +62,11 @@ def test_the_first_decision_does_not_sample_far_past_its_horizon():
         seen.add(t)
         return (p - 2 * math.sin(t / 3) - 2) ** 2
 
-    floors = np.r_[np.zeros(4999), 4]
-    storage = Storage(2, floors, 4, np.r_[np.ones(100), np.zeros(4900)], 1, 1, 1)
+    out_of_reach = np.r_[np.zeros(4998), 0, 4]
+    storage = Storage(2, out_of_reach, np.r_[np.full(4998, 4), 0, 4], 1, 1, 1, 1)
     first = solve(Problem(storage, FunctionCost(cost, 5000), LinearTerminal(0)))
     assert first.horizon <= max(seen) < 64
-    assert not first.relaxed
+    assert first.relaxed
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_a_subset_sum_in_disguise_gets_a_feasible_plan_that_says_it_is_approxima
     # Each step is all or nothing, in amounts that never add up alike: 2⁶⁰ knots.
     sizes = np.random.default_rng(0).uniform(1, 2, 60)
     case = simple_case(
-        cost=tariff(np.zeros(60), 1.0, 0.0),
+        cost=tariff(1 - 2 * sizes[::-1] / (sizes + sizes[::-1]), 1.0, 0.0),
         terminal={"kind": "quadratic", "weight": 1e4, "target": 100.0},
         initial=100,
         max=200,
@@ -57,7 +57,6 @@ def test_a_subset_sum_in_disguise_gets_a_feasible_plan_that_says_it_is_approxima
         charge_efficiency=1,
         discharge_efficiency=1,
     )
-    case["cost"]["import_price"] = (1 - 2 * sizes[::-1] / (sizes + sizes[::-1])).tolist()
     whole = plan(Problem.from_dict(case))
     assert whole.method == "approximate"
     assert cost_of(case, whole.powers) == pytest.approx(whole.objective)

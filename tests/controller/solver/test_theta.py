@@ -12,17 +12,13 @@ from thetawatt.controller import Problem, bounds, plan, solve
 CONVEX = ("tariff", "flat", "zero")
 
 
-def with_initial(case, energy):
-    return case | {"storage": case["storage"] | {"initial": energy}}
-
-
 def from_step(case, t, energy):
     """The rest of a problem."""
     rest = {
         name: {key: value[t:] if isinstance(value, list) else value for key, value in part.items()}
         for name, part in case.items()
     }
-    return with_initial(rest | {"terminal": case["terminal"]}, energy)
+    return rest | {"storage": rest["storage"] | {"initial": energy}, "terminal": case["terminal"]}
 
 
 @pytest.mark.parametrize("cost", [*CONVEX, "negative", "export"])
