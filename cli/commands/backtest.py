@@ -13,13 +13,15 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ...adapters.readers import read_site_data
+from ...adapters.report.findings import Findings
+from ...adapters.report.page import render
 from ...config.errors import InputError
 from ...config.loader import load_site
 from ...controller.decider import warm_up
 from ...controller.series import SiteData
 from ...controller.site import Site
 from ...simulator.backtest.replay import run_backtest
-from ...simulator.backtest.result import Backtest
+from ...simulator.backtest.result import STRATEGY_NAMES, Backtest
 from ...simulator.backtest.sweep import run_sweep
 from ..backtest import output, summary
 from ..backtest.span import rows_between
@@ -58,6 +60,7 @@ def _capacities(_: click.Context, __: click.Parameter, text: str | None) -> list
 @soc_percent_option("The SoC to start from.", default=50)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--trace", type=_PATH, metavar="OUT.csv", help="Write each row's power, SoC and θ.")
+@click.option("--report", type=_PATH, metavar="OUT.html", help="Write a page with charts.")
 @click.option(
     "--sweep",
     is_flag=False,
@@ -74,6 +77,7 @@ def command(
     soc_percent: float,
     as_json: bool,
     trace: Path | None,
+    report: Path | None,
     sweep: list[float] | None,
 ) -> None:
     """Replay history through the daemon's own decisions, and compare the bills.
@@ -91,6 +95,8 @@ def command(
     span = rows_between(table, data, site.timezone, *days)
     if trace:
         output.checked_output(trace, "--trace", [site_file, data])
+    if report:
+        output.checked_output(report, "--report", [site_file, data, trace])
 
     result, sizes = _run(site, table, span, soc_percent, sweep)
     if as_json:
@@ -99,6 +105,12 @@ def command(
         summary.show(result, sizes)
     if trace:
         output.write_trace(trace, result)
+    if report:
+        past_s = table.edges_s[span.start] - table.edges_s[0]
+        findings = Findings(
+            backtest=result, names=STRATEGY_NAMES, data_name=data.name, past_s=past_s, sweep=sizes
+        )
+        report.write_bytes(render(findings))
 
 
 def _run(
