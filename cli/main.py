@@ -1,6 +1,7 @@
 """The `thetawatt` entry point: finds the subcommand and turns errors into exit codes."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -57,3 +58,5 @@ class _LazyGroup(click.Group):
 @click.version_option(package_name="thetawatt")
 def main() -> None:
     """Control a battery on a dynamic tariff, from the value of its stored energy."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # θ must not crash a terminal that lacks it

@@ -1,5 +1,6 @@
 """Reads a YAML file into a model, with errors that give the line, the key and the cure."""
 
+import re
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,11 +10,13 @@ from pydantic_core import ErrorDetails
 from .base import BadKeyError, plain_key
 from .errors import InputError
 from .site import SiteFile
-from .text import read_text
+from .text import decode, is_unicode, read_bytes
 from .yaml_tree import Lines, is_secret, parse_yaml
 
 _MAX_BYTES = 1_000_000
 _MAX_ERRORS = 10
+# Western words do not have three accents in a row, or signs where letters belong.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|\ufffd|\w[¡-®±-³µ-¿ƒˆ‰•]\w")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -24,12 +27,24 @@ def load_site(path: Path) -> SiteFile:
 
 def load_yaml(path: Path, model: type[Model]) -> Model:
     """Raises `InputError`. Paths in the file are taken as relative to it."""
-    data, lines = parse_yaml(read_text(path, _MAX_BYTES), str(path))
+    raw = read_bytes(path, _MAX_BYTES)
+    text = decode(raw, str(path))
+    if not is_unicode(raw):
+        _refuse_other_code_pages(path, text)
+    data, lines = parse_yaml(text, str(path))
     try:
         return model.model_validate(data, context={"folder": path.parent})
     except ValidationError as error:
         problems = [_describe(path, lines, details) for details in error.errors()]
         raise InputError("\n".join(list(dict.fromkeys(problems))[:_MAX_ERRORS])) from None
+
+
+def _refuse_other_code_pages(path: Path, text: str) -> None:
+    for number, line in enumerate(text.split("\n"), 1):
+        if _NOT_WESTERN.search(line.partition("#")[0]):
+            raise InputError(
+                f"{path}, line {number}: cannot tell which code page this is; save it as UTF-8"
+            )
 
 
 def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:

@@ -1,6 +1,7 @@
 """The site file as a whole."""
 
 import difflib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -33,7 +34,7 @@ def known_timezone(name: str) -> str:
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable():
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError("must be one line of plain text")
     return name
 

@@ -18,6 +18,10 @@ _PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
 
 def read_text(path: Path, max_bytes: int) -> str:
     """A file's text, with Unix line ends, whatever it was saved as."""
+    return decode(read_bytes(path, max_bytes), str(path))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -27,7 +31,16 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}; name a file that you can read") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes; shorten it")
-    return decode(raw, str(path))
+    return raw
+
+
+def is_unicode(raw: bytes) -> bool:
+    """False where `decode` has to assume a code page."""
+    try:
+        raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def decode(raw: bytes, origin: str) -> str:
@@ -38,11 +51,19 @@ def decode(raw: bytes, origin: str) -> str:
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = "".join(map(_decode_line, raw.splitlines(keepends=True)))
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{origin}: this is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one pasted line does not garble the rest of a UTF-8 file."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _encoding(raw: bytes) -> str:

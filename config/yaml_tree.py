@@ -30,12 +30,16 @@ def is_secret(place: tuple[str, ...]) -> bool:
 
 
 def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
+    text = re.sub(r"(?m)^```\w*$", "", text)  # copied from a page with its fence
+    tab_line = next((n for n, line in enumerate(text.split("\n"), 1) if line[:1] == "\t"), None)
     text = re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(4), text.translate(_TYPOGRAPHY))
     text = re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text)
     try:
         _refuse_deep_nesting(text, origin)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
     except yaml.MarkedYAMLError as error:
+        if tab_line and "block" in str(error.problem):
+            raise InputError(f"{origin}, line {tab_line}: indent with spaces, not a tab") from None
         # The parser's own text quotes the line, which may hold a password.
         mark = error.context_mark if "end>" in str(error.problem) else None
         mark = mark or error.problem_mark

@@ -52,9 +52,10 @@ class Forecast:
     load_kw: Floats
     pv_kw: Floats
     estimated: NDArray[np.bool_]  # the step's price is not published yet
-    # Equally likely ways that each step may turn out, as [scenario, step]; None without history.
+    # Ways that each step may turn out, as [scenario, step]; None without history.
     load_scenarios_kw: Floats | None = None
     pv_scenarios_kw: Floats | None = None
+    scenario_weights: Floats | None = None  # they sum to 1; None means equally likely
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

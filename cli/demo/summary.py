@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...simulator.backtest.result import STRATEGY_NAMES
 from .chart import draw
 from .record import Record
 from .rig import TICK_S
@@ -14,12 +15,6 @@ from .scenario import Scenario
 
 _DAY_S = 86_400
 _WIDEST = 140
-_NAMES = {
-    "no_battery": "No battery",
-    "self_consumption": "Self-consumption",
-    "thetawatt": "thetawatt",
-    "foresight": "Perfect foresight",
-}
 
 
 def as_json(scenario: Scenario, record: Record, cost: dict[str, float]) -> dict[str, object]:
@@ -71,7 +66,7 @@ def _bills(cost: dict[str, float]) -> Table:
     for heading in ("Bill", "Saving", "Share of ideal"):
         table.add_column(heading, justify="right")
     ideal = cost["no_battery"] - cost["foresight"]
-    for key, name in _NAMES.items():
+    for key, name in STRATEGY_NAMES.items():
         saving = cost["no_battery"] - cost[key]
         share = f"{saving / ideal:.0%}" if ideal > 1e-6 else "-"
         style = "bold green" if key == "thetawatt" else ""

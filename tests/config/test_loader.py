@@ -79,6 +79,7 @@ def test_other_spellings_read_the_same(load, old, new):
         ("name: Küche", "name: a\nname: b", r"line 2: name is given twice"),
         ("  max_charge_kw", "     max_charge_kw", r"line 5: .*indentation"),
         ('"13:00"', '"25:00"', r"line 8: prices.published_at: must be a time"),
+        ("  capacity", "\tcapacity", r"line 4: indent with spaces"),
         ("Küche", "!secret name", r"line 1: tags"),
         ("name: Küche", "inverter: {profile: mqtt}", r"mqtt: is missing"),
         ("Küche", "[" * 5000, "levels"),
@@ -90,6 +91,13 @@ def test_other_spellings_read_the_same(load, old, new):
 def test_an_error_names_the_place_and_the_cure(load, old, new, message):
     with pytest.raises(InputError, match=f"site.yaml.*{message}"):
         load(SITE.replace(old, new))
+
+
+def test_another_code_page_is_named_unless_it_is_only_in_a_comment(load):
+    plain = SITE.replace("Küche", "home")
+    assert load(f"# Мой дом\n{plain}", "cp1251") == load(plain)
+    with pytest.raises(InputError, match=r"line 1: .*save it as UTF-8"):
+        load(SITE.replace("Küche", "Дача"), "cp1251")
 
 
 def test_a_missing_file_is_named(tmp_path):
