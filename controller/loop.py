@@ -15,6 +15,7 @@ from .driver import Driver, why_not_controlled
 from .forecast import Feeds, FeedStatus
 from .pace import Pace
 from .safety.governor import Action, Write
+from .safety.headroom import Headroom
 from .safety.obedience import ObedienceWatch
 from .safety.signs import SignWatch
 from .safety.soc_latch import SocLatch
@@ -58,6 +59,7 @@ class ControlLoop:
         self._signs = SignWatch(site.battery)
         self._obedience = ObedienceWatch(site.battery)
         self._latch = SocLatch()
+        self._headroom = Headroom()
         self._last_good: tuple[Decision, float, float] | None = None  # and its price interval
         self._logged: set[tuple[str, type]] = set()
 
@@ -172,11 +174,13 @@ class ControlLoop:
         decision = self._plan(now, faults)
         if self.mode is not Mode.AUTOMATIC:
             decision = self.decider.guarded(self._controls.overridden(decision), now)
+        planned, standing = decision.command, self._driver.governor.standing
+        decision = self._headroom.apply(decision, self.site, now, standing, self._validator.has_pv)
         if decision.command is None:
             return decision
-        command = self._signs.steadied(decision.command, self._driver.governor.standing)
+        command = self._signs.steadied(decision.command, standing)
         command = self._latch.apply(command, self.site.battery, now)
-        if command is decision.command:
+        if command is planned:
             return decision
         return self.decider.guarded(replace(decision, command=command), now)
 

@@ -13,6 +13,7 @@ _SOC_MOVED_PERCENT = 2.5
 _PROBE_AFTER_S = 5.0
 _MIRRORED_FOR_S = 20.0
 _STEP_ANSWERED_IN_S = 30.0
+_SECOND_STEP_IN_S = 60.0
 _RETRY_AFTER_S = 900.0
 _STRIKES = 2
 _MOST_TRUST = 5
@@ -36,6 +37,7 @@ class SignWatch:
         self._before_step: tuple[Measurement, float] | None = None
         self._last: Measurement | None = None
         self._meter_strikes = 0
+        self._struck_s = -inf
 
     def check(self, now: Measurement, asked_kw: float | None, monotonic_s: float) -> str | None:
         """What is wrong, if anything. `asked_kw` is the power that we have set, if we set one."""
@@ -53,6 +55,9 @@ class SignWatch:
 
     def steadied(self, wanted: Command, standing: Command | None) -> Command:
         """While battery power mirrors our command, net load is in doubt: stay where we are."""
+        if self._last_s - self._struck_s < _SECOND_STEP_IN_S and self._meter_strikes == 1:
+            # One step was answered the wrong way, and a steady command would never give another.
+            return Command.forced(0.0, wanted.pv_limit_kw)
         if self._mirrored_since_s is None or standing is None or wanted.is_forced:
             return wanted
         if not wanted.min_kw <= standing.power_kw <= wanted.max_kw:
@@ -119,6 +124,7 @@ class SignWatch:
             self._meter_strikes = max(self._meter_strikes - 1, -_MOST_TRUST)
         elif _alike(grid_step_kw, battery_step_kw):
             self._meter_strikes = min(self._meter_strikes + 1, _STRIKES)
+            self._struck_s = monotonic_s
             if self._meter_strikes == _STRIKES:
                 return f"import rises when the battery discharges, so {_METER_CURE}"
         return None

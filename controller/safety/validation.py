@@ -38,6 +38,11 @@ class Validator:
         self._pv_missed_s = -inf
         self._still: tuple[float, float, float] | None = None  # grid, battery then, moved since
 
+    @property
+    def has_pv(self) -> bool:
+        """Whether the latest measurement's PV was read, rather than taken as zero."""
+        return self._pv_missed_s < self._powers_at_s
+
     def measure(self, reading: Reading, time_s: float, monotonic_s: float) -> Measurement:
         """Raises `UntrustedError` once the last good values are too old."""
         taken_s = monotonic_s - reading.age_s
