@@ -16,7 +16,7 @@ from .history import SLOTS_PER_DAY
 CANDIDATE_DAYS = 42
 _ENVELOPE_DAYS = 21
 HISTORY_DAYS = CANDIDATE_DAYS + _ENVELOPE_DAYS + 1
-_SCENARIOS = 16
+_SCENARIOS = 24
 _SLOT_H = 24 / SLOTS_PER_DAY
 _LOAD, _PV = 0, 1
 _BRIEF, _LASTING, _UNLIKE = 0, 1, 2
@@ -33,17 +33,23 @@ class _Miss(NamedTuple):
 
 
 _MISSES = (
-    (_Miss(0.15, 0.7, 2.0), _Miss(18.0, 0.6, 48.0)),  # load: appliances, then weather and absence
+    (_Miss(0.15, 0.8, 2.0), _Miss(18.0, 0.6, 48.0)),  # load: appliances, then weather and absence
     (_Miss(0.3, 0.9, 4.0), _Miss(8.0, 0.35, 24.0)),  # PV: clouds, then the weather
 )
 _LIKENESS_H = 6.0
 _LIKENESS_POWERS = np.array([[2.0], [1.5]])
-_LIKENESS_FLOORS = np.array([[0.025], [0.05]])  # closer than this is chance
+_LIKENESS_FLOORS = np.array([[0.025], [0.03]])  # closer than this is chance
 _AGE_POWER = 1.0
 _OTHER_KIND_OF_DAY = 0.6  # a weekday's weight for a weekend, and the reverse
 _TWILIGHT = 0.03  # of the envelope's top: clearness means little in less light than this
 _SEASON_GAIN = 0.7  # how far an old day's PV is scaled to today's envelope
 _SEASON_DIM = 8.0  # twilights, added to both envelopes so that dawn does not swing their ratio
+
+
+def scenario_weights(count: int) -> Floats:
+    """By rank alone, which proved steadier than by the scores themselves."""
+    weights = 1 / np.arange(2.0, count + 2)
+    return weights / weights.sum()
 
 
 class Analogues:
@@ -66,9 +72,9 @@ class Analogues:
     ) -> Floats:
         """[load or PV, scenario, slot] for the slots that follow `past_kw`, which has no gaps.
 
-        `offsets` is the local clock's lead on UTC, in slots, for the past and the slots ahead.
-        `usable` and `alike` say, from yesterday backwards, which days were metered and which are
-        the same kind of day as today.
+        The likeliest scenario comes first. `offsets` is the local clock's lead on UTC, in slots,
+        for the past and the slots ahead. `usable` and `alike` say, from yesterday backwards, which
+        days were metered and which are the same kind of day as today.
         """
         least_load_kw = min(float(past_kw[_LOAD].min()), 0.0)  # PV that is not metered shows here
         roots = np.sqrt(np.maximum(past_kw - [[least_load_kw], [0.0]], 0.0))

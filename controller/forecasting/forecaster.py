@@ -9,7 +9,7 @@ from ..forecast import FeedData, Forecast
 from ..series import Floats, Series
 from ..site import Battery, Site
 from ..store import MemoryStore, Store
-from .analogues import HISTORY_DAYS
+from .analogues import HISTORY_DAYS, scenario_weights
 from .clipping import pv_is_held_back
 from .history import History
 from .local_time import DAY_S
@@ -68,7 +68,8 @@ class Forecaster:
         edges_s = steps.edges_s[first : last + 1]
         scenarios_kw = self._profile.scenarios_kw(now_s, edges_s)
         count = scenarios_kw.shape[1]
-        load_kw, pv_kw = scenarios_kw.sum(axis=1) / count
+        weights = scenario_weights(count)
+        load_kw, pv_kw = weights @ scenarios_kw
         _follow(feeds.load_kw, edges_s, load_kw, scenarios_kw[0])
         _follow(feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
         return Forecast(
@@ -80,6 +81,7 @@ class Forecaster:
             pv_kw=pv_kw,
             load_scenarios_kw=scenarios_kw[0] if count > 1 else None,
             pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
+            scenario_weights=weights if count > 1 else None,
         )
 
 

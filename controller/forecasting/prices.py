@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 
 from ..forecast import FeedData
 from ..series import Floats, Series
-from .local_time import DAY_S, HOUR_S, local_s, utc_offset_s
+from .local_time import DAY_S, HOUR_S, is_weekend, local_s, utc_offset_s
 
 _LOOK_BACK_DAYS = 14
 _STALE_AFTER_S = 2 * DAY_S
 _SHORTEST_ESTIMATE_S = 900.0
+_DAILY_FADE = 0.85
+_OTHER_KIND_OF_DAY = 0.1  # a weekday's weight for a weekend, and the reverse
+_SPIKE_SHARE = 0.01
+_LATEST_S = np.arange(5850.0, 0.0, -900.0)  # before the last published price ends
+_MISS_GAIN = 0.9
+_MISS_FADE_S = DAY_S
+
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -20,8 +28,8 @@ class PricedSteps:
     edges_s: Floats
     import_price: Floats
     export_price: Floats
-    estimated: NDArray[np.bool_]
-    credible: NDArray[np.bool_]  # published, or estimated from prices recent enough to act on
+    estimated: Flags
+    credible: Flags  # published, or estimated from prices recent enough to act on
 
 
 def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) -> PricedSteps | None:
@@ -33,13 +41,13 @@ def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) ->
         return None
     edges_s = _edges_s(imports, exports, from_s, to_s, zone)
     starts_s = edges_s[:-1]
-    import_price, estimated = _completed(imports, edges_s, zone)
+    import_price, estimated, unfounded = _completed(imports, edges_s, zone)
     export_price = np.zeros(len(starts_s))
     if len(exports):
-        export_price, export_estimated = _completed(exports, edges_s, zone)
+        export_price, export_estimated, _ = _completed(exports, edges_s, zone)
         estimated |= export_estimated
     latest = imports.start_s.searchsorted(starts_s, "right") - 1
-    credible = (latest >= 0) & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
+    credible = ~unfounded & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
     return PricedSteps(edges_s, import_price, export_price, estimated, credible)
 
 
@@ -62,23 +70,42 @@ def _edges_s(
     return edges_s[first : last + 1]
 
 
-def _completed(prices: Series, edges_s: Floats, zone: ZoneInfo) -> tuple[Floats, NDArray[np.bool_]]:
-    """A price for every step, and which of them are estimates."""
+def _completed(prices: Series, edges_s: Floats, zone: ZoneInfo) -> tuple[Floats, Flags, Flags]:
+    """A price for every step, which are estimates, and which of those no earlier day supports."""
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2
     values = prices.at(middles_s)
     missing = np.isnan(values)
     if missing.any():
         values[missing] = _estimates(prices, middles_s[missing], zone)
-    return values, missing
+    unfounded = np.isnan(values)
+    values[unfounded] = np.median(prices.values)
+    return values, missing, unfounded
 
 
 def _estimates(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
+    """The usual price, moved by how far the last published hours were from theirs; or NaN."""
+    # One spike says little about tomorrow, yet would rule its plan.
+    lowest, highest = np.quantile(prices.values, [_SPIKE_SHARE, 1 - _SPIKE_SHARE], method="nearest")
+    tamed = Series(prices.start_s, prices.end_s, prices.values.clip(lowest, highest))
+    end_s = float(prices.end_s[-1])
+    latest_s = end_s - _LATEST_S
+    misses = tamed.at(latest_s) - _usual(tamed, latest_s, zone)
+    misses = misses[~np.isnan(misses)]
+    miss = float(np.median(misses)) if len(misses) else 0.0
+    leads_s = times_s - end_s
+    carry = np.where(leads_s > 0, _MISS_GAIN * np.exp(-np.abs(leads_s) / _MISS_FADE_S), 0.0)
+    return (_usual(tamed, times_s, zone) + carry * miss).clip(lowest, highest)
+
+
+def _usual(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
+    """The mean at the same clock time on earlier days, by age and kind of day; or NaN."""
     days = np.arange(1, _LOOK_BACK_DAYS + 1)[:, None]
-    clock_s = local_s(times_s, zone) - days * DAY_S
-    earlier_s = times_s - days * DAY_S
-    earlier_s += clock_s - np.array([local_s(row, zone) for row in earlier_s])
+    clock_s = local_s(times_s, zone)
+    earlier_s, earlier_clock_s = times_s - days * DAY_S, clock_s - days * DAY_S
+    earlier_s += earlier_clock_s - np.array([local_s(row, zone) for row in earlier_s])
     past = prices.at(earlier_s.ravel()).reshape(earlier_s.shape)
-    weights = np.where(np.isnan(past), 0.0, 0.7**days)
+    alike = is_weekend(earlier_clock_s) == is_weekend(clock_s)
+    weights = ~np.isnan(past) * _DAILY_FADE**days * np.where(alike, 1.0, _OTHER_KIND_OF_DAY)
     total = weights.sum(axis=0)
-    mean = (weights * np.nan_to_num(past)).sum(axis=0) / np.maximum(total, 1e-300)
-    return np.where(total > 0, mean, prices.values.mean())
+    mean: Floats = (weights * np.nan_to_num(past)).sum(axis=0) / np.where(total > 0, total, np.nan)
+    return mean

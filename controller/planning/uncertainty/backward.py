@@ -1,8 +1,8 @@
 """The backward pass over scenarios, on an even grid of stored energy.
 
 Each scenario has its own cost-to-go. From one step to the next the house stays in its scenario
-with some probability, and otherwise moves to any of them. That makes the scenario a second state:
-a dull morning is likely, but not sure, to be followed by a dull afternoon.
+with some probability, and otherwise moves to any of them, by weight. That makes the scenario a
+second state: a dull morning is likely, but not sure, to be followed by a dull afternoon.
 """
 
 from math import ceil, floor, inf
@@ -19,6 +19,7 @@ _WHOLE = 1e-9  # of a grid cell
 def expected_costs(
     edges_kwh: Floats,
     slopes: Floats,
+    weights: Floats,
     staying: Floats,
     floor_cells: Floats,
     shortfall_cost: float,
@@ -42,7 +43,7 @@ def expected_costs(
             mean[i] = 0.0
         for s in range(scenarios):
             for i in range(points):
-                mean[i] += ahead[s, i] / scenarios
+                mean[i] += weights[s] * ahead[s, i]
         if t == 0:
             return
         for i in range(points):

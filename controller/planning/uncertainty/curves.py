@@ -11,14 +11,14 @@ from ..costs import step_costs
 from ..horizon import Horizon, Terminal
 from .backward import expected_costs
 
-REBUILD_S = 900.0
+REBUILD_S = 1800.0
 _POINTS = 32
 # How long the site tends to stay like one past day: the weather lasts, and load alone does not.
 _PERSISTENCE_BY_DAY_H = 4.0
 _PERSISTENCE_IN_THE_DARK_H = 0.7
 # Steps further ahead are joined into blocks: from this lead on, to this length.
-_BLOCK_LEADS_S = np.array([3 * REBUILD_S, 4 * 3600.0])
-_BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0])
+_BLOCK_LEADS_S = np.array([2 * REBUILD_S, 3 * 3600.0, 20 * 3600.0])
+_BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0, 7200.0])
 # A shortfall on the grid costs several times the dearest price. Anything steeper would bleed
 # through interpolation into buying hours early, so a last, exact wall backs it up.
 _SHORTFALL_SHARE = 0.05  # of the overload price
@@ -57,6 +57,9 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
     hours = np.add.reduceat(horizon.hours, starts)
     edges_kwh, slopes = _scenario_costs(horizon, forecast, starts, hours)
     scenarios = len(slopes) // len(starts)
+    weights = forecast.scenario_weights
+    if weights is None:
+        weights = np.full(scenarios, 1 / scenarios)
 
     low_kwh = float(horizon.min_kwh.min())
     cell_kwh = max(horizon.max_kwh - low_kwh, 1e-6 * horizon.capacity_kwh) / (_POINTS - 1)
@@ -70,6 +73,7 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
     expected_costs(
         np.ascontiguousarray(edges_kwh),
         np.ascontiguousarray(slopes),
+        weights,
         np.exp(-hours / persistence_h),
         (floors_kwh - low_kwh) / cell_kwh,
         _SHORTFALL_SHARE * rules.overload_price * cell_kwh,
@@ -101,7 +105,7 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
 
 def warm_up() -> None:
     table, row = np.zeros((1, 2)), np.zeros(1)
-    expected_costs(table, table, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
+    expected_costs(table, table, row, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
 
 
 def _block_starts(horizon: Horizon) -> NDArray[np.intp]:
