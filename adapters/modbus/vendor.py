@@ -39,6 +39,13 @@ class VendorDriver:
             reason = profile.read_only_because or "its profile has no `control` section."
             self.capabilities = replace(self.capabilities, notes=(f"Read-only: {reason}", *notes))
             return
+        notes += [
+            f"{step.point} reads 0, as in a hold. If `thetawatt release` does not lift it, set it "
+            "in the maker's app."
+            for step in control.hold
+            if profile.points[step.point].save
+            and step.value == 0 == values.number(self._registers.points[step.point])
+        ]
         self.capabilities = Capabilities(
             description=profile.name,
             control=Control.SETPOINT,

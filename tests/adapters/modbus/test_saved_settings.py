@@ -156,3 +156,11 @@ async def test_a_hold_whose_record_was_lost_is_lifted_to_the_rating(bench):
     device = await bench.open("huawei")
     lifted = [(16, 47075, high(5000)), (16, 47077, high(4500))]
     assert await writes(bench, device.restore()) == lifted
+
+
+async def test_a_lost_hold_that_cannot_be_lifted_is_pointed_out(bench):
+    await (await connect(bench, "solaredge")).apply(HOLD, 60)
+    assert not any("reads 0" in note for note in bench.capabilities.notes)
+    bench.store = MemoryStore()
+    await bench.open("solaredge")
+    assert any("discharge_limit reads 0" in note for note in bench.capabilities.notes)
