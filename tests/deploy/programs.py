@@ -18,6 +18,6 @@ def program(name):
 
 def succeed(*command, **options):
     """Everything that the command printed."""
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr

@@ -36,7 +36,7 @@ const TimeChart = (() => {
       series: [
         { key: "export_price", label: "Export", estimated: true },
         { key: "import_price", label: "Import", estimated: true },
-        { key: "theta", label: "θ, stored" },
+        { key: "theta", label: "θ" },
       ],
     },
     {
@@ -55,7 +55,7 @@ const TimeChart = (() => {
       height: 0.55,
       format: percent,
       scale: { low: 0, high: 100, step: 50 },
-      series: [{ key: "soc_percent", label: "Charge", area: true, closing: true }],
+      series: [{ key: "soc_percent", label: "At the step’s end", area: true, closing: true }],
     },
   ];
 
@@ -182,6 +182,9 @@ const TimeChart = (() => {
       }
       for (const series of shown) this.drawSeries(steps, series, x, y);
       if (now_s != null) upright(x(now_s), "tc-now");
+      if (now_s != null && this.spec === PANELS[0]) {
+        add("text", { class: "tc-x tc-day", x: x(now_s), y: TOP - 4 }, "now");
+      }
       this.cursor = upright(0, "tc-cursor");
     }
 

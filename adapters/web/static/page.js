@@ -30,7 +30,8 @@ const { fixed, price, power, percent, clock, TIME, DAY } = TimeChart.format;
 const byId = (id) => document.getElementById(id);
 const chart = new TimeChart(byId("chart"));
 const siteQuery = (site) => `?${new URLSearchParams({ site })}`;
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A setting's name, such as inverter.host, keeps its case.
+const capital = (text) => text.replace(/^[a-z](?=[a-z]*([ ,;]|$))/, (first) => first.toUpperCase());
 const money = (value) => fixed(value, Math.abs(value) < 1000 ? 2 : 0);
 const count = (value) => value.toLocaleString("en-GB");
 const kw = (value) => (value == null ? "–" : `${power(value)} kW`);
@@ -59,7 +60,8 @@ function setTexts(texts) {
 }
 
 function setRows(id, rows) {
-  const row = ([term, text]) => element("div", "", element("dt", "", term), element("dd", "", text));
+  const row = ([term, ...parts]) =>
+    element("div", "", element("dt", "", term), element("dd", "", ...parts));
   setChildren(byId(id), rows.map(row));
 }
 
@@ -97,7 +99,7 @@ function troubles(now) {
     found.unshift(["Not healthy", now.problem, tone]);
   }
   const failing = now.feeds.filter((feed) => feed.error);
-  return [...found, ...failing.map((feed) => [`${feed.name} is failing`, feed.error, "warn"])];
+  return [...found, ...failing.map((feed) => [`A feed fails: ${feed.name}`, feed.error, "warn"])];
 }
 
 function stateOf(now) {
@@ -123,14 +125,16 @@ function joinSteps(past, plan, now_s) {
 function spells(plan, timezone) {
   const found = [];
   plan.reason.forEach((reason, i) => {
-    const [doing] = splitReason(reason);
-    if (found.at(-1)?.doing !== doing) found.push({ doing, start_s: plan.start_s[i] });
+    const [doing, why] = splitReason(reason);
+    if (found.at(-1)?.doing !== doing) found.push({ doing, why, start_s: plan.start_s[i] });
     found.at(-1).soc_percent = plan.soc_percent[i];
   });
   const when = clock(timezone, { weekday: "short", ...TIME });
-  return found.slice(0, SPELLS_SHOWN).map(({ doing, start_s, soc_percent }, i) => [
+  return found.slice(0, SPELLS_SHOWN).map(({ doing, why, start_s, soc_percent }, i) => [
     i ? when(start_s) : "Now",
-    element("span", "top", doing, element("span", "note", `${percent(soc_percent)}%`)),
+    element("span", "", doing),
+    element("span", "note why", why),
+    element("span", "note", `ends at ${percent(soc_percent)}%`),
   ]);
 }
 
@@ -139,10 +143,11 @@ function details(now) {
   const age = (feed) => (feed.age_s == null ? "not read yet" : `read ${duration(feed.age_s)} ago`);
   return [
     ["One more kWh costs", price(now.marginal_price)],
-    ["Solves", now.solves ? `${count(now.solves)}, ${duration(now.mean_solve_seconds)} each` : "0"],
+    ["Solves", count(now.solves)],
+    ["Mean solve", now.solves ? duration(now.mean_solve_seconds) : "–"],
     ["θ reused", share == null ? "–" : `${fixed(100 * share, 1)}% of ticks`],
     ["Flash writes today", `${count(now.flash_writes_today)} of ${now.flash_budget ?? "–"}`],
-    ...now.feeds.map((feed) => [feed.name, age(feed)]),
+    ...now.feeds.map((feed) => [`Feed: ${feed.name}`, age(feed)]),
   ];
 }
 
@@ -153,7 +158,7 @@ function showSavings({ savings, state, timezone }) {
   let note = `Today’s bill is ${money(bill)}. With no battery it would be ${money(no_battery)}.`;
   if (!counted) note = "Counting starts once thetawatt is in control.";
   if (state === "dry_run") note = "A dry run commands nothing, so it adds nothing here.";
-  const dayOf = clock(timezone, { day: "numeric", month: "short", year: "2-digit" });
+  const dayOf = clock(timezone, { day: "numeric", month: "short", year: "numeric" });
   setTexts({
     "saved-today": saved("today"),
     "saved-month": saved("month"),
@@ -169,7 +174,7 @@ function showSite({ now, past, plan }) {
   const size = (value) => kw(value == null ? null : Math.abs(value));
   const timeOf = clock(now.timezone, { ...DAY, month: "short", ...TIME });
   const notice = ([title, message, tone]) =>
-    element("p", `notice ${tone}`, element("b", "", title), message);
+    element("p", `notice ${tone}`, element("b", "", title), capital(message));
 
   showOnly("site");
   document.title = `${now.site}: ${socText(now)}, ${doing.toLowerCase()} · thetawatt`;
@@ -183,6 +188,7 @@ function showSite({ now, past, plan }) {
     time: now.time_s == null ? "" : timeOf(now.time_s),
     doing,
     why: why && `${why}.`,
+    ahead: now.action === "own_mode" ? "What thetawatt would do" : "Coming up",
     soc: socText(now),
     pv: kw(now.pv_kw),
     load: kw(now.load_kw),
@@ -206,7 +212,7 @@ function fillCard(card, now) {
   setPill(part("state"), stateOf(now));
   setText(part("name"), now.site);
   setText(part("reason"), trouble ? trouble[0] : capital(reasonOf(now)));
-  setText(part("battery"), `${socText(now)} · ${kw(now.battery_kw)}`);
+  setText(part("battery"), now.soc_percent == null ? "" : `${socText(now)} · ${kw(now.battery_kw)}`);
   setText(part("saved"), `saved ${money(now.savings.today.saved)} today`);
 }
 

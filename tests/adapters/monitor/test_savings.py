@@ -2,9 +2,13 @@ import json
 from dataclasses import replace
 from math import nan
 
+import numpy as np
 import pytest
 
 from tests.adapters.monitor.fakes import COVERING, LOST, SITE, Watched, local_s
+from thetawatt.adapters.monitor.monitor import Monitor
+from thetawatt.cli.demo.rig import assembled
+from thetawatt.cli.demo.scenario import make_scenario
 from thetawatt.controller.site import Grid
 from thetawatt.controller.status import State
 from thetawatt.controller.store import MemoryStore
@@ -124,3 +128,18 @@ def test_unreadable_savings_are_set_aside_and_counting_starts_again(stored, capl
     assert savings(Watched(store=store).tick(AN_HOUR)).total.saved == pytest.approx(0.8)
     assert store.get("savings.unreadable") is stored
     assert "starting at 0" in caplog.text
+
+
+async def test_the_bill_from_readings_agrees_with_the_simulators_own_meter():
+    scenario = make_scenario(None, None, 1, SITE.timezone)
+    async with assembled(scenario) as rig:
+        monitor = Monitor(rig.loop, rig.store)
+        rig.loop.observers.append(monitor)
+        await rig.loop.run(24 * 60)
+    day = scenario.played
+    net_kwh = (day.load_kw - day.pv_kw) * np.diff(day.edges_s) / 3600
+    no_battery = net_kwh @ np.where(net_kwh > 0, day.import_price, day.export_price)
+    assert no_battery - rig.plant.bill() > 1
+    total = monitor.snapshot().savings.total
+    # A minute between readings, and the battery's ramp after each command, cost a few cents.
+    assert (total.bill, total.no_battery) == pytest.approx((rig.plant.bill(), no_battery), abs=0.05)
