@@ -51,7 +51,9 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
     except yaml.YAMLError:
         raise InputError(f"{origin}: holds control characters; save it as plain text") from None
     if not documents:
-        raise InputError(f"{origin}: is empty; `thetawatt init` writes a site file to start from")
+        raise InputError(
+            f"{origin}: is empty; add its settings (`thetawatt init` writes a site file)"
+        )
     if len(documents) > 1:
         line = documents[1].start_mark.line + 1
         raise InputError(f"{origin}, line {line}: a second document starts; use one file for each")
