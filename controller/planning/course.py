@@ -34,12 +34,11 @@ class Course:
         energy_kwh: float,
         terminal: Terminal | None = None,
         first_kw: tuple[float, float] | None = None,
-        most_steps: int | None = None,
     ) -> Course:
         problem = horizon.problem(energy_kwh, terminal, first_kw)
         first = solve(problem)
         powers_kwh = [first.power]
-        if (valid := min(first.valid_steps, most_steps or len(horizon))) > 1:
+        if (valid := min(first.valid_steps, len(horizon))) > 1:
             powers_kwh = plan(problem).powers[:valid].tolist()
         energies_kwh = [energy_kwh]
         for power_kwh in powers_kwh:

@@ -55,9 +55,7 @@ class Groundwork:
         curves = self._curves.result
         return curves.terminal(end_s) if curves and self._has_spread(forecast) else None
 
-    def update(
-        self, now: Measurement, forecast: Forecast, step_end_s: float, senses: Senses
-    ) -> SolveReason | None:
+    def update(self, now: Measurement, forecast: Forecast, senses: Senses) -> SolveReason | None:
         """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""
         site, before = self._site, self.limits
         if senses.limits_changed(site.battery, now):
@@ -74,7 +72,7 @@ class Groundwork:
             self.limits = self.limits._replace(full_at_s=None)
 
         has_new_curves = self._has_spread(forecast) and self._curves.refresh(
-            (now.time_s // REBUILD_S, step_end_s, self._revision, self.limits),
+            (now.time_s // REBUILD_S, self._revision, self.limits),
             lambda: partial(value_curves, self._horizon(now, forecast, self.limits)[0], forecast),
         )
         if self.limits != before:

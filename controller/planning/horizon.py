@@ -52,6 +52,7 @@ class Horizon:
     max_kwh: float
     band_kwh: tuple[float, float]  # the site's own, before it was widened
     capacity_kwh: float
+    dearest: float  # the largest price in size, as a scale for tolerances
     end_value: float  # of each kWh that is left at the end
 
     def __len__(self) -> int:
@@ -62,9 +63,15 @@ class Horizon:
         energy_kwh: float,
         terminal: Terminal | None = None,
         first_kw: tuple[float, float] | None = None,
+        premium: float = 0.0,
     ) -> Problem:
-        """`first_kw` narrows the first step's power, as far as the step's own limits allow."""
+        """`first_kw` narrows the first step's power, as far as the step's own limits allow.
+
+        `premium` raises the first step's prices by that share of the dearest price.
+        """
         edges, slopes = step_costs(*self._columns())
+        if premium:
+            slopes[0] -= premium * self.dearest
         least_kwh, most_kwh = edges[:, 0], edges[:, -1]
         if first_kw is not None:
             least_kwh, most_kwh = least_kwh.copy(), most_kwh.copy()
@@ -185,7 +192,8 @@ def build_horizon(
     imports = np.sort(forecast.import_price[first:])
     exports = np.sort(forecast.export_price[first:])
     dearest = float(max(imports[-1], -imports[0], exports[-1], -exports[0]))
-    rules = _rules(site, limits, dearest + battery.wear_per_kwh or 1.0)
+    dearest = dearest + battery.wear_per_kwh or 1.0
+    rules = _rules(site, limits, dearest)
     return Horizon(
         rules=rules,
         first=first,
@@ -200,6 +208,7 @@ def build_horizon(
         max_kwh=max(top_kwh, energy_kwh),
         band_kwh=(floor_kwh, top_kwh),
         capacity_kwh=battery.capacity_kwh,
+        dearest=dearest,
         end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
     )
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..site import Site
+from ..site import Battery, Site
+from ..solver import solve
 from .course import Course
 from .horizon import ROUNDING, Limits, Terminal
-from .policy import Step, Window, output_cap_kw, steadied, worth_forcing
+from .policy import Step, Window, output_cap_kw, steadied, window_for, worth_forcing
 from .reasons import reason
 from .targets import Deadline, deadlines_in
 
@@ -43,7 +45,7 @@ class Leg:
         window = planned
         is_behind = must_charge and planned.high_kw < standing.high_kw < 0
         if nearby is not None and planned != standing and not is_behind:
-            window = steadied(standing, planned, *nearby.windows(site, course))
+            window = steadied(standing, planned, *nearby.windows(battery, course, step))
         carries_on = window.forced_kw * standing.forced_kw > 0
         window = worth_forcing(battery, window, round_up=must_charge or carries_on)
 
@@ -79,24 +81,25 @@ class Leg:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Nearby:
-    """The same solve at the two ends of what the SoC reading might really be."""
+    """The same solve, leaning as far towards charging and discharging as is not worth a write."""
 
     slack_kwh: float
+    premium: float  # as a share of the dearest price
     terminal: Terminal | None
     first_kw: tuple[float, float] | None
 
-    def windows(self, site: Site, course: Course) -> list[Window]:
+    def windows(self, battery: Battery, course: Course, step: Step) -> Iterator[Window]:
         horizon, energy_kwh = course.horizon, course.energies_kwh[0]
-        energies_kwh = (
-            max(energy_kwh - self.slack_kwh, min(energy_kwh, horizon.band_kwh[0])),
-            min(energy_kwh + self.slack_kwh, horizon.max_kwh),
-        )
-        return [
-            Course.solved(
-                site.battery, horizon, each_kwh, self.terminal, self.first_kw, most_steps=1
-            ).policy(site.battery, 0)[1]
-            for each_kwh in energies_kwh
-        ]
+        floor_kwh, top_kwh = horizon.band_kwh
+        less_kwh = more_kwh = energy_kwh
+        if floor_kwh <= energy_kwh <= top_kwh:
+            less_kwh = max(energy_kwh - self.slack_kwh, floor_kwh)
+            more_kwh = min(energy_kwh + self.slack_kwh, top_kwh)
+        for start_kwh, premium in ((less_kwh, -self.premium), (more_kwh, self.premium)):
+            first = solve(horizon.problem(start_kwh, self.terminal, self.first_kw, premium))
+            end_kwh = start_kwh + battery.stored_kwh(first.power, 3600)
+            theta = first.theta - premium * horizon.dearest
+            yield window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)
 
 
 def next_goal(site: Site, limits: Limits, time_s: float, energy_kwh: float) -> Deadline | None:

@@ -100,7 +100,9 @@ class LivePolicy:
     ) -> Window:
         """Only the house may use what the interval has left over; charging stays at the level."""
         least_kw = max(net_kw - room_kw, min(net_kw - step.peak_kw, 0.0))
-        least_kw = self._shaving.at_least(least_kw, _notch_kw(site, now))
+        notch_kw = _notch_kw(site, now)
+        notch_kw = min(notch_kw, max(step.peak_kw / 10, notch_kw / 5))  # finer under a low level
+        least_kw = self._shaving.at_least(least_kw, notch_kw)
         if window.high_kw >= least_kw:
             return window
         self.defends_peak = True

@@ -21,10 +21,13 @@ from .live import LivePolicy
 from .policy import Window
 from .reasons import marginal_price, remarks
 from .schedule import planned_steps
-from .senses import Senses
+from .senses import ROW_S, Senses
 
 _DRIFT_PERCENT = 1.5  # on top of the reading's noise
 _STEADY_PERCENT = 1.0  # within a step, a command changes only for more energy than this
+# A command also stands if it would be right at a price this far off, as a share of the dearest.
+_PREMIUM = 0.005
+_PREMIUM_WITHIN_STEP = 0.02
 _SOLVE_GAP_S = 1.0  # changes that come faster than this are merged
 _OUT_OF_DATE = Decision(command=None, reason="self-consumption: the forecast does not cover now")
 
@@ -124,7 +127,7 @@ class Planner:
         senses.observe(site.battery, now, 0.0 if command is None else command.power_kw)
         if groundwork.meter is not None:
             groundwork.meter.observe(site, last, now, command.pv_limit_kw if command else None)
-        changed = groundwork.update(now, forecast, self._interval_s[1], senses)
+        changed = groundwork.update(now, forecast, senses)
         if changed is not None and self._pending is not SolveReason.LIMITS:
             self._pending = changed
         return True
@@ -182,14 +185,18 @@ class Planner:
         energy_kwh = battery.energy_kwh(now.soc_percent)
         course = Course.solved(battery, horizon, energy_kwh, terminal, self._direction_kw)
 
-        standing, slack_percent = Window(0.0, 0.0), self._senses.noise_percent
+        standing, slack_percent, premium = Window(0.0, 0.0), self._senses.noise_percent, 0.0
         if self._leg is not None:
             standing = self._leg.window
             if self._leg.step.end_s == self._interval_s[1]:
-                slack_percent = max(slack_percent, _STEADY_PERCENT)
+                slack_percent, premium = max(slack_percent, _STEADY_PERCENT), _PREMIUM_WITHIN_STEP
+            elif now.step_s < ROW_S:
+                premium = _PREMIUM
         nearby = None
-        if slack_percent > 0:
-            nearby = Nearby(battery.energy_kwh(slack_percent), terminal, self._direction_kw)
+        if slack_percent or premium:
+            nearby = Nearby(
+                battery.energy_kwh(slack_percent), premium, terminal, self._direction_kw
+            )
         leg = Leg.of(site, self._groundwork.limits, course, 0, standing, nearby)
         self._solved, self._solved_at_s = (course, forecast), now.time_s
         return leg

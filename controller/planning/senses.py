@@ -28,8 +28,10 @@ class Senses:
         if last is None:
             if now.step_s < ROW_S and now.soc_percent == round(now.soc_percent):
                 self.noise_percent = 1.0
-        elif now.soc_percent != last.soc_percent:
-            self._hear_noise(battery, last, now, commanded_kw)
+        else:
+            self.noise_percent *= exp(-now.step_s / _NOISE_MEMORY_S)
+            if now.soc_percent != last.soc_percent:
+                self._hear_noise(battery, last, now, commanded_kw)
         self._seen_s = min(self._seen_s + now.step_s, max(ROW_S, now.step_s))
         gain = now.step_s / self._seen_s
         self._load_kw += gain * (now.load_kw - self._load_kw)
@@ -67,7 +69,6 @@ class Senses:
             change - battery.soc_percent(battery.stored_kwh(least_kw, passed_s)),
             battery.soc_percent(battery.stored_kwh(most_kw, passed_s)) - change,
         )
-        self.noise_percent *= exp(-passed_s / _NOISE_MEMORY_S)
         if 1e-6 < unexplained <= _MOST_NOISE_PERCENT:
             self.noise_percent = max(self.noise_percent, unexplained)
 

@@ -1,0 +1,109 @@
+"""A site as a mixed-integer programme for HiGHS, written from its physical rules alone."""
+
+from datetime import datetime
+from math import inf
+
+import highspy
+import numpy as np
+
+BIG_KW = 60.0
+OVERLOAD_PRICE = 1000.0
+
+
+def least_cost(site, data, soc_percent, floors_percent=None, end_value=0.0):
+    """The least bill plus wear. `floors_percent` maps a row to its least closing SoC."""
+    battery, grid = site.battery, site.grid
+    model = highspy.Highs()
+    model.silent()
+    model.setOptionValue("threads", 1)
+    model.setOptionValue("mip_rel_gap", 0.0)
+    model.setOptionValue("mip_feasibility_tolerance", 1e-9)
+    energy, cost, imports = battery.energy_kwh(soc_percent), 0.0, []
+    for t, hours in enumerate(np.diff(data.edges_s) / 3600):
+        load, pv = data.load_kw[t], data.pv_kw[t]
+        charge, discharge = _either(model, battery.max_charge_kw, battery.max_discharge_kw)
+        bought, sold = _either(model, BIG_KW, min(grid.max_export_kw, BIG_KW))
+        lost, overload = model.addVariable(0, pv), model.addVariable(0, inf)
+        output = pv - lost + discharge - charge
+        model.addConstr(output + bought - sold == load)
+        model.addConstr(output <= min(site.pv.shared_ac_limit_kw, BIG_KW))
+        model.addConstr(bought - overload <= min(grid.max_import_kw, BIG_KW))
+
+        cap = min(site.pv.shared_ac_limit_kw, load + grid.max_export_kw, BIG_KW / 2)
+        model.addConstr(discharge <= max(cap - pv, 0))  # it never displaces PV at a limit
+        if not (site.pv.curtail and data.export_price[t] < 0):
+            at_cap = model.addBinary()  # the inverter clips only what does not fit
+            model.addConstr(lost <= BIG_KW * at_cap)
+            model.addConstr(output >= cap - BIG_KW * (1 - at_cap))
+        elif not battery.charge_from_grid:
+            model.addConstr(lost <= max(pv - load, 0) + discharge)
+            _never_both(model, lost, bought)
+        if not battery.charge_from_grid:
+            _never_both(model, charge, bought)
+        if not battery.export_to_grid:
+            model.addConstr(discharge <= max(load - pv, 0))
+
+        floor = max(battery.floor_percent, (floors_percent or {}).get(t, 0))
+        closing = model.addVariable(*map(battery.energy_kwh, (floor, battery.max_soc_percent)))
+        stored = charge * battery.charge_efficiency - discharge * (1 / battery.discharge_efficiency)
+        model.addConstr(closing == energy + stored * hours)
+        energy = closing
+        trade = data.import_price[t] * bought - data.export_price[t] * sold
+        cost = cost + (trade + battery.wear_per_kwh * discharge + OVERLOAD_PRICE * overload) * hours
+        imports.append(bought)
+
+    if grid.demand_charge is not None:
+        for intervals in _months(site, data).values():
+            peak = model.addVariable(0, inf)
+            cost = cost + grid.demand_charge.price_per_kw * peak
+            for rows in intervals.values():
+                model.addConstr(sum(imports[t] for t in rows) <= len(rows) * peak)
+    model.minimize(cost - end_value * energy)
+    assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return model.getObjectiveValue()
+
+
+def cost_of(site, data, soc_percent, battery_kw, pv_limit_kw, end_value=0.0):
+    """The same objective for given powers, which must keep within the battery's limits."""
+    battery, energy, cost, imports = site.battery, site.battery.energy_kwh(soc_percent), 0.0, []
+    for t, span_s in enumerate(np.diff(data.edges_s)):
+        power = battery_kw[t]
+        grid = site.flows_kw(data.load_kw[t], data.pv_kw[t], power, pv_limit_kw[t])[0]
+        energy += battery.stored_kwh(power, span_s)
+        assert -battery.max_charge_kw - 1e-6 <= power <= battery.max_discharge_kw + 1e-6
+        soc = battery.soc_percent(energy)
+        assert battery.floor_percent - 1e-6 <= soc <= battery.max_soc_percent + 1e-6
+        assert grid >= -site.grid.max_export_kw - 1e-6
+        assert battery.charge_from_grid or min(-power, grid) <= 1e-6
+        assert battery.export_to_grid or min(power, -grid) <= 1e-6
+        rate = grid * (data.import_price[t] if grid > 0 else data.export_price[t])
+        rate += battery.wear_per_kwh * max(power, 0)
+        rate += OVERLOAD_PRICE * max(grid - site.grid.max_import_kw, 0)
+        cost += rate * span_s / 3600
+        imports.append(max(grid, 0))
+    if site.grid.demand_charge is not None:
+        for intervals in _months(site, data).values():
+            peak = max(np.mean([imports[t] for t in rows]) for rows in intervals.values())
+            cost += site.grid.demand_charge.price_per_kw * peak
+    return cost - end_value * energy
+
+
+def _either(model, first_kw, second_kw):
+    first, second = model.addVariable(0, first_kw), model.addVariable(0, second_kw)
+    _never_both(model, first, second)
+    return first, second
+
+
+def _never_both(model, first, second):
+    is_first = model.addBinary()
+    model.addConstr(first <= BIG_KW * is_first)
+    model.addConstr(second <= BIG_KW * (1 - is_first))
+
+
+def _months(site, data):
+    """Rows by month, then by the demand charge's interval."""
+    months = {}
+    for t, start_s in enumerate(data.edges_s[:-1]):
+        intervals = months.setdefault(datetime.fromtimestamp(start_s, site.timezone).month, {})
+        intervals.setdefault(start_s // site.grid.demand_charge.interval_s, []).append(t)
+    return months
