@@ -53,13 +53,17 @@ async def _build(pieces: Iterator[bytes]) -> _Reply:
 
 
 class Throttle:
-    """Makes replies queue once all clients together pass a rate of requests or of bytes."""
+    """Makes requests queue once all clients together pass a rate of requests or of bytes."""
 
     def __init__(self) -> None:
         self._free_at_s = 0.0
+        self._turn = asyncio.Lock()
 
-    async def wait(self, size_bytes: int) -> None:
-        now_s = time.monotonic()
-        turn_s = max(self._free_at_s, now_s)
-        self._free_at_s = turn_s + max(1 / REQUESTS_PER_S, size_bytes / _BYTES_PER_S)
-        await asyncio.sleep(turn_s - now_s)
+    async def wait(self) -> None:
+        """A request that is cancelled while it waits gives up its turn."""
+        async with self._turn:
+            await asyncio.sleep(self._free_at_s - time.monotonic())
+            self._free_at_s = max(self._free_at_s, time.monotonic()) + 1 / REQUESTS_PER_S
+
+    def charge(self, size_bytes: int) -> None:
+        self._free_at_s += size_bytes / _BYTES_PER_S

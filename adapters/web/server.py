@@ -56,7 +56,12 @@ class WebServer:
         app.router.add_get("/metrics", self._metrics)
         app.router.add_get("/healthz", self._health)
         self._runner = web.AppRunner(
-            app, access_log=None, logger=log, keepalive_timeout=75, shutdown_timeout=0.5
+            app,
+            handler_cancellation=True,
+            access_log=None,
+            logger=log,
+            keepalive_timeout=75,
+            shutdown_timeout=0.5,
         )
 
     @property
@@ -100,14 +105,14 @@ class WebServer:
 
     @web.middleware
     async def _paced(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        await self._throttle.wait()
         try:
             response = await handler(request)
         except web.HTTPException as refusal:
             refusal.headers.update(_HEADERS)
-            await self._throttle.wait(0)
             raise
         response.headers.update(_HEADERS)
-        await self._throttle.wait(response.content_length or 0)
+        self._throttle.charge(response.content_length or 0)
         return response
 
     async def _file(self, request: web.Request) -> web.Response:

@@ -114,6 +114,17 @@ async def test_a_client_that_never_reads_does_not_hold_up_the_stop(server, monit
         await asyncio.open_connection("127.0.0.1", server.port)
 
 
+async def test_requests_whose_clients_have_gone_do_not_pile_up(server, client, monkeypatch):
+    monkeypatch.setattr(pacing, "REQUESTS_PER_S", 10)
+    for _ in range(4 * MAX_CONNECTIONS):
+        _, writer = await asyncio.open_connection("127.0.0.1", server.port)
+        writer.write(b"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n")
+        await asyncio.sleep(0.001)
+        writer.close()
+    assert len(asyncio.all_tasks()) < MAX_CONNECTIONS
+    assert (await asyncio.wait_for(get(client, "/"), 10))[0] == 200
+
+
 def work(duration_s):
     until_s = time.thread_time() + duration_s
     while time.thread_time() < until_s:
