@@ -10,7 +10,7 @@ import numpy as np
 from tests.oracle import Model
 
 GAP = 1e-6
-TIME_LIMIT_S = 10.0
+TIME_LIMIT_S = 60.0
 
 _NO_JUMP = {"mip_heuristic_run_feasibility_jump": False}
 _NO_SUB_MIPS = {
@@ -47,12 +47,13 @@ def model_of(case):
     return model
 
 
-def highs_tuned(model, limit_s=TIME_LIMIT_S):
+def highs_tuned(model):
     """The best of the settings that suit the model."""
     wide = len(model.columns) > 500 * len(model.rows)
     best = None
     for options in _MILP if model.binaries else _WIDE_LP if wide else _SMALL_LP:
-        run = highs(model, min(limit_s, best.seconds) if best else limit_s, **options)
+        # The limit is on the wall clock, so it leaves room for a busy machine.
+        run = highs(model, 5 * best.seconds if best else TIME_LIMIT_S, **options)
         if best is None or (run.objective is not None and run.seconds < best.seconds):
             best = run
     return best

@@ -173,9 +173,12 @@ def _bracket(steps: Records, segments: Records, start: int, energy: float) -> tu
             move, step_below, step_above = _policy(step, segments, guess)
             sigma += move
             below, above = max(below, step_below), min(above, step_above)
-            if sigma > step.high + step.slack or sigma < step.low - step.slack:
-                passed = 1 if sigma > step.high else -1
-                break
+            if sigma > step.high or sigma < step.low:
+                # On a curve σ is continuous, and any slack would be used up in full.
+                slack = step.slack if below < above else 0.0
+                if sigma > step.high + slack or sigma < step.low - slack:
+                    passed = 1 if sigma > step.high else -1
+                    break
         # Nothing changes between `below` and `above`, so the verdict holds all the way there.
         if passed == 0:
             return guess, guess

@@ -155,7 +155,7 @@ def test_energies_follow_from_powers(cost):
         stored = np.maximum(-whole.powers, 0) * storage_of(case, "charge_efficiency")
         drawn = np.maximum(whole.powers, 0) / storage_of(case, "discharge_efficiency")
         changes = np.diff(whole.energies, prepend=case["storage"]["initial"])
-        assert changes == pytest.approx(stored - drawn, abs=1e-11)
+        assert changes == pytest.approx(stored - drawn, abs=5e-14)
         assert whole.energies == pytest.approx(whole.energies.clip(low, high), abs=1e-11)
 
 
