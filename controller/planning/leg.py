@@ -10,7 +10,7 @@ from ..solver import solve
 from .course import Course
 from .horizon import ROUNDING, Limits, Terminal
 from .policy import Step, Window, output_cap_kw, steadied, window_for, worth_forcing
-from .reasons import reason
+from .reasons import reasons
 from .targets import Deadline, deadlines_in
 
 _GOAL_AHEAD_S = 12 * 3600.0  # a target further off is not given as a reason
@@ -60,10 +60,7 @@ class Leg:
             end_kwh += battery.stored_kwh(window.power_kw(net_kw), span_s)
             end_kwh -= battery.stored_kwh(planned.power_kw(net_kw), span_s)
             end_kwh = min(max(end_kwh, min(step.min_kwh, start_kwh)), course.horizon.max_kwh)
-        reasons = (
-            reason(site, step, window, course.theta, False, goal),
-            reason(site, step, window, course.theta, True, goal),
-        )
+        texts = reasons(site, step, window, course.theta, start_kwh, goal)
         is_on_course = end_kwh == course.energies_kwh[t + 1]
         clipped_kw = min(
             step.pv_kw - output_cap_kw(site, step.load_kw), course.horizon.rules.charge_kw
@@ -71,7 +68,7 @@ class Leg:
         lost_kwh = clipped_kw * step.hours + course.powers_kwh[t]
         stores_clipped = course.theta > 0 and lost_kwh <= ROUNDING * battery.capacity_kwh
         return cls(
-            step, window, course.theta, start_kwh, end_kwh, stores_clipped, is_on_course, reasons
+            step, window, course.theta, start_kwh, end_kwh, stores_clipped, is_on_course, texts
         )
 
     def sigma_kwh(self, time_s: float) -> float:

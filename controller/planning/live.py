@@ -30,7 +30,7 @@ class LivePolicy:
 
     def __init__(self) -> None:
         self.command: Command | None = None  # the latest
-        self.defends_peak = False
+        self.defends_peak = False  # import is too high now, so the command cannot wait
         self._absorbing = Ratchet()
         self._shaving = Ratchet()
         self._held_until_s = -inf
@@ -105,7 +105,7 @@ class LivePolicy:
         least_kw = self._shaving.at_least(least_kw, notch_kw)
         if window.high_kw >= least_kw:
             return window
-        self.defends_peak = True
+        self.defends_peak = now.grid_kw > room_kw
         least_kw = min(least_kw, site.battery.max_discharge_kw)
         if -site.battery.min_power_kw < least_kw < 0:
             least_kw = 0.0

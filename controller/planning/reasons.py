@@ -11,24 +11,26 @@ from .targets import Deadline
 _NOTICEABLE_KW = 0.005
 
 
-def reason(
-    site: Site, step: Step, window: Window, theta: float, is_sunny: bool, goal: Deadline | None
-) -> str:
-    """For a step whose PV exceeds its load (`is_sunny`), or falls short of it."""
+def reasons(
+    site: Site, step: Step, window: Window, theta: float, energy_kwh: float, goal: Deadline | None
+) -> tuple[str, str]:
+    """One for when PV falls short of the load, and one for when it exceeds it."""
     worth = f"stored energy is worth {_price(theta)}"
-    buy = f"the grid costs {_price(step.import_price)}"
-    sell = f"export pays {_price(step.export_price)}"
-    if window.high_kw < 0:
-        text = f"charging from the grid: {worth}, {buy}"
-    elif window.low_kw > 0:
-        text = f"exporting: {worth}, {sell}"
-    elif is_sunny:
-        text = f"{'storing solar' if window.low_kw < 0 else 'not charging'}: {worth}, {sell}"
-    else:
-        text = f"{'supplying the house' if window.high_kw > 0 else 'holding'}: {worth}, {buy}"
+    buy = f"{worth}, the grid costs {_price(step.import_price)}"
+    sell = f"{worth}, export pays {_price(step.export_price)}"
     if goal is not None and window.high_kw <= 0:
-        text += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
-    return text
+        buy += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
+    if window.high_kw < 0:
+        return (f"charging from the grid: {buy}",) * 2
+    if window.low_kw > 0:
+        return (f"exporting: {sell}",) * 2
+    soc_percent = round(site.battery.soc_percent(energy_kwh), 6)
+    held = "at its lowest SoC" if soc_percent <= site.battery.floor_percent else "holding"
+    shut = "full" if soc_percent >= site.battery.max_soc_percent else "not charging"
+    return (
+        f"{'supplying the house' if window.high_kw > 0 else held}: {buy}",
+        f"{'storing solar' if window.low_kw < 0 else shut}: {sell}",
+    )
 
 
 def remarks(step: Step, window: Window, net_kw: float, power_kw: float, curtails: bool) -> str:

@@ -8,7 +8,7 @@ from ..site import Site
 from .horizon import Horizon, Limits, best_path
 from .leg import Leg, next_goal
 from .policy import Step, Window, output_cap_kw, step_of, window_for, worth_forcing
-from .reasons import reason, remarks
+from .reasons import reasons, remarks
 
 _NOTICEABLE_KW = 1e-6
 
@@ -44,7 +44,7 @@ def planned_steps(
         grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)
         if abs(power_kw) < _NOTICEABLE_KW:
             window = Window(0.0, 0.0)
-        text = reason(site, step, window, theta, _net_kw(step) < 0, goal)
+        text = reasons(site, step, window, theta, energy_kwh, goal)[_net_kw(step) < 0]
         text += remarks(step, window, _net_kw(step), power_kw, pv_limit_kw < inf)
         energy_kwh = energies_kwh[t]
         steps.append(
@@ -83,7 +83,8 @@ def _first_power_kw(site: Site, step: Step, leg: Leg, energy_kwh: float) -> floa
 
 def _within_band_kw(site: Site, step: Step, power_kw: float, energy_kwh: float) -> float:
     battery = site.battery
-    spare_kwh = max(energy_kwh - step.min_kwh, 0.0) * battery.discharge_efficiency
+    floor_kwh = max(step.min_kwh, battery.energy_kwh(battery.floor_percent))
+    spare_kwh = max(energy_kwh - floor_kwh, 0.0) * battery.discharge_efficiency
     room_kwh = max(battery.energy_kwh(battery.max_soc_percent) - energy_kwh, 0.0)
     return min(
         max(power_kw, -room_kwh / battery.charge_efficiency / step.hours), spare_kwh / step.hours
