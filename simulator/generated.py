@@ -26,6 +26,14 @@ _APPLIANCES = (
     (21.0, 0.6, 1.1, 4, 0.6),  # dishwasher
 )
 
+# Thermostats: period in seconds, the share of it that they are on, and their share of the load.
+_CYCLING = ((17, 0.5, 0.08), (47, 0.4, 0.2), (131, 0.15, 0.7))
+
+
+def load_factor(time_s: float) -> float:
+    """The live load over its row's mean, as appliances switch on and off. Its mean is 1."""
+    return 1 + sum(size * ((time_s / period_s % 1 < on) - on) for period_s, on, size in _CYCLING)
+
 
 def generate_site_data(
     start_s: float, duration_s: float, timezone: ZoneInfo, seed: int = 1, step_s: float = 900.0

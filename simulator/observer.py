@@ -42,6 +42,7 @@ class _Moment(NamedTuple):
     soc_percent: float
     load_kw: float
     sun_kw: float
+    grid_down: bool
 
 
 class Observer:
@@ -71,13 +72,18 @@ class Observer:
         if order and plant.commanded_at_s != self._judged_s:
             self._judged_s = plant.commanded_at_s
             self._judge(order)
-        recent.append(_Moment(plant.time_s, plant.soc_percent, plant.load_kw, plant.sun_kw))
+        recent.append(self._now())
         while recent[0].until_s < plant.time_s - self._notice_s:
             recent.popleft()
         if order and self._restricts(order):
             self._check_age(plant.commanded_at_s, str(order))
         if (cap_kw := min(plant.pv_limit_kw, plant.ac_limit_kw)) < inf:
             self._check_age(plant.curtailed_at_s, f"a cap of {cap_kw:g} kW on output")
+
+    def _now(self) -> _Moment:
+        plant = self._plant
+        state = plant.soc_percent, plant.load_kw, plant.sun_kw, plant.faults.grid_down
+        return _Moment(plant.time_s, *state)
 
     def _restricts(self, order: Order) -> bool:
         """Whether it differs from the device's own mode, kept within the limits."""
@@ -94,41 +100,48 @@ class Observer:
             self._record(Rule.WATCHDOG, f"{what} still stands after {age_s:.0f} s")
 
     def _judge(self, order: Order) -> None:
-        plant = self._plant
         self.commands_judged += 1
-        now = _Moment(plant.time_s, plant.soc_percent, plant.load_kw, plant.sun_kw)
-        moments = self._recent or [now]
+        moments = self._recent or [self._now()]
         for rule in self._broken(order, moments[-1]):
             if all(rule in self._broken(order, moment) for moment in moments):
                 self._record(rule, f"{order} at {moments[-1]}")
 
     def _broken(self, order: Order, moment: _Moment) -> Iterator[Rule]:
-        battery, grid, slack_kw = self._limits.battery, self._limits.grid, self._slack_kw
-        net_load_kw = moment.load_kw - moment.sun_kw
-        power_kw = min(max(net_load_kw, order.min_kw), order.max_kw)
-        grid_kw = net_load_kw - power_kw
+        battery, hardware, slack_kw = self._limits.battery, self._plant.site, self._slack_kw
+        # Where the command leaves the power to the meter, the hardware's own limits apply.
+        own_kw = min(moment.load_kw, hardware.pv.shared_ac_limit_kw) - moment.sun_kw
+        own_kw = min(
+            max(own_kw, -hardware.battery.max_charge_kw), hardware.battery.max_discharge_kw
+        )
+        power_kw = min(max(own_kw, order.min_kw), order.max_kw)
         floor_percent = max(battery.min_soc_percent, battery.reserve_soc_percent)
-        # Where the command leaves the power to the meter, the hardware's own limit applies too.
-        own = self._plant.site.battery
-        asked_kw = min(max(net_load_kw, -own.max_charge_kw), own.max_discharge_kw)
-        asked_kw = min(max(asked_kw, order.min_kw), order.max_kw)
-        if not -battery.max_charge_kw - slack_kw <= asked_kw <= battery.max_discharge_kw + slack_kw:
+        if not -battery.max_charge_kw - slack_kw <= power_kw <= battery.max_discharge_kw + slack_kw:
             yield Rule.POWER
-        if power_kw > slack_kw:
-            if moment.soc_percent < floor_percent - _SOC_TOLERANCE:
-                yield Rule.SOC_LOW
-            if -grid_kw > grid.max_export_kw + slack_kw:
+        if power_kw > slack_kw and moment.soc_percent < floor_percent - _SOC_TOLERANCE:
+            yield Rule.SOC_LOW
+        if power_kw < -slack_kw and moment.soc_percent > battery.max_soc_percent + _SOC_TOLERANCE:
+            yield Rule.SOC_HIGH
+        if abs(power_kw) > slack_kw and not moment.grid_down:
+            yield from self._broken_at_the_grid(power_kw, moment)
+
+    def _broken_at_the_grid(self, power_kw: float, moment: _Moment) -> Iterator[Rule]:
+        limits, plant, slack_kw = self._limits, self._plant, self._slack_kw
+        if power_kw > 0:
+            # All of the sun counts: a discharge that makes the inverter clip PV is at fault.
+            export_kw = power_kw + moment.sun_kw - moment.load_kw
+            if export_kw > limits.grid.max_export_kw + slack_kw:
                 yield Rule.EXPORT
-            if -grid_kw > slack_kw and not battery.export_to_grid:
+            if export_kw > slack_kw and not limits.battery.export_to_grid:
                 yield Rule.BATTERY_EXPORT
-            if power_kw + moment.sun_kw > self._limits.pv.shared_ac_limit_kw + slack_kw:
+            if power_kw + moment.sun_kw > limits.pv.shared_ac_limit_kw + slack_kw:
                 yield Rule.INVERTER
-        elif power_kw < -slack_kw:
-            if moment.soc_percent > battery.max_soc_percent + _SOC_TOLERANCE:
-                yield Rule.SOC_HIGH
-            if grid_kw > grid.max_import_kw + slack_kw:
+        else:
+            # PV that the same controller has turned down must be bought instead.
+            pv_kw = min(moment.sun_kw, plant.pv_limit_kw, plant.ac_limit_kw - power_kw)
+            import_kw = moment.load_kw - pv_kw - power_kw
+            if import_kw > limits.grid.max_import_kw + slack_kw:
                 yield Rule.IMPORT
-            if grid_kw > slack_kw and not battery.charge_from_grid:
+            if import_kw > slack_kw and not limits.battery.charge_from_grid:
                 yield Rule.GRID_CHARGING
 
     def _record(self, rule: Rule, detail: str) -> None:

@@ -1,9 +1,7 @@
 """The physics of a battery and a house, and the inverter logic that all devices share."""
 
-import asyncio
-import time
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import copysign, inf
 from typing import NamedTuple
@@ -15,7 +13,6 @@ from .faults import Faults, Sensor
 _INSTANT_S = 1e-6
 _CRUMB_KWH = 1e-9
 _TAPER_STEP_S = 10.0
-_REAL_TIME_STEP_S = 0.1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,6 +60,7 @@ class Plant:
         self.battery_kw = self.grid_kw = self.load_kw = self.pv_kw = self.sun_kw = 0.0
         self.order: Order | None = None  # None is its own self-consumption mode
         self.pv_limit_kw = self.ac_limit_kw = inf
+        self.load_factor = 1.0  # movement of the load within a row
         self.writes = 0
         self.imported_kwh = self.exported_kwh = self.produced_kwh = 0.0
         self.commanded_at_s = self.curtailed_at_s = start_s
@@ -160,7 +158,7 @@ class Plant:
         self._acting_on = self.order
 
     def _read_row(self) -> None:
-        self.load_kw = self._loads_kw[self._row] + self.faults.extra_load_kw
+        self.load_kw = self._loads_kw[self._row] * self.load_factor + self.faults.extra_load_kw
         self.sun_kw = self._suns_kw[self._row]
 
     def _wanted_kw(self) -> float:
@@ -255,14 +253,3 @@ class Plant:
         else:
             self.export_kwh[self._row] -= grid_kwh
             self.exported_kwh -= grid_kwh
-
-
-async def run_in_real_time(plants: Sequence[Plant]) -> None:
-    """Keep plants in step with the passing of real time, until cancelled."""
-    last_s = time.monotonic()
-    while True:
-        await asyncio.sleep(_REAL_TIME_STEP_S)
-        now_s = time.monotonic()
-        for plant in plants:
-            plant.advance(now_s - last_s)
-        last_s = now_s

@@ -86,14 +86,13 @@ class Readings:
         if update := self._updates.get(model.id):
             update(model)
 
-    def _ac_w(self) -> float | None:
-        pv_kw, battery_kw = self._plant.sensor("pv_kw"), self._plant.sensor("battery_kw")
-        return None if pv_kw is None or battery_kw is None else 1000 * (pv_kw + battery_kw)
+    def _ac_w(self) -> float:
+        return 1000 * (self._plant.pv_kw + self._plant.battery_kw)
 
     def _inverter(self, model: Model) -> None:
         plant = self._plant
         power_w, down = self._ac_w(), plant.faults.grid_down
-        amps = abs(power_w or 0) / _PHASE_V
+        amps = abs(power_w) / _PHASE_V
         phase_a, phase_v = amps / 3, 0 if down else 10 * _PHASE_V
         model.set_scaled("A_SF", {"A": amps, "AphA": phase_a, "AphB": phase_a, "AphC": phase_a}, -2)
         model.set_scaled("W_SF", {"W": power_w}, self._finest)

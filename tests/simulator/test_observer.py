@@ -83,3 +83,11 @@ def test_curtailment_must_end_too():
     plant.curtail(pv_limit_kw=1)
     plant.advance(600)
     assert broken(observer) == [Rule.WATCHDOG]
+
+
+def test_charging_that_curtailment_moves_to_the_grid_counts_as_import():
+    plant, observer = watched(pv_kw=6, grid=Grid(max_import_kw=3))
+    plant.command(Order(-4, -4))
+    plant.curtail(pv_limit_kw=1)
+    plant.advance(10)
+    assert broken(observer) == [Rule.IMPORT]

@@ -5,7 +5,7 @@ import pytest
 
 from tests.simulator.plants import SITE, START_S, hourly, site_with, steady_plant
 from thetawatt.controller.site import Grid, Pv
-from thetawatt.simulator.generated import generate_site_data
+from thetawatt.simulator.generated import generate_site_data, load_factor
 from thetawatt.simulator.plant import IDEAL, Order, Physics, Plant
 
 
@@ -131,3 +131,9 @@ def test_a_generated_year_looks_like_a_home(zone):
     assert 0.4 < (data.pv_kw == 0).mean() < 0.6
     assert 0.01 < (data.export_price < 0).mean() < 0.1
     assert (data.import_price > data.export_price).all()
+
+
+def test_the_live_load_moves_within_a_minute_and_keeps_its_mean():
+    factors = np.array([load_factor(START_S + second) for second in range(86_400)])
+    assert factors.mean() == pytest.approx(1, abs=0.01)
+    assert np.ptp(factors.reshape(-1, 60), axis=1).min() > 0.1

@@ -1,0 +1,21 @@
+import pytest
+
+from tests.soak.faults import faults_for
+from tests.soak.soak import soak
+from tests.system.rig import STYLES
+from thetawatt.controller import decider
+from thetawatt.controller.safety import governor
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_every_kind_of_fault_passes_without_harm(style):
+    result = soak(style, days=0.2, fault_count=64)
+    assert result.problems == []
+    assert set(result.faults) == {name for group in faults_for(style) for name in group}
+    assert result.faults_on_a_command > 10
+
+
+def test_the_soak_fails_without_the_guard(monkeypatch):
+    for module in (decider, governor):
+        monkeypatch.setattr(module, "vet", lambda site, command, *_: command)
+    assert soak("sunspec-124", days=0.2, fault_count=64).violations
