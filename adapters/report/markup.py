@@ -39,11 +39,6 @@ def number(value: float, digits: int = 2) -> str:
     return f"{value:z,.{digits}f}".replace("-", "−")
 
 
-def rough(value: float) -> str:
-    """Without the decimals that a large value can spare."""
-    return number(value, 0 if abs(value) >= 100 else 1)
-
-
 def percent(share: float | None) -> str:
     return "–" if share is None else f"{number(100 * share, 1)}%"
 

@@ -47,9 +47,8 @@ def _sweep(findings: Findings) -> str:
     if not findings.sweep:
         return ""
     note = (
-        "thetawatt on the same rows with each battery. A kWh of capacity is worth buying while "
-        "it adds more than it costs over this span. The last column is what the inverter’s own "
-        "mode would save."
+        "thetawatt on the same rows, with the same power limits. One more kWh is worth buying "
+        "while it adds more than it costs over this span."
     )
     parts = tag("h2", "Battery sizes"), savings.sizes(findings.sweep), tag("p.note", note)
     return tag("section.card.wide.compare", *parts, id="sweep")

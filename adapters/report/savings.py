@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .findings import WITH_BATTERY, Backtest
-from .markup import Html, duration, joined, number, pairs, percent, rough, row, table, tag
+from .markup import Html, duration, joined, number, pairs, percent, row, table, tag
 from .periods import Period, next_day, next_month, span, split
 
 _MOST_DAYS = 31  # up to this many, each day gets its own bars
@@ -33,8 +33,8 @@ def headline(backtest: Backtest) -> Html:
     length = duration(edges_s[-1] - edges_s[0])
     figures = {
         "Bill": number(ours.bill),
-        "Saved against self-consumption": number(gain),
-        "Full cycles": rough(backtest.cycles(ours).sum()),
+        "Beyond self-consumption": number(gain),
+        "Full cycles": number(backtest.cycles(ours).sum(), 1),
     }
     return joined(
         [
@@ -59,9 +59,9 @@ def bills(backtest: Backtest, names: Names) -> Html:
             number(savings[key]),
             _level(key, savings[key], max(savings.values())),
             percent(backtest.share(trace)),
-            rough(backtest.cycles(trace).sum()),
-            rough(trace.grid_kw.clip(min=0) @ hours),
-            rough(-trace.grid_kw.clip(max=0) @ hours),
+            number(backtest.cycles(trace).sum(), 1),
+            number(trace.grid_kw.clip(min=0) @ hours, 0),
+            number(-trace.grid_kw.clip(max=0) @ hours, 0),
             stressed=key == "thetawatt",
         )
         for key, trace in backtest.traces.items()
@@ -71,21 +71,35 @@ def bills(backtest: Backtest, names: Names) -> Html:
 
 def over_time(backtest: Backtest, names: Names) -> Html:
     days, months = split(backtest, next_day), split(backtest, next_month)
-    by_day = len(days) <= _MOST_DAYS
-    chart = _chart(days, names, "%d", 1) if by_day else _chart(months, names, "%b", 0)
     rows = (
         row(
             f"{month.first_day:%b %Y}",
             *(number(month.saving[key]) for key in WITH_BATTERY),
-            rough(month.cycles["thetawatt"]),
+            number(month.cycles["thetawatt"], 1),
         )
         for month in months
     )
-    headings = "Month", *(names[key] for key in WITH_BATTERY), "thetawatt’s cycles"
-    title = tag("h2", f"Savings by {'day' if by_day else 'month'}")
-    figures = tag("details", tag("summary", "Each month in figures"), table(headings, rows))
-    keys = tag("p.keys", *(_key(key, names) for key in WITH_BATTERY))
-    return joined([tag("div.top", title, keys), chart, figures])
+    figures = table(("", *(names[key] for key in WITH_BATTERY), "thetawatt’s cycles"), rows)
+    title = tag("h2", "Savings by month")
+    if len(days) == 1:
+        return joined([title, figures])
+    if len(days) <= _MOST_DAYS:
+        title = tag("h2", "Savings by day")
+        chart = _chart(days, names, "%d" if len(days) > 7 else "%a %d", 1)
+    else:
+        chart = _chart(months, names, "%b ’%y" if len(months) > 12 else "%b", 0)
+    note = (
+        "The figures are thetawatt’s. Energy counts when it is used, not when it is stored, "
+        "so even foresight can trail for a while."
+    )
+    return joined(
+        [
+            tag("div.top", title, tag("p.keys", *(_key(key, names) for key in WITH_BATTERY))),
+            chart,
+            tag("p.note", note),
+            tag("details", tag("summary", "Savings by month, in full"), figures),
+        ]
+    )
 
 
 def sizes(sweep: Sequence[Backtest]) -> Html:
@@ -103,12 +117,12 @@ def sizes(sweep: Sequence[Backtest]) -> Html:
                 _level("thetawatt", saving, max(savings)),
                 number(added / added_kwh) if added_kwh else "–",
                 percent(each.share(ours)),
-                rough(each.cycles(ours).sum()),
+                number(each.cycles(ours).sum(), 1),
                 number(each.saving(each.traces["self_consumption"])),
             )
         )
-    headings = "", "Bill", "Saving", "", "Per kWh added", "Of ideal", "Cycles", "Self-consumption"
-    return table(headings, rows)
+    headings = "", "Bill", "Saving", "", "Per kWh added", "Of ideal", "Cycles"
+    return table((*headings, "Self-consumption saves"), rows)
 
 
 def _key(key: str, names: Names) -> Html:

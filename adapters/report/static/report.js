@@ -83,7 +83,7 @@
   $("later").onclick = () => show({ week: chosen.week + 1 });
   for (const link of document.querySelectorAll("a.column")) link.onclick = () => follow(link.hash);
   $("unavailable").hidden = true;
-  $("picker").hidden = false;
+  $("picker").hidden = weeks.length < 2;
   $("strip").hidden = weeks.length < 8;
 
   // A typical week to begin with: neither the best nor the first, which had little to learn from.
