@@ -98,11 +98,13 @@ class ControlLoop:
 
     async def run(self, ticks: float = inf) -> None:
         """Tick at a steady rate. Ticks that were missed are dropped, not caught up."""
-        due_s = self._clock.monotonic_s()
+        due_s, dropped = self._clock.monotonic_s(), 0.0
         while ticks > 0:
-            await self.tick(late=self._clock.monotonic_s() - due_s > self.tick_s / 2)
+            await self.tick(late=dropped > 0 or self._clock.monotonic_s() - due_s > self.tick_s / 2)
             ticks -= 1
-            due_s = max(due_s + self.tick_s, self._clock.monotonic_s() - self.tick_s)
+            # Only whole ticks are dropped, or one stall would put every site on the same beat.
+            dropped = max((self._clock.monotonic_s() - due_s) // self.tick_s - 1, 0.0)
+            due_s += (1 + dropped) * self.tick_s
             await self._clock.sleep(max(due_s - self._clock.monotonic_s(), 0.0))
 
     async def close(self) -> str | None:
