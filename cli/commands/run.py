@@ -1,7 +1,9 @@
 """`thetawatt run`: the daemon."""
 
 import asyncio
+import gc
 import logging
+import os
 import resource
 import signal
 import sys
@@ -13,6 +15,8 @@ import click
 from ...adapters.logs import logging_to_stderr
 
 _OPEN_FILES = 8192  # a site needs about five, and many systems allow only 1,024
+# While a thread reads a file or plans, the loop waits this long after each of its socket calls.
+_THREAD_TURN_S = 2e-4
 
 
 @click.command("run")
@@ -29,8 +33,13 @@ def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start an idle thread a core
+    gc.disable()  # importing leaves no garbage to find
     from ..service.daemon import Daemon  # slow to import, so only once signals are handled
 
+    gc.freeze()
+    gc.enable()
+    sys.setswitchinterval(_THREAD_TURN_S)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(_OPEN_FILES, hard)), hard))

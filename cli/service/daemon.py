@@ -21,6 +21,7 @@ from ...config.site import SiteFile
 from ...controller.clock import SystemClock
 from ...controller.decider import warm_up
 from .claims import Claim, Claims, claims_of
+from .memory import release_start_up_memory
 from .parts import naming
 from .site_service import Shared, SiteService
 
@@ -51,11 +52,13 @@ class Daemon:
         try:
             services = await self._prepare()
             # Until here a signal simply ends the process: nothing has been written yet.
+            release_start_up_memory()  # what importing took, before the kernels add to it
             warm_up()
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
                 asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
             self._start(services)
             gc.freeze()  # or each full collection would walk all of numba, and make ticks late
+            release_start_up_memory()
             systemd.notify("READY=1")
             while await signals.get() == signal.SIGHUP:
                 await self._reload()

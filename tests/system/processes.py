@@ -47,6 +47,7 @@ class Process:
             stderr=subprocess.STDOUT,
             text=True,
         )
+        self.pid = self._process.pid
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
 
@@ -69,9 +70,12 @@ class Process:
 
         wait_until(found, lambda: self.log)
 
+    def send(self, signal_number):
+        self._process.send_signal(signal_number)
+
     def stop(self, signal_number=signal.SIGTERM):
         """Returns the exit code."""
-        self._process.send_signal(signal_number)
+        self.send(signal_number)
         return self.wait()
 
     def wait(self):
