@@ -12,6 +12,7 @@ from .units import (
     EXAMPLES,
     Unit,
     agreed_unit,
+    completed,
     parse_unit,
     price_unit_in,
     requested_unit,
@@ -24,15 +25,18 @@ KINDS: dict[str, Kind] = {
     "load_kw": "load",
     "pv_kw": "pv",
 }
+_QUALIFIERS = {*COUNTER_WORDS, "step", "interval", "forecast"}
 
 
 def site_column(name: str) -> tuple[str, int] | None:
     """The column of site data that a name stands for, and its rank: 0 for our own name."""
-    own = split_name(name)[0]
-    stem = " ".join(word for word in own if word not in {*COUNTER_WORDS, "step", "interval"})
+    own, unit = split_name(name)
+    stem = " ".join(word for word in own if word not in _QUALIFIERS)
+    if stem in ("import", "export", "buy", "sell") and "/" in unit and parse_unit(unit, True):
+        stem += " price"
     for column, names in SITE_COLUMNS.items():
         if stem in names:
-            return column, int(stem != names[0])
+            return column, (stem != names[0]) + 2 * ("forecast" in own)
     return None
 
 
@@ -53,7 +57,10 @@ def read_column(
 def _unit(table: Table, name: str, kind: Kind, in_cells: str, usual: str) -> Unit:
     source, for_price = table.source, kind == "price"
     in_name = split_name(name)[1]
-    stated = {text: parse_unit(text, for_price) for text in (in_name, in_cells) if text}
+    spellings = in_name, in_cells, source.request.unit or price_unit_in(table.title) or ""
+    stated = {
+        text: parse_unit(completed(text, *spellings), for_price) for text in spellings[:2] if text
+    }
     known = [unit for unit in stated.values() if unit]
     if len({(unit.measures, unit.factor) for unit in known}) > 1:
         conflict = f"{quoted(name)} has cells in {quoted(in_cells)}"

@@ -18,12 +18,9 @@ def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Float
     rows = ordered_rows(
         table, name, np.where(np.isnan(readings_kwh), np.nan, stamps_s), readings_kwh
     )
-    # A lifetime counter that reads zero once and then carries on was only restarting its sensor.
-    kwh = readings_kwh[rows]
-    blips = (kwh[1:-1] == 0) & (kwh[:-2] > 0) & (np.abs(kwh[2:] - kwh[:-2]) < 0.02 * kwh[:-2])
-    rows = np.delete(rows, np.flatnonzero(blips) + 1)
-    if blips.any():
-        table.source.notes.append(f"left out {blips.sum()} readings of zero that were no reset")
+    if blips := _false_zeros(stamps_s[rows], readings_kwh[rows]):
+        rows = np.delete(rows, blips)
+        table.source.notes.append(f"left out {len(blips)} readings of zero that were no reset")
     at_s, kwh = stamps_s[rows], readings_kwh[rows]
     hours = np.diff(at_s) / HOUR_S
     used_kwh, highest = np.zeros(len(hours)), kwh[0] if len(kwh) else 0.0
@@ -36,6 +33,21 @@ def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Float
                 raise table.error(int(rows[index + 1]), f"{cause}; split the file there")
             used_kwh[index] = highest = reading
     return between_stamps(table, name, rows[1:], at_s, used_kwh / hours)
+
+
+def _false_zeros(at_s: Floats, kwh: Floats) -> list[int]:
+    """A sensor that restarts reads zero for a while, and then carries on from where it was."""
+    blips: list[int] = []
+    edges = np.flatnonzero(np.diff(kwh == 0, prepend=False, append=False)).tolist()
+    for first, after in zip(edges[::2], edges[1::2], strict=True):
+        if after == len(kwh):
+            break
+        hours = (at_s[after] - at_s[after - 1]) / HOUR_S
+        leaps = kwh[after] > _MOST_AFTER_RESET_KW * max(hours, 0.01)
+        resumes = first > 0 and abs(kwh[after] - kwh[first - 1]) < 0.02 * kwh[first - 1]
+        if leaps or (resumes and at_s[after] - at_s[first] <= HOUR_S):
+            blips += range(first, after)
+    return blips
 
 
 def is_counter(table: Table, name: str, stamps_s: Floats, values: Floats) -> bool:

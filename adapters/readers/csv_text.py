@@ -2,8 +2,10 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 
 from ...config.errors import InputError
@@ -45,7 +47,7 @@ def parse_csv(source: Source, text: str) -> Table:
     ]
     if rows and _is_units_row(rows[0][1]):
         names = _with_units(names, rows.pop(0)[1])
-    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1]):
+    while len(rows) > 1 and (_is_footer(rows[-1][1], rows[0][1]) or _ends_in_sums(rows)):
         source.notes.append(f"left out line {rows.pop()[0]}, which has no time")
     if not rows:
         raise source.error("it has a header but no rows; export it again")
@@ -147,6 +149,19 @@ def _is_footer(cells: list[str], first_row: list[str]) -> bool:
         return False
     is_total = any(_TOTALS & set(words(cell)) for cell in cells)
     return is_total or not (any(map(_is_value, cells)) or _NUMBER_START.match(cells[0]))
+
+
+def _ends_in_sums(rows: list[_Row]) -> bool:
+    """Whether the last row has no time, and adds up a column, as a spreadsheet's AutoSum does."""
+    pairs = zip(rows[-1][1], rows[0][1], strict=False)
+    if len(rows) < 4 or any(cell and looks_like_stamp(first) for cell, first in pairs):
+        return False
+    for index in range(len(rows[-1][1])):
+        with suppress(ValueError, IndexError):
+            *parts, last = (float(cells[index].replace(",", ".")) for _, cells in rows)
+            if last > max(parts) and math.isclose(last, sum(parts), rel_tol=1e-3):
+                return True
+    return False
 
 
 def _fit(source: Source, line: int, cells: list[str], width: int) -> None:

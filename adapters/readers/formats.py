@@ -8,11 +8,10 @@ from ...controller.series import Series
 from . import history_export, market_exports, retail_json, sensor_json, solar_json, wholesale_json
 from .csv_text import parse_csv
 from .entsoe_xml import read_entsoe_xml
-from .headers import time_role
 from .mapped_json import read_mapped
 from .payload import as_text, is_json, load_json, read_file
 from .plain_table import read_plain
-from .records import find, not_published, records_at
+from .records import find, has_times, not_published, records_at
 from .request import Kind, Reading, Request, ServiceError
 from .source import Source, listed, quoted
 from .table import Table
@@ -22,7 +21,7 @@ _Found = tuple[Series, Unit]
 
 # Name, the kind that it holds (None for any), how to tell it, how to read it.
 _JSON_FORMATS: tuple[
-    tuple[str, Kind, Callable[[Any], bool], Callable[[Source, Any], _Found]], ...
+    tuple[str, Kind | None, Callable[[Any], bool], Callable[[Source, Any], _Found]], ...
 ] = (
     ("Nord Pool", "price", wholesale_json.is_nord_pool, wholesale_json.read_nord_pool),
     ("Energy-Charts", "price", wholesale_json.is_energy_charts, wholesale_json.read_energy_charts),
@@ -36,7 +35,7 @@ _JSON_FORMATS: tuple[
     ("Tibber", "price", retail_json.is_tibber, retail_json.read_tibber),
     ("Octopus", "price", retail_json.is_octopus, retail_json.read_octopus),
     ("Amber", "price", retail_json.is_amber, retail_json.read_amber),
-    ("Home Assistant sensor", "price", sensor_json.is_sensor, sensor_json.read_sensor),
+    ("Home Assistant sensor", None, sensor_json.is_sensor, sensor_json.read_sensor),
     ("Forecast.Solar", "pv", solar_json.is_forecast_solar, solar_json.read_forecast_solar),
     ("Solcast", "pv", solar_json.is_solcast, solar_json.read_solcast),
     ("Open-Meteo", "pv", solar_json.is_open_meteo, solar_json.read_open_meteo),
@@ -111,7 +110,7 @@ def _read_json(source: Source, document: Any) -> tuple[str, _Found]:
     if not document:
         raise not_published(source)
     lists = [""] if isinstance(document, list) else list(document)
-    timed = [key for key in lists if _has_times(document[key] if key else document)]
+    timed = [key for key in lists if has_times(document[key] if key else document)]
     if timed:
         return _read_table(records_at(source, document, source.pick("records", timed)))
     for path in _ERROR_PATHS:
@@ -122,8 +121,3 @@ def _read_json(source: Source, document: Any) -> tuple[str, _Found]:
         f"this JSON is from no service that is known (it has {listed(lists) or 'nothing'}); "
         'give a list such as [{"time": "2024-05-06T13:00:00Z", "price": 0.21}]'
     )
-
-
-def _has_times(records: Any) -> bool:
-    first = find(records, "0") if isinstance(records, list) else None
-    return isinstance(first, dict) and any(map(time_role, first))

@@ -28,14 +28,14 @@ _FILLER = _vocabulary("local at valid delivery last of and und cet cest s ms sec
 _SITE_NAMES = {
     "import_price": "import price, importprice, price import, buy price, buying price, "
     "purchase price, import rate, import tariff, bezugspreis, strompreis, price, preis, prijs, "
-    "pris",
+    "pris, inkoopprijs",
     "export_price": "export price, exportprice, price export, sell price, selling price, "
     "feed in price, feed in tariff, export rate, export tariff, einspeiseverguetung, "
-    "einspeisevergutung, einspeisepreis",
+    "einspeisevergutung, einspeisepreis, terugleverprijs",
     "load_kw": "load, load power, house load, home load, consumption, demand, usage, verbrauch, "
     "last, verbruik",
     "pv_kw": "pv, pv power, solar, solar power, production, generation, pv production, "
-    "pv generation, solar production, solar generation, erzeugung, pv erzeugung",
+    "pv generation, solar production, solar generation, erzeugung, pv erzeugung, opwek",
 }
 SITE_COLUMNS = {column: names.split(", ") for column, names in _SITE_NAMES.items()}
 COUNTER_WORDS = _vocabulary("counter cumulative reading zahlerstand zaehlerstand meterstand")

@@ -31,6 +31,9 @@ def read_history(table: Table) -> tuple[Series, Unit]:
         raise source.error(f"a history export names no unit; give the sensor's --unit: {choices}")
     name = names["state"]
     at_s = keyed_times(table, names["lastchanged"], None, source.request.timezone).stamps_s
+    # Of several changes within one millisecond, the last stands.
+    latest = np.flatnonzero(np.diff(at_s, append=np.inf) != 0)
+    table, at_s = table.take(latest.tolist()), at_s[latest]
     values = parse_numbers(table, name).values * unit.factor
     if unit.measures == "energy":
         return counter_power(table, name, *_statistics_moved(table, at_s, values)).series(), unit
@@ -82,7 +85,7 @@ def _held_states(table: Table, name: str, at_s: Floats, values: Floats, unit: Un
     edges_s = at_s[rows]
     if unit.measures == "price" and len(rows) > 1:
         # The last price lasts one step. The last power reading has no known length.
-        edges_s = np.append(edges_s, edges_s[-1] + np.median(np.diff(edges_s)))
+        edges_s = np.append(edges_s, edges_s[-1] + min(np.median(np.diff(edges_s)), HOUR_S))
     else:
         rows = rows[:-1]
     return between_stamps(table, name, rows, edges_s, values[rows])

@@ -101,6 +101,8 @@ def intervals(table: Table, name: str, times: Times, values: Floats) -> Interval
         start_s, end_s = -_ends_s(table, -stamps_s[::-1])[::-1], stamps_s
     else:
         start_s, end_s = stamps_s, times.end_s[rows]
+        # Amber starts a step at 00:00:01.
+        start_s = start_s - ((start_s % 300 == 1) & (end_s % 300 == 0))
         # Some exports end a step at 00:59:59, or at 00:59.
         short_s = np.append(start_s[1:], np.ceil(end_s[-1] / 300) * 300) - end_s
         inclusive = np.isin(short_s.round(3), (0.001, 1, 60)) & ((end_s + short_s) % 300 == 0)
@@ -130,10 +132,8 @@ def _ends_s(table: Table, start_s: Floats) -> Floats:
     elif len(spacing_s):
         steps_s = _steps_s(spacing_s)
         steps_s = np.append(steps_s, min(steps_s[-1], spacing_s[-1]))
-    elif source.request.step_s:
-        steps_s = np.array([source.request.step_s])
     else:
-        cure = "add a second row" + source.or_option("its length, as in --select minutes=15")
+        cure = "add a second row or an `end` column" + source.or_option("--select minutes=15")
         raise table.error(0, f"one time alone does not show how long the step is; {cure}")
     ends_s: Floats = np.minimum(start_s + steps_s, np.append(start_s[1:], np.inf))
     return ends_s

@@ -5,10 +5,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...controller.series import Series
+from ...controller.series import Floats, Series
 from .columns import read_column
 from .headers import words
 from .intervals import HOUR_S, Intervals
+from .numbers import is_number
 from .request import NotPublishedError
 from .source import Source, quoted
 from .stamps import Times
@@ -85,7 +86,9 @@ def read_smard(table: Table) -> tuple[Series, Unit]:
     source = table.source
     columns = TimeColumns.find(table)
     names = _priced(table, columns.others(table))
-    germany = _named(table, "deutschland/lux", "germany/lux")
+    # Until October 2018, Germany's prices stand in a column that it shared with Austria.
+    germany = _named(table, "deutschland/", "germany/", "de/at/")
+    germany.sort(key=lambda name: not any(map(is_number, table.cells(name))))
     name = source.chosen("area", names) or source.pick("column", names, *germany)
     # Its end stamps go wrong at the spring clock change, so only the starts count.
     columns = TimeColumns(columns.stamp, columns.clock, None if len(table) > 1 else columns.end)
@@ -132,6 +135,13 @@ def read_nyiso(table: Table) -> tuple[Series, Unit]:
     is_real_time = bool((times.stamps_s % HOUR_S > 0).any())
     if is_real_time and not table.source.given("stamp"):
         table.source.notes.append("took it for a real-time file, whose stamps end their interval")
-        times = Times(None, times.stamps_s)
+        times = _since_last_dispatch(times.stamps_s)
     found, unit = read_column(table, name, "price", times, "USD/MWh")
     return found.series(), Unit("price", unit.factor, "USD")
+
+
+def _since_last_dispatch(end_s: Floats) -> Times:
+    """Dispatch runs every five minutes, but early or late when the grid needs correcting."""
+    stamps_s = np.unique(end_s)
+    lengths_s = np.diff(stamps_s, prepend=-np.inf)[stamps_s.searchsorted(end_s)]
+    return Times(end_s - np.where(lengths_s <= 900, lengths_s, 300), end_s)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...controller.series import Series
 from ..json_path import PathError, lookup
+from .headers import time_role
 from .intervals import intervals
 from .numbers import parse_numbers
 from .request import NotPublishedError
@@ -28,6 +29,11 @@ def find(document: Any, path: str) -> Any:
 def first_record_has(document: Any, path: str, key: str) -> bool:
     record = find(document, f"{path}.0")
     return isinstance(record, dict) and key in record
+
+
+def has_times(records: Any) -> bool:
+    first = find(records, "0") if isinstance(records, list) else None
+    return isinstance(first, dict) and any(map(time_role, first))
 
 
 def not_published(source: Source) -> NotPublishedError:

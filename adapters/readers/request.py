@@ -39,8 +39,6 @@ class Request:
     """For stamps with no offset, in formats that have no zone of their own."""
     unit: str | None = None
     allow_gaps: bool = False
-    step_s: float | None = None
-    """The length of a lone record that has no end."""
     open_end_s: float | None = None
     """When a rate that has no end stops."""
     mapping: JsonMapping | None = None

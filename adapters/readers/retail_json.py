@@ -109,6 +109,5 @@ def read_amber(source: Source, document: Any) -> tuple[Series, Unit]:
         source.notes.append("changed the sign of the feed-in price, so that earning is positive")
         cents = -cents
     times = stamped(table, "startTime", "endTime", UTC)
-    on_the_minute = Times(times.stamps_s // 60 * 60, times.end_s)
     unit = stated_unit(source, "AUD c/kWh")
-    return intervals(table, name, on_the_minute, cents).converted(unit).series(), unit
+    return intervals(table, name, times, cents).converted(unit).series(), unit

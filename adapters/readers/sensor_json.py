@@ -1,48 +1,67 @@
-"""The state of a Home Assistant sensor that lists prices in its attributes."""
+"""The state of a Home Assistant sensor that lists a series in its attributes."""
 
 from typing import Any
 
 from ...controller.series import Series
 from .headers import time_role
-from .records import find, records_at, series_of, stamped
+from .records import find, has_times, records_at, series_of, stamped
+from .request import ServiceError
 from .source import Source, listed
-from .units import Unit, parse_unit, stated_unit
+from .units import Unit, parse_unit, split_name, stated_unit
 
-# Each group is one integration's lists; the first group that the sensor has is read.
-_LISTS = (
-    ("raw_today", "raw_tomorrow"),
-    ("prices_today", "prices_tomorrow"),
-    ("prices",),
-    ("rates",),
-    ("data",),
+# Of a sensor's several lists, the first of these is read.
+_LISTS = ("raw_today", "prices_today", "today_interval_prices", "prices", "detailedForecast")
+_FIELDS = (
+    *("value", "price", "total", "price_per_kwh", "per_kwh", "value_inc_vat"),
+    *("price_ct_per_kwh", "pv_estimate"),
 )
-_FIELDS = ("value", "price", "price_per_kwh", "value_inc_vat")
 
 
 def is_sensor(document: Any) -> bool:
-    return isinstance(find(document, "attributes"), dict) and (
-        "entity_id" in document or "raw_today" in document["attributes"]
-    )
+    """The whole state, or its attributes alone."""
+    has_state = isinstance(find(document, "attributes"), dict) and "entity_id" in document
+    return has_state or any(find(document, path) for path in ("raw_today", "attributes.raw_today"))
 
 
 def read_sensor(source: Source, document: Any) -> tuple[Series, Unit]:
-    attributes = document["attributes"]
-    keys = next((group for group in _LISTS if group[0] in attributes), None)
-    if keys is None:
+    if document.get("state") == "unavailable":
+        raise ServiceError(f"{source.origin}: the sensor is unavailable; check its integration")
+    inner = document.get("attributes")
+    attributes = inner if isinstance(inner, dict) else document
+    table = records_at(source, attributes, *_lists(source, attributes))
+    # Amber's `date` is only the day, and stands before its `start_time`.
+    stamps = sorted(filter(time_role, table.names), key=lambda name: time_role(name) == "date")
+    start = next((name for name in stamps if time_role(name) != "end"), None)
+    end = next((name for name in stamps if time_role(name) == "end"), None)
+    name = source.pick("field", [name for name in table.names if name not in stamps], *_FIELDS)
+    times = stamped(table, start if start or end else "start", end)
+    return series_of(table, name, times, stated_unit(source, _unit_text(source, attributes, name)))
+
+
+def _lists(source: Source, attributes: dict[str, Any]) -> list[str]:
+    """The attribute that holds the series, and its twin for tomorrow."""
+    timed = [
+        key
+        for key, value in attributes.items()
+        if (has_times(value) or (key in _LISTS and not value))
+        and not ("tomorrow" in key and key.replace("tomorrow", "today") in attributes)
+    ]
+    if not timed:
         raise source.error(
-            f"the sensor lists no prices: its attributes are {listed(attributes) or 'empty'}; "
-            "use one that has `raw_today`, or map it as any other JSON"
+            f"the sensor lists no times and values: it has {listed(attributes) or 'nothing'}; "
+            "use one that has a list such as `raw_today`, or map it as any other JSON"
         )
-    table = records_at(source, attributes, *keys)
-    ends = [name for name in table.names if time_role(name) == "end"]
-    starts = [name for name in table.names if time_role(name) and name not in ends]
-    fields = [name for name in table.names if not time_role(name)]
-    name = source.pick("field", fields, *_FIELDS)
-    times = stamped(table, next(iter(starts), "start"), next(iter(ends), None))
-    return series_of(table, name, times, stated_unit(source, _unit_text(attributes)))
+    key = source.pick("records", timed, *_LISTS)
+    return list(dict.fromkeys([key, key.replace("today", "tomorrow")]))
 
 
-def _unit_text(attributes: dict[str, Any]) -> str:
+def _unit_text(source: Source, attributes: dict[str, Any], field: str) -> str:
+    """A unit in the field's name comes first, as the sensor's own is that of its state."""
+    in_name = split_name(field)[1]
+    if source.request.kind != "price":
+        return "kW" if field.startswith("pv_estimate") else in_name
+    if parse_unit(in_name, for_price=True) and not in_name.startswith(("per", "kwh")):
+        return in_name
     currency = str(attributes.get("currency") or "")
     text = str(attributes.get("unit_of_measurement") or "")
     if not text and attributes.get("unit"):

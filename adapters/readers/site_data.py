@@ -1,5 +1,6 @@
 """Site data: prices, load and PV side by side, as CSV or as a JSON list of objects."""
 
+from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...controller.series import Series, SiteData
 from .columns import KINDS, read_column, site_column
 from .csv_text import parse_csv
+from .headers import words
 from .intervals import Intervals
 from .payload import as_text, is_json, load_json, read_file
 from .plausibility import refuse_export_far_above_import, refuse_high_prices, refuse_low_prices
@@ -15,7 +17,7 @@ from .request import Request
 from .source import Source, listed, quoted
 from .table import Table, from_records
 from .time_columns import TimeColumns
-from .units import Unit
+from .units import EXAMPLES, Unit
 
 _STANDBY_KW = 0.1
 
@@ -29,8 +31,9 @@ def parse_site_data(data: str | bytes, origin: str, timezone: ZoneInfo | None) -
     table = _table(data, origin, Request("price", timezone=timezone))
     names = _names(table)
     if missing := [column for column in KINDS if column not in names]:
+        _refuse_unknown_units(table, missing)
         cause = f"no column {listed(missing)} among {listed(table.names)}"
-        raise table.header_error(f"{cause}; add it, with zeros if the site has none")
+        raise table.header_error(f"{cause}; rename one, or add it, with zeros if the site has none")
     columns = _columns(table, names)
     # A counter has one step fewer than it has readings.
     shortest = min(columns.values(), key=len)
@@ -57,6 +60,7 @@ def parse_site_columns(
 ) -> dict[str, Series]:
     table = _table(data, origin, Request("price", timezone=timezone, allow_gaps=allow_gaps))
     names = _names(table)
+    _refuse_unknown_units(table, [column for column in KINDS if column not in names])
     filled = {
         column: name
         for column, name in names.items()
@@ -91,6 +95,17 @@ def _names(table: Table) -> dict[str, str]:
         if best:
             names[column] = column if column in best else best[0]
     return names
+
+
+def _refuse_unknown_units(table: Table, missing: list[str]) -> None:
+    """`load_kva` is the load, and must not be passed over as some other column."""
+    for column, name in product(missing, table.names):
+        *stem, last = words(name) or [""]
+        if "_".join(stem) == column.removesuffix("_kw"):
+            raise table.header_error(
+                f"{quoted(name)} has the unknown unit {quoted(last)}; name one of "
+                f"{EXAMPLES[KINDS[column]]}, or give the column another name if it is not {column}"
+            )
 
 
 def _columns(table: Table, names: dict[str, str]) -> dict[str, Series]:

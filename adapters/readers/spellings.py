@@ -27,7 +27,18 @@ _OFFSETS_H = {
     "pdt": -7,
     "pst": -8,
 }
-_HEADER_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+# The first that a header has counts, so that GMT/BST is Britain's clock.
+_HEADER_ZONES = {
+    **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Brussels"),
+    **dict.fromkeys(("eet", "eest"), "Europe/Helsinki"),
+    "wet": "Europe/Lisbon",
+    "bst": "Europe/London",
+    "aedt": "Australia/Sydney",
+    "aest": "Australia/Brisbane",
+    "edt": "America/New_York",
+    "pdt": "America/Los_Angeles",
+    **dict.fromkeys(("utc", "gmt"), "UTC"),
+}
 _MONTH_NAMES = (
     "jan", "feb fev", "mar mrz maa mrt", "apr avr", "may mai mei maj", "jun juin",
     "jul juil", "aug aou", "sep", "oct okt", "nov", "dec dez des",
@@ -100,21 +111,20 @@ def parse_stamp(cell: Any, order: DateOrder = "day-first") -> datetime | None:
 
 
 def header_zone(name: str) -> tzinfo | None:
-    """The zone in a name such as `MTU (CET/CEST)`, `time_utc` or `Time (UTC+1)`."""
+    """The zone in a name such as `MTU (CET/CEST)`, `time_utc`, `UTC+1` or `Europe/Oslo`."""
+    for path in re.findall(r"[A-Z][a-z]+/[\w/-]+", name[:200]):
+        if zone := named_zone(path):
+            return zone
     if match := re.search(r"(?:utc|gmt) ?([-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)", name.lower()):
         return _fixed(match[1])
-    for word in words(name):
-        if word in _HEADER_ZONES:
-            return ZoneInfo(_HEADER_ZONES[word])
-        if word in ("utc", "gmt"):
-            return UTC
-    return None
+    found = words(name)
+    return next((ZoneInfo(key) for word, key in _HEADER_ZONES.items() if word in found), None)
 
 
 def title_zone(title: str) -> tzinfo | None:
     """The zone in a line such as `Time zone: UTC` or `All times in Europe/Oslo`."""
     match = re.search(r"(?i)(?:zone\W{1,3}|(?:times|zeiten)(?: are)? in )(\S{3,40})", title)
-    return (named_zone(match[1].strip("().,")) or header_zone(match[1])) if match else None
+    return header_zone(match[1]) if match else None
 
 
 def named_zone(name: object) -> tzinfo | None:

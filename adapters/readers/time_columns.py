@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
-from .headers import time_role
+from .headers import time_role, words
 from .source import listed, quoted
 from .spellings import (
     DateOrder,
@@ -50,7 +50,7 @@ class TimeColumns:
             return time_role(name) != "date", zoned, time_role(name) == "start"
 
         stamp = max(starts or ends, key=exactness)
-        date_only = ":" not in first[stamp] and bool(re.search(r"\d\D+\w+\D+\d", first[stamp]))
+        date_only = ":" not in first[stamp] and len(words(first[stamp])) >= 3
         clock = min(clocks, key=lambda name: time_role(name) == "end", default=None)
         end = max(ends, key=exactness) if starts and ends and not (date_only and clock) else None
         return cls(stamp, clock if date_only else None, end)

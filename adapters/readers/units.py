@@ -79,7 +79,7 @@ def parse_unit(text: str, for_price: bool) -> Unit | None:
     if not parts or parts[-1] in _PER:
         return None
     factor = 1 / _ENERGY_KWH[parts.pop()] if parts[-1] in _ENERGY_KWH else 1.0
-    money = parts[:-1] if parts and parts[-1] in _PER else parts
+    money = [word for word in parts if word not in _PER]
     if len(money) > 2 or not all(word in _MAJOR or word in _MINOR for word in money):
         return None
     currencies = {_MAJOR.get(word) or _MINOR.get(word) for word in money} - {None}
@@ -87,6 +87,13 @@ def parse_unit(text: str, for_price: bool) -> Unit | None:
         return None
     in_minor = any(word in _MINOR for word in money)
     return Unit("price", factor / 100 if in_minor else factor, next(iter(currencies), None))
+
+
+def completed(text: str, *others: str) -> str:
+    """A bare currency such as `€` is per kWh, unless another spelling of the unit says per what."""
+    per = next((word for other in others for word in words(other) if word in _ENERGY_KWH), None)
+    is_bare = not _ENERGY_KWH.keys() & words(text) and parse_unit(text, for_price=True)
+    return f"{text}/{per}" if per and is_bare else text
 
 
 def price_unit_in(title: str) -> str | None:

@@ -68,3 +68,41 @@ def test_a_power_state_holds_until_the_next_but_not_through_a_long_outage():
     assert "line 5: a gap" in refusal(text, "pv", unit="W")
     series = read(text, "pv", unit="W", allow_gaps=True)
     assert (minutes(series), series.values.tolist()) == ([11, 19, 30], [0.5, 2, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("Date;Time of day", "May 6, 2024;{}:00 AM"),
+        ("Date;Start;End", "May 6, 2024;{}:00 AM;{}:00 AM"),
+    ],
+)
+def test_smards_older_english_layouts_have_the_time_beside_the_date(header, stamp):
+    stamps = [stamp.format(hour, hour + 1) for hour in (2, 3)]
+    text = table(f"{header};Germany/Luxembourg[€/MWh]", stamps, ["80.5", "1,200.00"], ";")
+    assert_series(read(text), "2024-05-06T00:00Z", 60, [0.0805, 1.2])
+
+
+def test_smard_takes_the_german_column_that_has_prices():
+    names = "Deutschland/Luxemburg[Euro/MWh];Deutschland/Österreich/Luxemburg[Euro/MWh]"
+    stamps = ["06.05.2017;02:00", "06.05.2017;03:00"]
+    text = table(f"Datum;Uhrzeit;{names}", stamps, ["-;30,5", "-;28,0"], ";")
+    assert_series(read(text), "2017-05-06T00:00Z", 60, [0.0305, 0.028])
+
+
+def test_entsoes_oldest_export_has_the_currency_in_each_cell():
+    header = "MTU (CET),Day-ahead Price [Currency/MWh]"
+    text = table(header, ["06.05.2017 02:00 - 06.05.2017 03:00"], ["140.5 PLN"])
+    assert_series(read(text), "2017-05-06T00:00Z", 60, [0.1405])
+
+
+def test_a_late_dispatch_makes_a_longer_nyiso_interval_but_a_silence_is_a_gap():
+    stamps = [f"01/02/2025 00:{minute:02}:00" for minute in (5, 10, 20, 25, 55)]
+    series = read(table("Time Stamp,LBMP ($/MWHr)", stamps[:4], [40] * 4))
+    assert_series(series, "2025-01-02T05:00Z", [5, 5, 10, 5], [0.04] * 4)
+    assert "line 6: a gap" in refusal(table("Time Stamp,LBMP ($/MWHr)", stamps, [40] * 5))
+
+
+def test_of_two_states_in_one_millisecond_the_last_stands():
+    text = history(["00:00", "00:10", "00:10", "00:20"], [500, 600, 700, 0])
+    assert_series(read(text, "pv", unit="W"), "2024-05-06T00:00Z", 10, [0.5, 0.7])

@@ -70,6 +70,7 @@ def test_site_data_reads_the_same_however_it_was_saved(way, tmp_path):
         ('{"time": 1}', "should be a list"),
         (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
         (CLEAN.replace("pv_kw", "pw"), "line 1: no column 'pv_kw'"),
+        (CLEAN.replace("pv_kw", "pv_kva"), "line 1: 'pv_kva' has the unknown unit 'kva'"),
         (CLEAN.replace("pv_kw", "load_kw"), "no column 'pv_kw'|could each be"),
         (CLEAN.replace("load_kw", "load"), "line 1: 'load' names no unit"),
         (CLEAN.replace("0.21", ""), "line 2: a gap: 'import_price' has no value"),

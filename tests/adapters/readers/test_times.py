@@ -123,7 +123,7 @@ def test_a_gap_stays_a_gap_where_it_is_allowed():
 
 def test_a_known_step_gives_a_lone_row_its_end():
     text = table("time,price", on_may_6("00:00"))
-    assert minutes(read(text, step_s=900)) == minutes(read(text, select={"minutes": "15"})) == [15]
+    assert minutes(read(text, select={"minutes": "15"})) == [15]
 
 
 def test_a_feed_that_turns_quarter_hourly_keeps_all_four_prices():
@@ -200,3 +200,13 @@ def test_local_stamps_give_back_the_true_steps_in_any_zone(change, step_minutes,
     series = read(table(f"{header},pv_kw", stamps), "pv", timezone=zone)
     assert series.start_s.tolist() == times.tolist()
     assert set(minutes(series)) == {step_minutes}
+
+
+@pytest.mark.parametrize(
+    ("zone", "clock"),
+    [("Europe/London", 13), ("GMT/BST", 13), ("MESZ", 14), ("AEST", 22), ("EST/EDT", 8)],
+)
+def test_a_zone_in_the_header_comes_before_the_sites(zone, clock):
+    text = table(f"time ({zone}),price", [f"2024-05-06 {clock}:00", f"2024-05-06 {clock}:30"])
+    series = read(text, timezone=ZoneInfo("Asia/Tokyo"))
+    assert_series(series, "2024-05-06T12:00Z", 30, [0.1, 0.2])

@@ -137,6 +137,9 @@ def test_real_extremes_and_small_currencies_pass(unit, values):
         ("counter (kWh)", [7, 9, 0.5, 1.5], [2, 0.5, 1]),
         ("counter (kWh)", [5100, 5101, 5100.9, 5102], [1, 0, 1]),
         ("counter (kWh)", [5100, 0, 5102, 5103], [1, 1]),
+        ("counter (kWh)", [5100, 0, 0, 5103], [1]),
+        ("counter (kWh)", [0, 5100, 5102], [2]),
+        ("counter (kWh)", [2, 0, 0, 0, 2], [0, 0, 0, 2]),
         ("energy (kWh)", [0.5, 0.7, 0.4, 0.9], [0.5, 0.7, 0.4, 0.9]),
     ],
 )
@@ -193,3 +196,22 @@ def test_a_last_row_that_has_lost_its_time_is_not_taken_for_a_total():
 
 def test_watts_that_all_look_like_thousands_are_refused():
     assert "ambiguous" in refusal(hourly("time;load (W)", ["1.234", "2.345"], ";"), "load")
+
+
+def test_a_last_row_of_sums_needs_no_label():
+    assert read(hourly("time,pv (kW)", [1, 2, 4]) + ",7", "pv").values.tolist() == [1, 2, 4]
+    assert "line 5: it has no time" in refusal(hourly("time,pv (kW)", [1, 2, 4]) + ",5", "pv")
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "unit"),
+    [
+        ("price (EUR/MWh)", "€210", None),
+        ("price (EUR)", "210", "EUR/MWh"),
+        ("price / ct/kWh", "21", None),
+        ("Import (ct/kWh)", "21", None),
+    ],
+)
+def test_the_parts_of_a_price_unit_may_stand_in_different_places(name, cell, unit):
+    series = read(hourly(f"time,{name},other", [f"{cell},1"] * 2), unit=unit)
+    assert series.values.tolist() == pytest.approx([0.21, 0.21])
