@@ -40,7 +40,8 @@ _LIKENESS_H = 6.0
 _LIKENESS_POWERS = np.array([[2.0], [1.5]])
 _LIKENESS_FLOORS = np.array([[0.025], [0.03]])  # closer than this is chance
 _AGE_POWER = 1.0
-_OTHER_KIND_OF_DAY = 0.6  # a weekday's weight for a weekend, and the reverse
+_OTHER_KIND_OF_DAY = 0.7  # a weekday's weight for a weekend and the reverse, at most
+_CONTRAST_GAIN = 3.0
 _TWILIGHT = 0.03  # of the envelope's top: clearness means little in less light than this
 _SEASON_GAIN = 0.7  # how far an old day's PV is scaled to today's envelope
 _SEASON_DIM = 8.0  # twilights, added to both envelopes so that dawn does not swing their ratio
@@ -50,6 +51,21 @@ def scenario_weights(count: int) -> Floats:
     """By rank alone, which proved steadier than by the scores themselves."""
     weights = 1 / np.arange(2.0, count + 2)
     return weights / weights.sum()
+
+
+def other_kind_weight(loads_kw: Floats, weekend: Floats) -> float:
+    """How well a weekday stands for a weekend: less, the more this site's differ.
+
+    Both are [day, slot]. The contrast is the variance between the kinds over that within them.
+    """
+    roots = np.sqrt(loads_kw - min(loads_kw.min(), 0.0))
+    kinds = np.array([1 - weekend, weekend])
+    weekday_mean, weekend_mean = (kinds * roots).sum(axis=1) / kinds.sum(axis=1)
+    between = np.mean((weekend_mean - weekday_mean) ** 2)
+    within = np.mean((roots - np.where(weekend, weekend_mean, weekday_mean)) ** 2)
+    by_chance = np.mean((1 / kinds.sum(axis=1)).sum(axis=0))
+    contrast = np.clip(between / (within + 1e-12) - by_chance, 0.0, 3.0)
+    return _OTHER_KIND_OF_DAY * float(np.exp(-_CONTRAST_GAIN * contrast))
 
 
 class Analogues:
@@ -68,13 +84,13 @@ class Analogues:
         self._recency = np.arange(1.0, CANDIDATE_DAYS + 1) ** -_AGE_POWER
 
     def scenarios_kw(
-        self, past_kw: Floats, offsets: Slots, usable: NDArray[np.bool_], alike: NDArray[np.bool_]
+        self, past_kw: Floats, offsets: Slots, usable: NDArray[np.bool_], affinity: Floats
     ) -> Floats:
         """[load or PV, scenario, slot] for the slots that follow `past_kw`, which has no gaps.
 
         The likeliest scenario comes first. `offsets` is the local clock's lead on UTC, in slots,
-        for the past and the slots ahead. `usable` and `alike` say, from yesterday backwards, which
-        days were metered and which are the same kind of day as today.
+        for the past and the slots ahead. From yesterday backwards, `usable` says which days were
+        metered, and `affinity` how well each one's kind of day suits today.
         """
         least_load_kw = min(float(past_kw[_LOAD].min()), 0.0)  # PV that is not metered shows here
         roots = np.sqrt(np.maximum(past_kw - [[least_load_kw], [0.0]], 0.0))
@@ -82,7 +98,7 @@ class Analogues:
         misses = np.empty((2, 3, CANDIDATE_DAYS))
         _compare(roots, offsets, self._memory, envelope, misses)
         unlike = (misses[:, _UNLIKE] + _LIKENESS_FLOORS) ** _LIKENESS_POWERS
-        score = self._recency * np.where(alike, 1.0, _OTHER_KIND_OF_DAY) / (unlike[0] * unlike[1])
+        score = self._recency * affinity / (unlike[0] * unlike[1])
         count = min(max(np.count_nonzero(usable), 1), _SCENARIOS)
         days = (-score * usable).argsort(kind="stable")[:count] + 1
         ahead_kw = np.empty((2, count, self._carry.shape[2]))

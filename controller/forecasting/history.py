@@ -1,6 +1,9 @@
 """The site's load and PV by the quarter-hour: gathered from the meter, kept in the store."""
 
+from itertools import chain
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..series import Floats, Series
 from ..store import HISTORY_LIMIT, HISTORY_STEP_S, Sample, Store
@@ -30,14 +33,13 @@ class History:
         loads_kw = load_kw.mean_over(edges_s)
         # Sources of PV often leave out the nights.
         pvs_kw = np.nan_to_num(pv_kw.mean_over(edges_s))
-        held = {sample.start_s for sample in self._store.history()}
-        samples = [
-            sample
-            for sample in map(Sample, edges_s.tolist(), loads_kw.tolist(), pvs_kw.tolist())
-            if sample.start_s not in held and not np.isnan(sample.load_kw)
-        ]
-        oldest_s = sorted([*held, *(sample.start_s for sample in samples)])[-HISTORY_LIMIT:]
-        self._store.add_history([sample for sample in samples if sample.start_s >= oldest_s[0]])
+        starts_s, held_s = edges_s[:-1], self._stored()[:, 0]
+        new = ~np.isnan(loads_kw) & ~np.isin(starts_s, held_s)
+        if not new.any():
+            return
+        new &= starts_s >= np.sort(np.append(held_s, starts_s[new]))[-HISTORY_LIMIT:][0]
+        columns = (column[new].tolist() for column in (starts_s, loads_kw, pvs_kw))
+        self._store.add_history(list(map(Sample, *columns)))
         self._last = None
         self.version += 1
 
@@ -94,8 +96,8 @@ class History:
     def _read(self, last: int) -> None:
         """Fill the window from the store, after a start, a seed or a jump of the clock."""
         self._window[:] = np.nan
-        table = np.array(self._store.history(), np.float64).reshape(-1, 3)
-        table = table[np.isfinite(table).all(axis=1) & (table[:, 0] <= last * HISTORY_STEP_S)]
+        table = self._stored()
+        table = table[table[:, 0] <= last * HISTORY_STEP_S]
         if not len(table):
             return
         ages = (last - table[:, 0] // HISTORY_STEP_S).astype(np.int64)
@@ -107,7 +109,12 @@ class History:
             self._place(np.where(ages >= length, moved, length), table)
         self._place(ages, table)
 
-    def _place(self, ages: np.ndarray, table: Floats) -> None:
+    def _stored(self) -> Floats:
+        """The store's samples as rows."""
+        table = np.fromiter(chain.from_iterable(self._store.history()), np.float64).reshape(-1, 3)
+        return table[np.isfinite(table).all(axis=1)]
+
+    def _place(self, ages: NDArray[np.int64], table: Floats) -> None:
         inside = ages < self._window.shape[1]
         self._window[:, -1 - ages[inside]] = table[inside, 1:].T
 

@@ -8,7 +8,7 @@ from ..compiled import lean_kernel
 from ..series import Floats
 from ..site import Site
 from ..store import HISTORY_STEP_S
-from .analogues import CANDIDATE_DAYS, HISTORY_DAYS, Analogues, Slots
+from .analogues import CANDIDATE_DAYS, HISTORY_DAYS, Analogues, Slots, other_kind_weight
 from .gaps import without_gaps
 from .history import SLOTS_PER_DAY, History
 from .local_time import DAY_S, HOUR_S, is_weekend, local_s
@@ -26,6 +26,8 @@ class Profile:
         self._usual_load_kw = site.battery.capacity_kwh / 24
         self._slots_ahead = ceil((max(site.horizon_s, DAY_S) + 2 * HOUR_S) / HISTORY_STEP_S)
         self._analogues = Analogues(self._slots_ahead)
+        self._other_kind_day: int | None = None
+        self._other_kind_weight = 1.0
         self._offsets_day: int | None = None
         self._offsets = np.zeros(0, np.int64)
 
@@ -41,13 +43,27 @@ class Profile:
             usable = by_day.sum(axis=1) < SLOTS_PER_DAY / 4
             past_kw = without_gaps(past_kw, last_local_s / HOUR_S % 24, self._usual_load_kw)
         weekend = is_weekend(last_local_s + _LOOKING_AHEAD_S - _DAYS_BACK_S)
-        ahead_kw = self._analogues.scenarios_kw(past_kw, offsets, usable, weekend[1:] == weekend[0])
+        affinity = np.where(
+            weekend[1:] == weekend[0], 1.0, self._other_kind(last, past_kw, offsets)
+        )
+        ahead_kw = self._analogues.scenarios_kw(past_kw, offsets, usable, affinity)
 
         # The part of the first step that is over by now has no bearing on the plan.
         edges = np.maximum(edges_s / HISTORY_STEP_S, now_s // HISTORY_STEP_S) - (last + 1)
         steps_kw = np.zeros((2, ahead_kw.shape[1], len(edges) - 1))
         _step_means(past_kw, ahead_kw, edges, steps_kw)
         return steps_kw
+
+    def _other_kind(self, last: int, past_kw: Floats, offsets: Slots) -> float:
+        """From the whole days before today, so that it is worked out once a day."""
+        day, into_day = divmod(last, SLOTS_PER_DAY)
+        if day != self._other_kind_day:
+            end = _PAST_SLOTS - 1 - into_day
+            part = np.arange(end - CANDIDATE_DAYS * SLOTS_PER_DAY, end).reshape(-1, SLOTS_PER_DAY)
+            weekend = is_weekend((last + 1 - _PAST_SLOTS + part + offsets[part]) * HISTORY_STEP_S)
+            self._other_kind_day = day
+            self._other_kind_weight = other_kind_weight(past_kw[0, part], weekend)
+        return self._other_kind_weight
 
     def _offsets_around(self, last: int) -> Slots:
         """The local clock's lead on UTC, in slots, for the window and the slots ahead."""
