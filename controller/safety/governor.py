@@ -86,7 +86,8 @@ class Governor:
             if gap_kw == 0 or (gap_kw <= deadband_kw and same_kind):
                 self._kind = kind
                 return self._refresh(device, monotonic_s)
-            if not (breached or urgent or self._is_time(change, gap_kw, site, device, monotonic_s)):
+            at_once = breached or urgent or self._outlasts_its_load(wanted, command, device)
+            if not (at_once or self._is_time(change, gap_kw, site, device, monotonic_s)):
                 return self._refresh(device, monotonic_s)
         if device.flash_backed and self._budget.spent and not (breached or urgent):
             return self.hand_back()
@@ -101,13 +102,20 @@ class Governor:
             # A hand-back is not a choice of the policy, so control may resume without delay.
             self._changed_s = monotonic_s if write.kind else -inf
 
+    def _outlasts_its_load(
+        self, wanted: Command, command: Command | None, device: Capabilities
+    ) -> bool:
+        """Whether a setpoint stands in for a window, and the load or sun that it met has gone."""
+        if device.control is not Control.SETPOINT:
+            return False
+        eased_kw = _forced_kw(self.standing) - _forced_kw(command)
+        return command is None or (not wanted.is_forced and eased_kw > 2 * _FLASH_MARGIN_KW)
+
     def _is_time(
         self, change: Write, gap_kw: float, site: Site, device: Capabilities, monotonic_s: float
     ) -> bool:
         waited_s = monotonic_s - self._changed_s + self._pace.tick_s / 2
         interval_s = self._pace.write_interval_s(device.flash_backed)
-        if change.action is Action.RELEASE and device.control is Control.SETPOINT:
-            return True  # a forced power must not outlast the load that it was meeting
         if change.kind != self._kind or change.command is None or not device.flash_backed:
             return waited_s >= interval_s
         rating_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)

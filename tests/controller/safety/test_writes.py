@@ -207,3 +207,13 @@ async def test_a_setpoint_that_moves_with_the_load_is_tracked_but_never_on_flash
     bench = wanting(Bench(replace(FLASH_SETPOINT, needs_every_tick=True)), -2, -2)
     await bench.run(35)
     assert (bench.inverter.applied(), set(bench.faults)) == ([], {FaultKind.NO_CONTROL})
+
+
+async def test_a_setpoint_that_met_a_load_is_eased_at_once_even_on_flash():
+    bench = wanting(Bench(FLASH_SETPOINT), 0, 4)
+    bench.inverter.load_kw = 6
+    await bench.run(60)
+    assert bench.inverter.battery_kw == 4
+    bench.inverter.load_kw = -2
+    await bench.run()
+    assert bench.inverter.battery_kw == 0
