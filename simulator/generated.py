@@ -41,7 +41,7 @@ def generate_site_data(
     """Rows that cover the span, with edges on multiples of `step_s`."""
     first = floor(start_s / step_s)
     last = max(ceil((start_s + duration_s) / step_s), first + 1)
-    edges_s = np.arange(first, last + 1) * float(step_s)
+    edges_s: Floats = np.arange(first, last + 1, dtype=np.float64) * step_s
     middles_s = edges_s[:-1] + step_s / 2
     local = [datetime.fromtimestamp(time_s, timezone) for time_s in middles_s]
     days = np.array([moment.toordinal() for moment in local])

@@ -158,6 +158,8 @@ class Rig:
         told_kw = net_kw = tick.measurement.net_load_kw
         if order is not None:
             told_kw = min(max(net_kw, order.min_kw), order.max_kw)
+        if abs(told_kw - wanted.power_kw) < _CLEAR_KW:
+            return True
         if wanted.max_kw < -_CLEAR_KW or wanted.min_kw > _CLEAR_KW:
             return order is not None and told_kw * wanted.power_kw > 0
         if self.style == "huawei" and not self.pace.allow_without_watchdog:

@@ -63,6 +63,19 @@ async def test_discharge_does_not_displace_pv_even_as_the_sun_comes_out(style, l
         assert all(step.pv_kw + step.battery_kw < 6.01 for step in rig.loop.schedule()[:4])
 
 
+@every_style
+@in_virtual_time
+async def test_a_power_that_met_a_load_ends_with_the_load(style, tmp_path):
+    data = hourly(8, 2, import_price=[0.5, 0.1], export_price=[0.15, 0.01])
+    async with Rig(style, tmp_path, data, 100) as rig:
+        await rig.run(63)
+        assert rig.plant.battery_kw == pytest.approx(5)
+        rig.plant.faults.extra_load_kw = -7.5
+        *_, tick = await rig.run(13)
+        assert tick.decision.command.max_kw > 4
+        assert rig.plant.battery_kw == pytest.approx(tick.decision.command.power_kw, abs=0.3)
+
+
 @telling_styles
 @in_virtual_time
 async def test_a_cold_battery_is_given_the_time_that_it_needs(style, tmp_path):
