@@ -64,7 +64,7 @@ class PointSpec(Section):
     optional: bool = False
     flash: bool = True
     write_only: bool = False
-    save: bool = False
+    save: bool | Literal["if-possible"] = False
     if_lost: Name | None = None
 
     @model_validator(mode="after")

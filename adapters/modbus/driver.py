@@ -63,6 +63,10 @@ class Driver(Protocol):
     def polled(self) -> tuple[Point, ...]:
         """The controls, and every point of a reading."""
 
+    @property
+    def measures_battery(self) -> bool:
+        """False if its readings have no battery power at all, rather than a gap in it."""
+
     async def reading(self, values: Values) -> Reading: ...
 
     def command(

@@ -2,17 +2,27 @@
 
 from ...config.base import plain_key
 from ...config.errors import InputError
-from ...config.inverter import DeviceSettings, InverterSettings, MeterSettings
+from ...config.inverter import (
+    MQTT_PROFILES,
+    PROFILE_FOLDER,
+    DeviceSettings,
+    InverterSettings,
+    MeterSettings,
+    profile_names,
+)
 from ...config.loader import load_yaml
 from ...config.profile import Profile
 from ...controller.clock import Clock
 from ...controller.device import Inverter, Meter
+from ...controller.site import Battery
 from ...controller.store import Store
 from .driver import Driver
+from .inferred_power import InferredPower
 from .inverter import ModbusInverter, ModbusMeter
 from .link import Link, RefusedError, locate
 from .reader import Reader
 from .register_map import VendorMeter, load_map
+from .shared_meter import GridReader, SharedMeter
 from .sunspec.device import SunSpecDriver
 from .sunspec.discovery import Scanner
 from .sunspec.meter import MeterUnit
@@ -21,22 +31,35 @@ from .vendor import VendorDriver
 _SUNSPEC_ONLY = ("meter_unit_id", "control_model", "inverter_sign", "setpoint_includes_pv")
 
 
-def make_inverter(settings: InverterSettings, store: Store, clock: Clock) -> Inverter:
-    """Raises `InputError`."""
+def make_inverter(
+    settings: InverterSettings,
+    store: Store,
+    clock: Clock,
+    battery: Battery | None = None,
+    meter: MeterSettings | None = None,
+) -> Inverter:
+    """Raises `InputError`.
+
+    With `battery`, a power that the device does not show is inferred. A `meter` is one for which
+    `share_a_line` holds, and is read along with the inverter.
+    """
     profile = _load_profile(settings, "inverter")
     _check_inverter(settings, profile)
-    reader = _reader(settings, profile, clock)
-    scanner = Scanner(reader.link)
+    link = Link(settings, profile.link, clock)
+    reader, scanner = _reader(link, profile), Scanner(link)
 
-    async def identify() -> Driver:
-        if profile.sunspec:
-            chain = await scanner.scan(reader.link.unit)
-            sunspec = SunSpecDriver(chain, settings, profile.sunspec, clock)
-            await sunspec.survey(scanner, reader, _notes(profile, settings))
-            return sunspec
-        registers = await load_map(profile, reader, _inverted(settings))
-        address = f"{reader.link.name}, unit {reader.link.unit}"
-        vendor = VendorDriver(profile, registers, settings, address)
+    async def identify_sunspec() -> Driver:
+        chain = await scanner.scan(link.unit)
+        nameplate = await scanner.nameplate(chain)
+        habits, advice = _for_maker(profile, settings, nameplate[0])
+        assert habits.sunspec is not None
+        sunspec = SunSpecDriver(chain, settings, habits.sunspec, clock)
+        await sunspec.survey(scanner, reader, nameplate, [*_notes(habits, settings), *advice])
+        return sunspec
+
+    async def identify_vendor() -> Driver:
+        registers = await load_map(profile, reader, link.unit, _inverted(settings))
+        vendor = VendorDriver(profile, registers, settings, f"{link.name}, unit {link.unit}")
         try:
             values = await reader.read(vendor.polled)
         except RefusedError:
@@ -47,23 +70,29 @@ def make_inverter(settings: InverterSettings, store: Store, clock: Clock) -> Inv
         vendor.describe(values, _notes(profile, settings))
         return vendor
 
-    return ModbusInverter(identify, reader, store, clock, settings.flash_backed)
+    return ModbusInverter(
+        identify_sunspec if profile.sunspec else identify_vendor,
+        reader,
+        store,
+        clock,
+        flash_backed=settings.flash_backed,
+        inferred=battery and InferredPower(battery),
+        meter=meter and SharedMeter(_grid_reader(meter, link), clock),
+    )
 
 
 def make_meter(settings: MeterSettings, clock: Clock) -> Meter:
     """Raises `InputError`."""
-    profile = _load_profile(settings, "meter")
-    reader = _reader(settings, profile, clock)
-    link = reader.link
-    if profile.sunspec:
-        unit = link.unit
-        if settings.unit_id is None and profile.sunspec.meter_unit_id is not None:
-            unit = profile.sunspec.meter_unit_id
-        meter = MeterUnit(Scanner(link), reader, unit, settings.invert_grid_power)
-        return ModbusMeter(meter.grid_w, link)
-    if not profile.read.grid_w:
-        raise InputError(f"meter.profile: {profile.name} has no grid power; name a meter's profile")
-    return ModbusMeter(VendorMeter(profile, reader, _inverted(settings)).grid_w, link)
+    link = Link(settings, _load_profile(settings, "meter").link, clock)
+    return ModbusMeter(_grid_reader(settings, link), link)
+
+
+def share_a_line(inverter: InverterSettings, meter: MeterSettings) -> bool:
+    """Whether both are on one serial port, or behind one host and port. Raises `InputError`."""
+    if not (inverter.is_modbus and meter.is_modbus):
+        return False
+    own_line, _ = locate(inverter, _load_profile(inverter, "inverter").link)
+    return own_line == locate(meter, _load_profile(meter, "meter").link)[0]
 
 
 def address_of(settings: InverterSettings) -> str:
@@ -102,11 +131,36 @@ def _check_inverter(settings: InverterSettings, profile: Profile) -> None:
             raise InputError(f"inverter.{key}: is only for SunSpec profiles; remove it")
 
 
-def _reader(settings: DeviceSettings, profile: Profile, clock: Clock) -> Reader:
+def _for_maker(
+    profile: Profile, settings: InverterSettings, product: str
+) -> tuple[Profile, list[str]]:
+    """Plain `sunspec` takes on a maker's SunSpec profile, and points out any other kind."""
+    maker = product.partition(" ")[0].lower()
+    if settings.profile != "sunspec" or maker not in set(profile_names()) - set(MQTT_PROFILES):
+        return profile, []
+    own = load_yaml(PROFILE_FOLDER / f"{maker}.yaml", Profile)
+    if own.sunspec:
+        return own, []
+    return profile, [f"`profile: {maker}` knows this maker's signs and habits."]
+
+
+def _grid_reader(settings: MeterSettings, link: Link) -> GridReader:
+    profile = _load_profile(settings, "meter")
+    reader, (_, unit) = _reader(link, profile), locate(settings, profile.link)
+    if profile.sunspec:
+        if settings.unit_id is None and profile.sunspec.meter_unit_id is not None:
+            unit = profile.sunspec.meter_unit_id
+        return MeterUnit(Scanner(link), reader, unit, settings.invert_grid_power).grid_w
+    if not profile.read.grid_w:
+        raise InputError(f"meter.profile: {profile.name} has no grid power; name a meter's profile")
+    return VendorMeter(profile, reader, unit, _inverted(settings)).grid_w
+
+
+def _reader(link: Link, profile: Profile) -> Reader:
     spec = profile.link
     # SunSpec has no holes: a point that is not implemented still reads.
     max_gap = spec.max_registers if profile.sunspec else spec.max_gap
-    return Reader(Link(settings, spec, clock), spec.max_registers, max_gap)
+    return Reader(link, spec.max_registers, max_gap)
 
 
 def _inverted(settings: DeviceSettings) -> set[str]:

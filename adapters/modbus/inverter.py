@@ -1,5 +1,6 @@
 """The engine: any Modbus inverter or meter, given a driver for its kind."""
 
+import logging
 import math
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -15,15 +16,23 @@ from ...controller.device import (
 )
 from ...controller.store import Store
 from .driver import Driver, Save, Write
-from .link import Link
+from .inferred_power import InferredPower
+from .link import ILLEGAL_VALUE, Link, RefusedError
 from .points import Values, kilowatts
 from .reader import Reader
 from .saved import SavedSettings
+from .shared_meter import GridReader, SharedMeter
 from .writer import Writer
+
+_log = logging.getLogger(__name__)
 
 Identify = Callable[[], Awaitable[Driver]]
 
 _FRESH_S = 0.5  # a poll this recent stands in for the read that precedes a write
+_UNMEASURED = (
+    "It shows no battery power, so that is inferred from our commands and from SoC. The house's "
+    "load is then known only roughly, and a battery that does not follow goes unnoticed."
+)
 
 
 class ModbusInverter:
@@ -35,8 +44,13 @@ class ModbusInverter:
         reader: Reader,
         store: Store,
         clock: Clock,
+        *,
         flash_backed: bool | None,
+        inferred: InferredPower | None,
+        meter: SharedMeter | None,
     ) -> None:
+        self._inferred = inferred
+        self._meter = meter
         self._identify = identify
         self._reader = reader
         self._store = store
@@ -64,7 +78,9 @@ class ModbusInverter:
         capabilities = driver.capabilities
         if (flash_backed := self._writer.flash_backed) is not None:
             capabilities = replace(capabilities, flash_backed=flash_backed)
-        return replace(capabilities, notes=(*capabilities.notes, *saved.notes))
+        notes = saved.notes if driver.measures_battery else [*saved.notes, _UNMEASURED]
+        notes += await self._meter.notes() if self._meter else []
+        return replace(capabilities, notes=(*capabilities.notes, *notes))
 
     async def read(self) -> Reading:
         driver, saved = await self._device()
@@ -72,10 +88,12 @@ class ModbusInverter:
         values = self._with_write_only(await self._reader.read(driver.polled))
         self._poll = self._clock.monotonic_s(), values
         reading = await driver.reading(values)
-        if self._is_in_force(driver, values, saved):
-            return reading
-        self._writer.rearms |= self._expired_though_fed(values)
-        return replace(reading, command_in_force=False)
+        if self._meter:
+            reading = replace(reading, grid_kw=kilowatts(await self._meter.grid_w()))
+        if not self._is_in_force(driver, values, saved):
+            self._writer.rearms |= self._expired_though_fed(values)
+            reading = replace(reading, command_in_force=False)
+        return reading if driver.measures_battery else self._with_inferred_power(reading)
 
     async def apply(self, command: Command, valid_s: float) -> None:
         driver, saved = await self._device()
@@ -114,10 +132,18 @@ class ModbusInverter:
             for name, bits in reversed(saved.bits.items())
             if name in points and bits >> 16 * points[name].size == 0
         ]
-        if writes:
-            values = await self._look(driver)
+        if not writes:
+            return
+        values, self._writes = await self._look(driver), []
+        try:
             await self._writer.carry_out(lambda _: writes, values, saved, persevere=True)
-            self._writes = []
+        except RefusedError as error:
+            if error.code != ILLEGAL_VALUE:
+                raise
+            # It never will take that value, and the release has ended all that matters.
+            left = [write.point.name for write in writes if write.point.name in saved.bits]
+            _log.warning("%s keeps our value: %s", ", ".join(left), error)
+            await saved.forget(left)
 
     async def close(self) -> None:
         self._opened = self._poll = None
@@ -136,6 +162,15 @@ class ModbusInverter:
             return poll[1]
         points = driver.polled if measurements else driver.controls
         return self._with_write_only(await self._reader.read(points))
+
+    def _with_inferred_power(self, reading: Reading) -> Reading:
+        if self._inferred is None or reading.soc_percent is None or reading.grid_kw is None:
+            return reading
+        command = self._command if reading.command_in_force else None
+        power_kw = self._inferred.update(
+            reading.soc_percent, reading.grid_kw, command, self._clock.monotonic_s()
+        )
+        return replace(reading, battery_kw=power_kw)
 
     def _with_write_only(self, values: Values) -> Values:
         values.update({p: bits for p, bits in self._writer.sent.items() if p.write_only})
@@ -176,7 +211,7 @@ def _check(command: Command, valid_s: float, device: Capabilities) -> None:
 
 
 class ModbusMeter:
-    def __init__(self, grid_w: Callable[[], Awaitable[float | None]], link: Link) -> None:
+    def __init__(self, grid_w: GridReader, link: Link) -> None:
         self._grid_w = grid_w
         self._link = link
 

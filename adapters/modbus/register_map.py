@@ -44,9 +44,8 @@ class RegisterMap:
         return None if negative is None else -abs(number) if negative else abs(number)
 
 
-async def load_map(profile: Profile, reader: Reader, inverted: set[str]) -> RegisterMap:
+async def load_map(profile: Profile, reader: Reader, unit: int, inverted: set[str]) -> RegisterMap:
     """Asks the device for its word order, where that can be switched."""
-    unit = reader.link.unit
     registers = RegisterMap(profile, unit, profile.link.word_order == "high-first", inverted)
     if profile.link.high_first_if:
         switch = registers.points[profile.link.high_first_if]
@@ -83,8 +82,8 @@ def _point(name: str, spec: PointSpec, profile: Profile, unit: int, high_first: 
 
 
 class VendorMeter:
-    def __init__(self, profile: Profile, reader: Reader, inverted: set[str]) -> None:
-        self._load = partial(load_map, profile, reader, inverted)
+    def __init__(self, profile: Profile, reader: Reader, unit: int, inverted: set[str]) -> None:
+        self._load = partial(load_map, profile, reader, unit, inverted)
         self._reader = reader
         self._registers: RegisterMap | None = None
 

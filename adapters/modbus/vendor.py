@@ -26,6 +26,7 @@ class VendorDriver:
         self.controls = (*registers.guards, *(registers.points[n] for n in dict.fromkeys(names)))
         divisors = [registers.points[step.per] for step in steps if step.per]
         self.polled = (*registers.needed_for(*dict(profile.read)), *divisors, *self.controls)
+        self.measures_battery = bool(profile.read.battery_w)
         self._powers = [step for step in steps if step.value in POWERS]
         self.capabilities = Capabilities(
             description=profile.name, control=Control.NONE, has_watchdog=False
@@ -34,7 +35,7 @@ class VendorDriver:
     def describe(self, values: Values, notes: list[str]) -> None:
         profile, control = self._profile, self._profile.control
         if not profile.read.grid_w:
-            notes.append("It shows no grid meter; add a `meter` section.")
+            notes.append("It shows no grid meter, so it needs a `meter` section.")
         if control is None:
             reason = profile.read_only_because or "its profile has no `control` section."
             self.capabilities = replace(self.capabilities, notes=(f"Read-only: {reason}", *notes))
@@ -43,7 +44,7 @@ class VendorDriver:
             f"{step.point} reads 0, as in a hold. If `thetawatt release` does not lift it, set it "
             "in the maker's app."
             for step in control.hold
-            if profile.points[step.point].save
+            if profile.points[step.point].save is True
             and step.value == 0 == values.number(self._registers.points[step.point])
         ]
         self.capabilities = Capabilities(
@@ -88,9 +89,9 @@ class VendorDriver:
             power_w = max(power_w, -self._owners_limit_w(steps, values, saved))
         else:
             power_w = self._allowed_w(control, 1000 * command.power_kw, values)
-            steps = (
-                control.charge if power_w < 0 else control.discharge if power_w else control.hold
-            )
+            # A power that rounds to nothing must not become a hold that no watchdog ends.
+            way = power_w if control.hold_expires else command.power_kw
+            steps = control.charge if way < 0 else control.discharge if way else control.hold
             if not steps:
                 raise DeviceError(f"{self._profile.name} cannot be made to discharge")
         if self._would_reverse(control, steps, values):
@@ -115,7 +116,7 @@ class VendorDriver:
 
     def _allowed_w(self, control: ControlSpec, power_w: float, values: Values) -> float:
         key = "max_charge_w" if power_w < 0 else "max_discharge_w"
-        if power_w and getattr(self._profile.read, key):
+        if power_w and not all(point.optional for point in self._registers.needed_for(key)):
             self._known(self._registers.total(key, values), "its rating")
         if (limit_w := self._limit_w(key, values)) is not None:
             power_w = min(max(power_w, -max(limit_w, 0)), max(limit_w, 0))
@@ -174,7 +175,7 @@ class VendorDriver:
             if any(values.number(points[name]) != x for name, x in step.only_if.items()):
                 continue
             point, spec = points[step.point], self._profile.points[step.point]
-            save = Save.MUST if spec.save else Save.NO
+            save = {True: Save.MUST, "if-possible": Save.TRY, False: Save.NO}[spec.save]
             if step.value == "saved":
                 bits, save = self._original(point, values, saved), Save.PUT_BACK
                 if bits is None:

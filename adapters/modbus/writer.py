@@ -49,10 +49,12 @@ class Writer:
                 if not persevere:
                     raise
                 refusals.append(error)
-        if refusals:
+        put_back = [write for write in writes if write.save is Save.PUT_BACK]
+        if refusals:  # `values` has taken up the writes that were accepted
+            await saved.forget(write.point.name for write in put_back if write.is_held_in(values))
             raise refusals[0]
         await self._read_back(list({write.point: write for write in changed}.values()))
-        await saved.forget(write.point.name for write in writes if write.save is Save.PUT_BACK)
+        await saved.forget(write.point.name for write in put_back)
         return writes
 
     async def _again_by_function_6(
@@ -127,6 +129,9 @@ class Writer:
             else:
                 await send(first.write_function or 16, first.address, words)
         except RefusedError as error:
+            if self._wears_flash(changed):  # not this time, so it takes nothing from the budget
+                self.counts.flash -= 1
+                self.counts.volatile += 1
             if error.code == ILLEGAL_FUNCTION and first.write_function is None:
                 self.whole = False
             raise
@@ -141,13 +146,16 @@ class Writer:
         return [write for write in changed if not write.arms_watchdog]
 
     def _count(self, changed: list[Write]) -> None:
-        flash = self.flash_backed
         if not changed:
             self.counts.keep_alive += 1
-        elif any(write.point.flash for write in changed) if flash is None else flash:
+        elif self._wears_flash(changed):
             self.counts.flash += 1
         else:
             self.counts.volatile += 1
+
+    def _wears_flash(self, changed: list[Write]) -> bool:
+        said = self.flash_backed
+        return any(write.point.flash if said is None else said for write in changed)
 
     async def _read_back(self, writes: list[Write]) -> None:
         writes = [write for write in writes if not (write.optional or write.point.write_only)]

@@ -16,6 +16,7 @@ from ...config.site import SiteFile
 from ...controller.clock import Clock
 from ...controller.device import Inverter, Meter
 from ...controller.store import Store
+from ..site_model import site_model
 
 CONNECT_TIMEOUT_S = 5.0
 
@@ -39,13 +40,16 @@ def make_inverter(
             "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
         )
     if settings.inverter.is_modbus:
-        return modbus.make_inverter(settings.inverter, store, clock)
+        meter = settings.meter if _shares_its_line(settings) else None
+        battery = site_model(settings).battery
+        return modbus.make_inverter(settings.inverter, store, clock, battery, meter)
     assert link is not None
     return MqttInverter(settings, link, clock)
 
 
 def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Meter | None:
-    if settings.meter is None:
+    """None also for a meter that is read along with the inverter."""
+    if settings.meter is None or _shares_its_line(settings):
         return None
     if settings.meter.is_modbus:
         return modbus.make_meter(settings.meter, clock)
@@ -53,6 +57,11 @@ def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Meter
     assert settings.mqtt is not None
     sources = {"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}
     return MqttSensors(inverted(sources, settings.meter), link, clock)
+
+
+def _shares_its_line(settings: SiteFile) -> bool:
+    inverter, meter = settings.inverter, settings.meter
+    return inverter is not None and meter is not None and modbus.share_a_line(inverter, meter)
 
 
 @asynccontextmanager

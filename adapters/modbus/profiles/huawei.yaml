@@ -15,16 +15,16 @@ points:
   battery: {address: 37765, type: s32}
   export: {address: 37113, type: s32}
   pv: {address: 32064, type: s32}
-  rated_charge: {address: 37046, type: u32}
-  rated_discharge: {address: 37048, type: u32}
+  rated_charge: {address: 37046, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
+  rated_discharge: {address: 37048, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
   charge_limit: {address: 47075, type: u32, save: true, if_lost: rated_charge}
   discharge_limit: {address: 47077, type: u32, save: true, if_lost: rated_discharge}
   period: {address: 47083, type: u16, scale: 60}   # minutes
-  grid_charging: {address: 47087, type: u16, save: true}
+  grid_charging: {address: 47087, type: u16, save: if-possible}
   force: {address: 47100, type: u16}
-  force_until: {address: 47246, type: u16}   # 0 is the end of the period, not a target SoC
-  forced_charge: {address: 47247, type: u32}
-  forced_discharge: {address: 47249, type: u32}
+  force_until: {address: 47246, type: u16, save: if-possible}   # 0 is time, not a target SoC
+  forced_charge: {address: 47247, type: u32, save: if-possible}
+  forced_discharge: {address: 47249, type: u32, save: if-possible}
 read:
   soc_percent: soc
   battery_w: -battery

@@ -14,9 +14,9 @@ points:
   pv: {address: 30035, type: s32}
   battery: {address: 30037, type: s32}
   remote: {address: 40029, type: u16}
-  mode: {address: 40031, type: u16}
-  charge_limit: {address: 40032, type: u32, save: true}
-  discharge_limit: {address: 40034, type: u32, save: true}
+  mode: {address: 40031, type: u16, save: if-possible}
+  charge_limit: {address: 40032, type: u32, save: if-possible}
+  discharge_limit: {address: 40034, type: u32, save: if-possible}
 read:
   soc_percent: soc
   battery_w: -battery
@@ -36,5 +36,5 @@ control:
   hold:
     - {point: mode, value: 1}
     - *take
-  release:   # the limits count only in their modes, so they go back on exit
+  release:   # mode and limits count only under remote control, so they go back on exit
     - {point: remote, value: 0}

@@ -12,9 +12,9 @@ points:   # the vendor's own numbers are one higher
   battery: {address: 5213, type: s32, read_function: 4}
   export: {address: 13009, type: s32, read_function: 4}
   pv: {address: 5016, type: u32, read_function: 4}
-  ems_mode: {address: 13049, type: u16}
+  ems_mode: {address: 13049, type: u16, save: if-possible}
   direction: {address: 13050, type: u16}
-  power: {address: 13051, type: u16}   # watts, even where the manual says percent
+  power: {address: 13051, type: u16, save: if-possible}   # watts, even where the manual says percent
 read:
   soc_percent: soc
   battery_w: battery
@@ -33,9 +33,9 @@ control:
   hold:
     - &stop {point: direction, value: 0xCC}
     - *take
-  release: &release
-    - *stop
-    - {point: ems_mode, value: 0}
+  release:   # other modes, such as a virtual power plant's, are not ours to end
+    - {point: direction, value: 0xCC, only_if: {ems_mode: 2}}
+    - {point: ems_mode, value: 0, only_if: {ems_mode: 2}}
 variants:
   heartbeat:
     description: External EMS mode, which has a watchdog. Check that it follows commands.
@@ -50,7 +50,9 @@ variants:
         - &take_external {point: ems_mode, value: 3}
       discharge: [*beat, *power, *discharge, *take_external]
       hold: [*beat, *stop, *take_external]
-      release: *release
+      release:
+        - *stop
+        - {point: ems_mode, value: 0}
   old-firmware:
     description: Firmware with no signed battery power at 5213.
     points:

@@ -1,21 +1,19 @@
 """Builds a driver from what a SunSpec device says about itself."""
 
-from ....config.inverter import InverterSettings, profile_names
+from ....config.inverter import InverterSettings
 from ....config.profile import SunSpecSpec
 from ....controller.clock import Clock
 from ....controller.device import Capabilities, Command, Control, DeviceError, Reading
 from ..driver import Saved, Write
 from ..points import Point, Values, kilowatts
 from ..reader import Reader
+from ..shared_meter import SharedMeter
 from .curtailment import Curtailment
 from .discovery import Scanner
 from .measurements import Measurements
 from .meter import MeterUnit
 from .models import Chain
 from .steering import Setpoint, Window, no_value
-
-_METER_RETRY_S = 10.0
-_ABSENT_METER_RETRY_S = 300.0  # each try may cost the tick a timeout
 
 
 class SunSpecDriver:
@@ -45,15 +43,14 @@ class SunSpecDriver:
         self._steering: Window | Setpoint | None = None
         self._curtailments = [Curtailment(model, chain) for model in chain.all(123, 704)]
         self._has_watchdog = False
-        # A meter's failure costs the grid reading, never control of the inverter.
-        self._meter: MeterUnit | None = None
-        self._meter_due_s = 0.0
-        self._meter_wait_s = _METER_RETRY_S
+        self._meter: SharedMeter | None = None
 
-    async def survey(self, scanner: Scanner, reader: Reader, notes: list[str]) -> None:
+    async def survey(
+        self, scanner: Scanner, reader: Reader, nameplate: tuple[str, str], notes: list[str]
+    ) -> None:
         """Find out which points have values, and settle on the fewest that tell everything."""
         chain, link = self._chain, reader.link
-        product, serial = await scanner.nameplate(chain)
+        product, serial = nameplate
         self.identity = f"{product} {serial or f'at {link.name}, unit {link.unit}'}".strip()
         await self._measurements.find_dc_inputs(link, self._spec.battery_modules)
         self._list_points()
@@ -69,10 +66,11 @@ class SunSpecDriver:
         self._list_points()
         await reader.first_read(self.polled)
         notes = [*notes, *self._measurements.notes, *await self._find_meter(scanner, reader)]
-        maker = product.partition(" ")[0].lower()
-        if self._settings.profile == "sunspec" and maker in set(profile_names()) - {"sunspec"}:
-            notes.append(f"`profile: {maker}` knows this maker's signs and habits.")
         self.capabilities = self._describe(product or "An inverter", values, notes)
+
+    @property
+    def measures_battery(self) -> bool:
+        return self._measurements.has_battery
 
     async def reading(self, values: Values) -> Reading:
         steering = self._steering
@@ -82,7 +80,9 @@ class SunSpecDriver:
                 raise DeviceError(
                     "the inverter now offers more control, and will be looked at again"
                 )
-        grid_w = await self._meter_w() if self._meter else self._measurements.grid.first(values)
+        grid_w = (
+            await self._meter.grid_w() if self._meter else self._measurements.grid.first(values)
+        )
         rated_w = steering.rated_w(values) if steering else (None, None)
         return self._measurements.reading(values, grid_w, rated_w)
 
@@ -134,25 +134,10 @@ class SunSpecDriver:
         if unit is None or unit == reader.link.unit:
             if self._measurements.grid:
                 return []
-            return ["It shows no grid meter; set meter_unit_id, or add a `meter` section."]
-        self._meter = MeterUnit(scanner, reader, unit, self._settings.invert_grid_power)
-        try:
-            await self._meter.grid_w()
-        except DeviceError as error:
-            self._meter_due_s = self._clock.monotonic_s() + _METER_RETRY_S
-            return [f"Its grid meter cannot be read (see meter_unit_id): {error}."]
-        return []
-
-    async def _meter_w(self) -> float | None:
-        if self._meter is None or self._clock.monotonic_s() < self._meter_due_s:
-            return None
-        try:
-            return await self._meter.grid_w()
-        except DeviceError:
-            longest_s = _METER_RETRY_S if self._meter.was_seen else _ABSENT_METER_RETRY_S
-            self._meter_wait_s = min(2 * self._meter_wait_s, longest_s)
-            self._meter_due_s = self._clock.monotonic_s() + self._meter_wait_s
-            return None
+            return ["It shows no grid meter, so it needs meter_unit_id or a `meter` section."]
+        meter = MeterUnit(scanner, reader, unit, self._settings.invert_grid_power)
+        self._meter = SharedMeter(meter.grid_w, self._clock, was_seen=scanner.knows(unit))
+        return [f"{note} See meter_unit_id." for note in await self._meter.notes()]
 
     def _describe(self, product: str, values: Values, notes: list[str]) -> Capabilities:
         steering = self._steering

@@ -74,7 +74,8 @@ class Measurements:
         self._settings = settings
         self.soc, self.battery, self.pv, self.output = Choice(), Choice(), Choice(), Choice()
         self._dc_input = Choice()
-        self._dc_input_was_pv = 0  # readings in a row
+        self._dc_input_was_pv = self._output_had_pv = 0  # readings in a row
+        self.has_battery = False
         self.grid = grid_choice(chain, settings.invert_grid_power)
         self._charge_state = chain.point(124, "ChaSt")
         self._running, self._connected = chain.point(701, "St"), chain.point(701, "ConnSt")
@@ -114,6 +115,7 @@ class Measurements:
             self._running = self._connected = None
         if values.number(self._events) is None:
             self._events = None
+        self.powers_w(values)  # settles has_battery
 
     @property
     def points(self) -> list[Point | None]:
@@ -126,7 +128,7 @@ class Measurements:
 
     @property
     def notes(self) -> list[str]:
-        if self._measures_battery or self.pv:
+        if self._measures_battery or self.pv or not self.has_battery:
             return []
         return [
             "Battery power is inferred from the inverter's output; if PV is wired to this "
@@ -147,7 +149,11 @@ class Measurements:
         if battery_w is None and output_w is not None and not self._measures_battery:
             if pv_w is None:
                 pv_w = self._dc_input_as_pv_w(values, output_w)
+            if self._output_hides_pv(values, output_w, pv_w):
+                self.has_battery &= self._output_had_pv < _READINGS_TO_BE_SURE
+                return None, None
             battery_w = output_w - (pv_w or 0)
+        self.has_battery |= battery_w is not None
         if battery_w is not None and self._settings.invert_battery_power:
             battery_w = -battery_w
         if pv_w is None and self._measures_battery and None not in (output_w, battery_w):
@@ -187,6 +193,14 @@ class Measurements:
             self._dc_input_was_pv = self._dc_input_was_pv + 1 if apart else 0
         idle = values.number(self._charge_state) in _IDLE
         return input_w if idle or self._dc_input_was_pv else None
+
+    def _output_hides_pv(self, values: Values, output_w: float, pv_w: float | None) -> bool:
+        """Output from a battery that is not discharging is PV, which nothing else shows."""
+        if self._output_had_pv < _READINGS_TO_BE_SURE:
+            is_pv = output_w > _STANDBY_W and pv_w is None and not self.pv
+            is_pv &= values.number(self._charge_state) in (_CHARGING, *_IDLE)
+            self._output_had_pv = self._output_had_pv + 1 if is_pv else 0
+        return self._output_had_pv > 0
 
     def _limit_w(self, values: Values, way: int) -> float | None:
         """What the banks take (0) or give (1) now. Zero both ways is a block left unfilled."""

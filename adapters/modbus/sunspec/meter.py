@@ -15,10 +15,6 @@ class MeterUnit:
         self._invert = invert
         self._found: tuple[Choice, tuple[Point, ...]] | None = None
 
-    @property
-    def was_seen(self) -> bool:
-        return self._scanner.knows(self._unit)
-
     async def grid_w(self) -> float | None:
         found, self._found = self._found, None  # so that any failure looks it up again
         if found is None:

@@ -14,6 +14,12 @@ def setting(point: Point | None, bits: int, values: Values, save: Save) -> list[
     return [Write(point, bits, save)] if point and values.number(point) is not None else []
 
 
+def _saving(values: Values, *points: Point) -> list[Write]:
+    """Saves points now, even if only a later command changes them."""
+    known = [point for point in points if values.number(point) is not None]
+    return [Write(point, values[point], Save.TRY, side_effect=True) for point in known]
+
+
 def arm(timer: Point | None, valid_s: float, values: Values, restart: bool) -> list[Write]:
     """Set a revert timer. Zero would mean never, so it is rounded up."""
     if timer is None or values.number(timer) is None:
@@ -75,12 +81,12 @@ class Window:
         if values.number(self._delay):  # it would start the command at a random later time
             writes += setting(self._delay, 0, values, Save.TRY)
         if high < 0:
-            writes += setting(self._from_grid, 1, values, Save.MUST)
+            writes += setting(self._from_grid, 1, values, Save.TRY)
+        if taking_over and not self._forces(values):  # so the rates are the owner's
+            writes += _saving(values, self._out, self._in)
         rates = self._rates(self._out, self._in, high, -low, values)
         for write in rates:
             write.keep_alive = not taking_over
-            owners = taking_over and not self._forces(values)
-            write.save = Save.TRY if owners and values.number(write.point) is not None else Save.NO
         # The standard does not say which write restarts the timer, so both are repeated.
         return [*writes, *rates, Write(self.switch, _BOTH_LIMITS, keep_alive=True)]
 
@@ -152,7 +158,6 @@ class Setpoint:
         bits = self._bits(target, 1000 * command.power_kw, pv_w, values)
         mode = _WATTS_MODE if target is self._watts else _PERCENT_MODE
         enabled = values.get(self.switch) == 1
-        owners = not enabled and values.number(target) is not None
         # A change of mode would wake the other setpoint, and half of a 32-bit one is nonsense.
         torn = not whole and (values.get(target, 0) ^ bits) >> 16
         pause = enabled and (torn or values.number(self._mode) not in (mode, None))
@@ -162,7 +167,8 @@ class Setpoint:
             *setting(self._enable_after, 0, values, Save.TRY),
             *arm(self.timer, valid_s, values, restart=not enabled),
             *setting(self._mode, mode, values, Save.TRY),
-            Write(target, bits, Save.TRY if owners else Save.NO, keep_alive=enabled),
+            *([] if enabled else _saving(values, target)),
+            Write(target, bits, keep_alive=enabled),
             Write(self.switch, 1, keep_alive=True),
         ]
 

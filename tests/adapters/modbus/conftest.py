@@ -4,7 +4,10 @@ from tests.adapters.modbus.server import Server
 from thetawatt.adapters.modbus import make_inverter, make_meter
 from thetawatt.config.inverter import InverterSettings, MeterSettings
 from thetawatt.controller.clock import VirtualClock
+from thetawatt.controller.site import Battery
 from thetawatt.controller.store import MemoryStore
+
+BATTERY = Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5)
 
 
 class Bench:
@@ -21,7 +24,7 @@ class Bench:
 
     def inverter(self, profile="sunspec", **keys):
         settings = InverterSettings(profile=profile, **self._address(keys))
-        self._devices.append(make_inverter(settings, self.store, self.clock))
+        self._devices.append(make_inverter(settings, self.store, self.clock, BATTERY))
         return self._devices[-1]
 
     def meter(self, profile="sunspec", **keys):

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import pytest
 
@@ -79,19 +80,64 @@ async def test_the_owner_can_vouch_that_writes_are_volatile(bench):
     assert (device.writes.flash, device.writes.volatile) == (0, 3)
 
 
-async def test_a_full_disk_stops_only_changes_that_would_outlast_a_release(bench):
-    registers, bench.store = window_device(), Disk()
-    bench.store.full = True
+@pytest.mark.parametrize("make", [window_device, setpoint_device])
+async def test_a_full_disk_costs_a_sunspec_device_neither_control_nor_its_settings(bench, make):
+    registers, bench.store = make(), Disk()
+    bench.store.full, before = True, dict(registers.registers)
     device = await bench.sunspec(registers)
-    await device.apply(DISCHARGE, 60)
+    for command in (CHARGE, HOLD, DISCHARGE):
+        await device.apply(command, 60)
+        assert (await device.read()).command_in_force
+    await device.restore()
+    assert registers.registers == before
+
+
+async def test_a_full_disk_stops_only_changes_that_would_outlast_a_release(bench):
+    bench.store = Disk()
+    bench.store.full = True
+    device = await connect(bench, "huawei")
+    await device.apply(CHARGE, 60)
     for _ in range(2):
         bench.server.take()
-        with pytest.raises(DeviceError, match=r"124\.ChaGriSet was left alone.*the disk is full"):
-            await device.apply(CHARGE, 60)
+        with pytest.raises(DeviceError, match=r"charge_limit was left alone.*the disk is full"):
+            await device.apply(HOLD, 60)
         assert not bench.server.take_writes()
     bench.store.full = False
+    await device.apply(HOLD, 60)
+    assert "discharge_limit" in bench.store.flushed
+
+
+@pytest.mark.parametrize(
+    "registers", [window_device(OutWRte=0, InWRte=0), setpoint_device(WSet=0)], ids=["124", "704"]
+)
+async def test_a_setting_that_only_a_later_command_changes_is_put_back(bench, registers):
+    before = dict(registers.registers)
+    device = await bench.sunspec(registers)
+    await device.apply(HOLD, 60)
     await device.apply(CHARGE, 60)
-    assert "ChaGriSet" in bench.store.flushed
+    await device.restore()
+    assert registers.registers == before
+
+
+@pytest.mark.parametrize(("code", "is_kept"), [(3, False), (6, True)])
+async def test_a_refused_setting_is_kept_only_if_trying_again_may_help(bench, code, is_kept):
+    registers = window_device()
+    device = await bench.sunspec(registers)
+    await device.apply(CHARGE, 60)
+    timer = registers.address("124.InOutWRte_RvrtTms")
+    bench.server.rules.append(lambda frame: frame.is_write and frame.address == timer and code)
+    with pytest.raises(DeviceError) if is_kept else nullcontext():
+        await device.restore()
+    assert (registers["124.StorCtl_Mod"], registers["124.ChaGriSet"]) == (0, 0)
+    kept = {"version": 1, "devices": {"Acme Hybrid A1": [["124.InOutWRte_RvrtTms", 0]]}}
+    assert bench.store.get(KEY) == (kept if is_kept else None)
+
+
+async def test_a_refused_write_takes_nothing_from_the_flash_budget(bench):
+    device = await bench.sunspec(window_device(), lambda frame: frame.is_write and 6)
+    with pytest.raises(DeviceError, match="busy"):
+        await device.apply(CHARGE, 60)
+    assert (device.writes.flash, device.writes.total) == (0, 1)
 
 
 async def test_settings_saved_from_another_device_are_kept_but_not_applied(bench):
@@ -124,9 +170,10 @@ async def test_damaged_records_are_never_written_to_the_device(bench, stored):
 
 async def test_a_newer_record_is_left_alone(bench):
     bench.store = Disk({"version": 2})
-    device = await bench.sunspec(window_device())
+    device = await connect(bench, "huawei")
+    await device.apply(CHARGE, 60)
     with pytest.raises(DeviceError, match="a newer thetawatt"):
-        await device.apply(CHARGE, 60)
+        await device.apply(HOLD, 60)
     assert bench.store.get(KEY) == {"version": 2}
 
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import pytest
 
 from tests.adapters.modbus.sunspec_map import SunSpecMap, common, inverter, modules, storage
+from thetawatt.cli.service.parts import make_inverter, make_meter
 from thetawatt.config.inverter import MQTT_PROFILES, profile_names
+from thetawatt.config.site import SiteFile
 from thetawatt.controller.device import Command, Control, DeviceError
 
 
@@ -353,11 +355,30 @@ async def test_power_is_clamped_and_never_rounded_up(bench, name, power_kw, fram
     assert frame in await writes(bench, device.apply(Command.forced(power_kw), 90))
 
 
-@pytest.mark.parametrize(
-    ("name", "hole"), [("huawei", {37046: [-1, -1]}), ("victron", {821: 0x8000})]
-)
-async def test_no_write_is_computed_from_a_missing_value(bench, name, hole):
-    device = await connect(bench, name, hole)
+@pytest.mark.parametrize("rating", [[0, 0], [-1, -1], None])
+async def test_huawei_is_steered_without_a_rating(bench, rating):
+    device = await connect(bench, "huawei", {37046: rating or []})
+    if rating is None:
+        del bench.registers[37046]
+    assert (await device.read()).max_charge_kw is None
+    assert await writes(bench, device.apply(CHARGE, 90)) == VENDORS["huawei"].charge
+
+
+async def test_a_power_that_rounds_to_nothing_is_no_lasting_hold(bench):
+    device = await connect(bench, "huawei")
+    assert (await writes(bench, device.apply(Command.forced(0.0004), 90)))[-1] == (6, 47100, [2])
+
+
+async def test_sungrow_keeps_a_mode_that_is_not_ours(bench):
+    device = await connect(bench, "sungrow", {13049: [4, 0, 700]})
+    assert await writes(bench, device.restore()) == []
+    await device.apply(CHARGE, 90)
+    await device.restore()
+    assert [bench.registers[address] for address in (13049, 13050, 13051)] == [4, 0xCC, 700]
+
+
+async def test_no_write_is_computed_from_a_missing_value(bench):
+    device = await connect(bench, "victron", {821: 0x8000})
     with pytest.raises(DeviceError, match="no value"):
         await device.apply(CHARGE, 90)
     assert not bench.server.take_writes()
@@ -404,19 +425,44 @@ async def test_huawei_gets_its_pause_after_connecting(bench):
     assert bench.clock.monotonic_s() == 1.5
 
 
+@pytest.mark.parametrize("transport", ["tcp", "rtu-over-tcp"])
+async def test_a_meter_on_the_inverters_line_shares_its_connection(bench, transport):
+    meter = SunSpecMap(common(), (203, {"W": -350, "W_SF": 0})).registers
+    server = await bench.serve(
+        {1: table(VENDORS["marstek"].holding), 2: meter}, rtu=transport != "tcp"
+    )
+    server.one_client = True
+    line = {"host": "127.0.0.1", "port": server.port, "transport": transport}
+    settings = SiteFile(
+        timezone="UTC",
+        battery={"capacity_kwh": 5, "max_charge_kw": 2, "max_discharge_kw": 2},
+        inverter=line | {"profile": "marstek"},
+        meter=line | {"profile": "sunspec", "unit_id": 2},
+    )
+    assert make_meter(settings, None, bench.clock) is None
+    device = make_inverter(settings, None, bench.store, bench.clock)
+    assert await figures(device) == (55, -1.2, -0.35, None)
+    del server.holding[2]
+    assert await figures(device) == (55, -1.2, None, None)
+    assert await writes(bench, device.apply(CHARGE, 90)) == VENDORS["marstek"].charge
+    assert server.connections == 1
+    await device.close()
+
+
 async def test_a_vendors_meter_reads_only_the_grid(bench):
     await connect(bench, "sma")
     assert (await bench.meter("sma").read()).grid_kw == -0.35
     assert bench.server.take() == [(3, 3, 30865, 4)]
 
 
-async def test_fronius_frames(bench):
+@pytest.mark.parametrize("profile", ["fronius", "sunspec"])
+async def test_fronius_frames(bench, profile):
     # Padded so that model 124 lies where a GEN24 in integer mode has it.
     inputs = modules(("", 1000), ("", 2000), ("", 1200), ("", 0))
-    own = SunSpecMap(common(), inverter(), (64001, 129), inputs, storage(ChaState=5500))
+    own = SunSpecMap(common(Mn="Fronius"), inverter(), (64001, 129), inputs, storage(ChaState=5500))
     meter = SunSpecMap(common(), (203, {"W": -350, "W_SF": 0}))
     await bench.serve({1: own.registers, 200: meter.registers})
-    device = await bench.open("fronius")
+    device = await bench.open(profile)
     assert await figures(device) == (55, -1.2, -0.35, 3)
     assert bench.server.take() == [(1, 3, 40070, 42), (1, 3, 40253, 116), (200, 3, 40070, 23)]
     mode = (16, 40348, [3])

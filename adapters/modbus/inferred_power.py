@@ -1,0 +1,62 @@
+"""Battery power for a device that does not measure it, from our command, the meter and SoC."""
+
+from ...controller.device import Command
+from ...controller.site import Battery
+
+_SETTLE_S = 10.0  # by then any inverter has reached a new power
+_TREND_SPAN_S = 300.0
+_SOC_STEP_PERCENT = 1.0  # the coarsest that devices report
+
+
+class InferredPower:
+    """A forced power is taken as given, and within a window the trend of SoC stands in.
+
+    A new command counts only as far as the meter has answered it. Were it believed at once, the
+    inverter's delay would look like a change of load, and a loop on the meter would wind up.
+    """
+
+    def __init__(self, battery: Battery) -> None:
+        self._battery = battery
+        self._own_mode = Command.window(-battery.max_charge_kw, battery.max_discharge_kw, 0.0)
+        self._command = self._own_mode
+        self._commanded_s = 0.0
+        self._power_kw = self._trend_kw = 0.0
+        self._last: tuple[float, float] | None = None  # SoC and grid power
+        self._mark: tuple[float, float] | None = None  # an SoC, and when it first showed
+
+    def update(
+        self, soc_percent: float, grid_kw: float, command: Command | None, monotonic_s: float
+    ) -> float:
+        """`command` is the one in force, or None in the device's own mode."""
+        command = command or self._own_mode
+        if command.kind != self._command.kind:
+            self._trend_kw, self._mark = 0.0, None
+        if (command.min_kw, command.max_kw) != (self._command.min_kw, self._command.max_kw):
+            self._commanded_s = monotonic_s
+        last_percent, last_grid_kw = self._last or (soc_percent, grid_kw)
+        self._command, self._last = command, (soc_percent, grid_kw)
+        self._follow_trend(soc_percent, soc_percent != last_percent, monotonic_s)
+
+        goal_kw = min(max(self._trend_kw, command.min_kw), command.max_kw)
+        if soc_percent >= 100 if goal_kw < 0 else soc_percent <= 0:
+            goal_kw = 0.0
+        if grid_kw != last_grid_kw and monotonic_s - self._commanded_s > _SETTLE_S:
+            self._power_kw = goal_kw
+        low_kw, high_kw = sorted((self._power_kw, goal_kw))
+        self._power_kw = min(max(self._power_kw + last_grid_kw - grid_kw, low_kw), high_kw)
+        return self._power_kw
+
+    def _follow_trend(self, soc_percent: float, has_moved: bool, monotonic_s: float) -> None:
+        """Timed from one step of SoC to another, since SoC says nothing in between."""
+        if self._mark is None:
+            self._mark = (soc_percent, monotonic_s) if has_moved else None
+            return
+        fall_percent, span_s = self._mark[0] - soc_percent, monotonic_s - self._mark[1]
+        if span_s < _TREND_SPAN_S:
+            return
+        kw_per_percent = self._battery.capacity_kwh * 36 / span_s
+        if has_moved:
+            self._trend_kw, self._mark = fall_percent * kw_per_percent, (soc_percent, monotonic_s)
+        else:
+            most_kw = (abs(fall_percent) + _SOC_STEP_PERCENT) * kw_per_percent
+            self._trend_kw = min(max(self._trend_kw, -most_kw), most_kw)
