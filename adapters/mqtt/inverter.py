@@ -41,11 +41,11 @@ class MqttInverter:
         portal_id = mqtt.portal_id if settings.inverter.profile == "victron-mqtt" else None
         usual = victron_sources(portal_id) if portal_id else standard_sources(settings.mqtt_prefix)
         sources = inverted(usual | own_sources(mqtt.readings), settings.inverter)
+        if settings.meter is not None:
+            del sources["grid_kw"]
         if portal_id:
             self._sensors: MqttSensors = VictronSensors(portal_id, sources, bus, clock)
             return
-        if settings.meter is not None:
-            del sources["grid_kw"]
         self._sensors = MqttSensors(sources, bus, clock)
         self._dialect = self._dialect or StandardDialect(settings.mqtt_prefix, settings.inverter)
 

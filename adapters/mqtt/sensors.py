@@ -108,7 +108,7 @@ class MqttSensors:
             max_discharge_kw=values.get("max_discharge_kw"),
             grid_up=values.get("grid_up") != 0,
             age_s=age_s,
-            source=(self._values.silent_topics(oldest) or oldest.topics)[0],
+            source=self._values.describe(oldest),
         )
 
     async def close(self) -> None:
@@ -123,8 +123,10 @@ class VictronSensors(MqttSensors):
 
     def __init__(self, portal_id: str, sources: Sources, bus: Bus, clock: Clock) -> None:
         super().__init__(sources, bus, clock)
-        self._gx_prefix = f"N/{portal_id}/"
-        self._values.watch(f"N/{portal_id}/heartbeat")
+        topics = [topic for source in sources.values() for topic in source.topics]
+        self._gx_topics = [topic for topic in topics if topic.startswith(f"N/{portal_id}/")]
+        self._gx_topics.append(f"N/{portal_id}/heartbeat")
+        self._values.watch(*self._gx_topics)
         self._keepalive_topic = f"R/{portal_id}/keepalive"
         self._asked_s = -inf
         bus.on_connect(self._start_afresh)
@@ -133,10 +135,8 @@ class VictronSensors(MqttSensors):
         reading = await super().read()
         waited_s = self._clock.monotonic_s() - self._asked_s
         # Changes may have been missed during a silence, so everything is asked for again.
-        incomplete = reading.age_s > _VICTRON_KEEPALIVE_S or None in (
-            reading.soc_percent,
-            reading.battery_kw,
-            reading.grid_kw,
+        incomplete = reading.age_s > _VICTRON_KEEPALIVE_S or any(
+            getattr(reading, name) is None for name in _ESSENTIAL if name in self._sources
         )
         if waited_s >= (_VICTRON_REDUMP_S if incomplete else _VICTRON_KEEPALIVE_S):
             quiet = json.dumps({"keepalive-options": ["suppress-republish"]})
@@ -148,9 +148,9 @@ class VictronSensors(MqttSensors):
         return reading
 
     def _age_s(self, source: Source) -> float:
-        if not source.topics[0].startswith(self._gx_prefix):
+        if source.topics[0] not in self._gx_topics:
             return super()._age_s(source)
-        return self._clock.monotonic_s() - self._values.heard_s
+        return self._clock.monotonic_s() - max(self._values.heard_s(*self._gx_topics))
 
     def _start_afresh(self) -> None:
         self._values.forget()

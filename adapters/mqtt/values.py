@@ -33,7 +33,7 @@ class TopicValues:
         self._clock = clock
         self._latest: dict[str, tuple[bytes, float] | None] = {}
         self._parsed: dict[str, Any] = {}
-        self.heard_s = -inf
+        self._replayed: set[str] = set()
 
     def watch(self, *topics: str) -> None:
         for topic in topics:
@@ -45,8 +45,15 @@ class TopicValues:
         self._latest = dict.fromkeys(self._latest)
         self._parsed.clear()
 
-    def silent_topics(self, source: Source) -> list[str]:
-        return [topic for topic in source.topics if self._latest[topic] is None]
+    def heard_s(self, *topics: str) -> list[float]:
+        """When each last had a message."""
+        return [entry[1] if (entry := self._latest[topic]) else -inf for topic in topics]
+
+    def describe(self, source: Source) -> str:
+        """The topic that has been silent for longest."""
+        topic = min(source.topics, key=self.heard_s)
+        only_replayed = topic in self._replayed and self._latest[topic] is None
+        return f"{topic} (its retained message does not count)" if only_replayed else topic
 
     def value(self, source: Source) -> float | None:
         parts = [self._number(topic, source) for topic in source.topics]
@@ -56,14 +63,14 @@ class TopicValues:
         return sum(known) * source.factor
 
     def age_s(self, source: Source) -> float:
-        latest = [self._latest[topic] for topic in source.topics]
-        age_s = self._clock.monotonic_s() - min(entry[1] if entry else -inf for entry in latest)
+        age_s = self._clock.monotonic_s() - min(self.heard_s(*source.topics))
         return age_s if source.max_age_s is None else max(age_s - source.max_age_s, 0.0)
 
     def _receive(self, message: Message) -> None:
-        if not message.retained and len(message.payload) <= _MAX_PAYLOAD_BYTES:
-            self.heard_s = self._clock.monotonic_s()
-            self._latest[message.topic] = message.payload, self.heard_s
+        if message.retained:
+            self._replayed.add(message.topic)
+        elif len(message.payload) <= _MAX_PAYLOAD_BYTES:
+            self._latest[message.topic] = message.payload, self._clock.monotonic_s()
             self._parsed.pop(message.topic, None)
 
     def _number(self, topic: str, source: Source) -> float | None:

@@ -56,7 +56,8 @@ async def test_a_retained_state_counts_for_nothing():
     wire = Wire()
     wire.say(STATE, {"soc_percent": 55, "battery_kw": 0, "grid_kw": 5}, retained=True)
     reading = await wire.inverter.read()
-    assert (reading.grid_kw, reading.age_s, reading.source) == (None, float("inf"), STATE)
+    assert (reading.grid_kw, reading.age_s) == (None, float("inf"))
+    assert reading.source == f"{STATE} (its retained message does not count)"
 
 
 @pytest.mark.parametrize(
@@ -128,6 +129,15 @@ async def test_own_commands(payload, command, sent, control, has_watchdog):
     await wire.inverter.release()
     assert wire.sent == [("set", sent), ("set", "auto")]
     assert (device.control, device.has_watchdog) == (control, has_watchdog)
+
+
+async def test_another_sensor_does_not_keep_a_silent_victron_fresh():
+    grid = {"topic": "meter", "unit": "W", "positive": "import"}
+    wire = Wire("victron-mqtt", portal_id="c0ffee", readings={"grid": grid})
+    wire.say("N/c0ffee/system/0/Dc/Battery/Soc", {"value": 80})
+    wire.clock.advance(600)
+    wire.say("meter", 100)
+    assert (await wire.inverter.read()).age_s == 600
 
 
 async def test_victron_is_asked_for_everything_once_and_then_kept_alive_quietly():
