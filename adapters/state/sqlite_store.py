@@ -164,6 +164,9 @@ class SqliteStore(MemoryStore):
         self._unread = False
 
     def _failed(self, error: Exception) -> None:
+        if _is_damage(error):
+            self._error = f"{self.path} is damaged ({error}); `run` sets it aside and starts afresh"
+            return
         cause = error.strerror if isinstance(error, OSError) else error
         self._error = (
             f"cannot save to {self.path}: {cause}; "

@@ -71,6 +71,7 @@ async def test_a_damaged_file_is_kept_aside_and_replaced(opened, path):
     path.parent.mkdir()
     path.write_bytes(b"not a database" * 100)
     store = opened()
+    assert "is damaged" in store.error
     store.put("a", 1)
     assert await store.flush()
     assert (opened().get("a"), store.error) == (1, None)
