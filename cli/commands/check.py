@@ -14,7 +14,7 @@ from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.clock import SystemClock
 from ...controller.decision import Measurement
-from ...controller.device import Capabilities, Control, DeviceError
+from ...controller.device import Capabilities, Control, Reading
 from ...controller.driver import why_not_controlled
 from ...controller.forecast import Feeds
 from ...controller.forecasting.forecaster import Forecaster
@@ -44,12 +44,14 @@ def command(site_file: Path) -> None:
     if report.problems:
         click.echo(f"\nNot ready: mend what is marked as a problem ({report.problems}).")
         sys.exit(1)
-    click.echo(f"\nReady. Watch it for a day first: thetawatt run {site_file} --dry-run")
+    verdict = "It can be watched, but not controlled" if report.only_reads else "Ready"
+    click.echo(f"\n{verdict}. Start with a day's dry run: thetawatt run {site_file} --dry-run")
 
 
 class _Report:
     def __init__(self) -> None:
         self.problems = 0
+        self.only_reads = False
 
     def add(self, level: str, subject: str, text: str) -> None:
         self.problems += level == "problem"
@@ -76,17 +78,19 @@ async def _check(settings: SiteFile, report: _Report) -> None:
         await feeds.refresh()
         await feeds.close()
         _check_feeds(site, feeds, clock.now_s(), report)
-        try:
-            device, now = await probe(site, pace, inverter, meter, clock)
-        except DeviceError as error:
-            report.add("problem", "inverter", str(error))
-        else:
-            _check_device(site, pace, device, report)
-            _check_reading(now, report)
+        found = await probe(site, pace, inverter, meter, clock)
+    if found.device:
+        _check_device(site, pace, found.device, report)
+    if found.measurement:
+        _check_reading(found.measurement, report)
+    elif found.reading:
+        report.add("problem", "readings", found.problem + _known_part(found.reading))
+    else:
+        report.add("problem", "inverter", found.problem)
 
 
 def _check_state_dir(folder: Path, error: str | None, report: _Report) -> None:
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    existing = next(filter(os.path.exists, (folder, *folder.resolve().parents)))
     if error or not (existing.is_dir() and os.access(existing, os.W_OK)):
         cure = error or f"cannot write to {folder}; name a folder that this user can write to"
         report.add("problem", "state_dir", cure)
@@ -117,8 +121,12 @@ def _check_device(site: Site, pace: Pace, device: Capabilities, report: _Report)
     report.add("ok", "inverter", device.description)
     for note in device.notes:
         report.add("note", "inverter", note)
-    if problem := why_not_controlled(device, pace):
-        report.add("problem", "control", problem)
+    if device.control is Control.NONE:
+        report.only_reads = True
+    elif problem := why_not_controlled(device, pace):
+        # Not opting in is the owner's choice, and no fault.
+        report.only_reads = not (device.has_watchdog or pace.allow_without_watchdog)
+        report.add("warning" if report.only_reads else "problem", "control", problem)
     elif device.has_watchdog:
         lasts_s = device.watchdog_s or pace.valid_s
         report.add("ok", "control", f"{_STYLES[device.control]}; watchdog of {lasts_s:g} s")
@@ -141,6 +149,15 @@ def _check_device(site: Site, pace: Pace, device: Capabilities, report: _Report)
             )
     if site.pv.curtail and not device.can_curtail:
         report.add("warning", "pv.curtail", "this device cannot curtail, so it has no effect")
+
+
+def _known_part(reading: Reading) -> str:
+    known = [
+        f"{name} {value:g}"
+        for name in ("soc_percent", "battery_kw", "grid_kw", "pv_kw")
+        if (value := getattr(reading, name)) is not None
+    ]
+    return f" (read: {', '.join(known)})" if known else ""
 
 
 def _check_reading(now: Measurement, report: _Report) -> None:

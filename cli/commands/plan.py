@@ -65,7 +65,9 @@ async def _plan(
         if soc_percent is None:
             inverter = make_inverter(settings, link, scratch, clock)
             meter = make_meter(settings, link, clock)
-            _, now = await probe(decider.site, pace, inverter, meter, clock)
+            found = await probe(decider.site, pace, inverter, meter, clock)
+            if (now := found.measurement) is None:
+                raise DeviceError(found.problem)
         else:
             now = Measurement(
                 time_s=clock.now_s(),

@@ -34,14 +34,19 @@ async def _release(settings: SiteFile) -> str:
     clock = SystemClock()
     async with visiting(settings) as (store, link):
         inverter = make_inverter(settings, link, store, clock)
+        if store.error:
+            click.echo(f"Warning: saved settings may be lost: {store.error}", err=True)
         try:
             device = await inverter.open()
-            if device.control is Control.NONE:
-                return f"Nothing to release: {device.description} is read-only."
+            # Even on one that seems read-only: it may be starting up, with our command on it.
             await inverter.restore()
         finally:
             await inverter.close()
             budget = WriteBudget(settings.control.flash_writes_per_day, store, clock)
             budget.count(inverter.writes.flash)
             await store.flush()
+    if device.control is Control.NONE and not inverter.writes.total:
+        return f"Nothing to release: {device.description} is read-only."
+    if device.has_watchdog and device.watchdog_s and not inverter.writes.total:
+        return f"{device.description} drops any command by itself within {device.watchdog_s:g} s."
     return f"Released {device.description} to its own mode; writes needed: {inverter.writes.total}."

@@ -1,34 +1,54 @@
-"""Takes one trusted measurement from a site's devices, without writing."""
+"""Takes one look at a site's devices, without writing."""
+
+from dataclasses import dataclass
+
+import click
 
 from ...controller.clock import Clock
 from ...controller.decision import Measurement
-from ...controller.device import Capabilities, DeviceError, Inverter, Meter
+from ...controller.device import Capabilities, Inverter, Meter, Reading
 from ...controller.driver import Driver
 from ...controller.pace import Pace
 from ...controller.safety.validation import UntrustedError, Validator
 from ...controller.site import Site
 from ...controller.store import MemoryStore
 
-_WAIT_S = 10.0  # for a device that sends its readings when it likes
 _POLL_S = 0.2
+_QUIET_WAIT_S = 3.0
+
+
+@dataclass(slots=True)
+class Findings:
+    """As far as it got. Without a measurement, `problem` has the cause and the cure."""
+
+    device: Capabilities | None = None
+    reading: Reading | None = None
+    measurement: Measurement | None = None
+    problem: str = ""
 
 
 async def probe(
     site: Site, pace: Pace, inverter: Inverter, meter: Meter | None, clock: Clock
-) -> tuple[Capabilities, Measurement]:
-    """Raises DeviceError with the cause and the cure."""
+) -> Findings:
+    """Waits for a device that sends its readings when it likes, as long as the daemon would."""
     driver = Driver(inverter, meter, pace, MemoryStore(), clock, dry_run=True)
     validator = Validator(site, pace.tick_s, pace.stale_after_s)
-    deadline_s = clock.monotonic_s() + _WAIT_S
+    started_s, has_said = clock.monotonic_s(), False
     try:
         while (reading := await driver.read()) is not None:
-            assert driver.device is not None
             try:
-                return driver.device, validator.measure(reading, clock.now_s(), clock.monotonic_s())
+                now = validator.measure(reading, clock.now_s(), clock.monotonic_s())
+                return Findings(driver.device, reading, now)
             except UntrustedError as error:
-                if reading.age_s <= pace.stale_after_s or clock.monotonic_s() > deadline_s:
-                    raise DeviceError(driver.meter_problem or str(error)) from None
+                waited_s = clock.monotonic_s() - started_s
+                if reading.age_s <= pace.stale_after_s or waited_s > pace.stale_after_s:
+                    problem = driver.meter_problem or str(error)
+                    return Findings(driver.device, reading, problem=problem)
+            if waited_s > _QUIET_WAIT_S and not has_said:
+                click.echo(f"Waiting up to {pace.stale_after_s:g} s for {reading.source}", err=True)
+                has_said = True
             await clock.sleep(_POLL_S)
-        raise DeviceError("; ".join(fault.message for fault in driver.faults.values()))
+        problem = "; ".join(fault.message for fault in driver.faults.values())
+        return Findings(driver.device, problem=problem)
     finally:
         await driver.close()
