@@ -25,6 +25,7 @@ _SOURCES = (
 )
 # In euros, pounds or dollars, a fee or fixed price above this was meant in cents.
 _MAX_STRONG_CURRENCY = 2
+_MOST_SHARE = 2  # a larger `multiply_by` is an exchange rate
 
 
 class TariffSettings(GeneralSources):
@@ -48,6 +49,8 @@ class TariffSettings(GeneralSources):
     same_source: bool = False
     """For export: use import's source, without import's fees and tax."""
 
+    hourly: bool = False
+    """Take each hour's mean of the source's prices, for a contract that is billed by the hour."""
     multiply_by: float = Field(1, ge=-1e5, le=1e5)
     """A factor on the source's price, such as an exchange rate or a supplier's share."""
     add: Money = 0
@@ -121,8 +124,7 @@ class PriceSettings(Section):
             raise BadKeyError("import.same_source", "is for export; name import's source here")
         if self.export and self.export.same_source and not self.import_:
             raise BadKeyError("export.same_source", "needs prices.import; add it")
-        tariffs = {k: t for k, t in (("import", self.import_), ("export", self.export)) if t}
-        currencies = sorted(filter(None, {tariff._currency() for tariff in tariffs.values()}))
+        currencies = sorted(filter(None, {t._currency() for t in self._by_side().values()}))
         if len(currencies) > 1:
             raise BadKeyError(
                 "export",
@@ -130,11 +132,21 @@ class PriceSettings(Section):
                 "choose one currency, or convert with multiply_by",
             )
         if currencies in (["EUR"], ["GBP"], ["AUD"]):
-            for side, tariff in tariffs.items():
-                for key, amount in tariff._largest_amounts().items():
-                    if abs(amount) > _MAX_STRONG_CURRENCY:
-                        raise BadKeyError(
-                            f"{side}.{key}",
-                            f"{amount:g} per kWh looks like cents; write {amount / 100:g}",
-                        )
+            self.refuse_cents(_MAX_STRONG_CURRENCY, _MAX_STRONG_CURRENCY)
         return self
+
+    def refuse_cents(self, most: float, most_at_times: float) -> None:
+        """Raises BadKeyError for a larger amount, unless a factor may change the currency."""
+        tariffs = self._by_side()
+        if any(tariff.multiply_by > _MOST_SHARE for tariff in tariffs.values()):
+            return
+        for side, tariff in tariffs.items():
+            for key, amount in tariff._largest_amounts().items():
+                if abs(amount) > (most_at_times if key == "time_of_use" else most):
+                    raise BadKeyError(
+                        f"{side}.{key}",
+                        f"{amount:g} per kWh looks like cents; write {amount / 100:g}",
+                    )
+
+    def _by_side(self) -> dict[str, TariffSettings]:
+        return {k: t for k, t in (("import", self.import_), ("export", self.export)) if t}

@@ -122,7 +122,7 @@ class UrlSource(Layout):
 
 
 class HomeAssistantSource(Layout):
-    """A sensor whose attributes hold a series. The Nord Pool sensor needs no mapping."""
+    """A sensor whose attributes hold a series. A list of times and values needs no mapping."""
 
     entity: Annotated[str, matching(r"\w+\.\w+", "an entity id, such as sensor.nordpool")]
     """The entity id."""

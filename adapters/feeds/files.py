@@ -4,9 +4,13 @@ import asyncio
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from ...controller.series import Series
 from .feed import DAY_S, PAST_S, Columns, Context, Feed
 from .replay import replay_shift_s, replayed
+
+_SETTLE_S = 10.0
 
 
 class FileFeed(Feed):
@@ -23,6 +27,7 @@ class FileFeed(Feed):
         self._path = path
         self._read = read
         self._version = _version(path)
+        self._doubted: tuple[object, float] = (None, 0.0)  # a version, and when it was first seen
         self.columns = read(path)
         self._good_at_s = context.clock.now_s()
 
@@ -31,25 +36,32 @@ class FileFeed(Feed):
 
     async def _update(self) -> None:
         version = await asyncio.to_thread(_version, self._path)
-        if version == self._version:
+        now_s = self._context.clock.now_s()
+        doubted, since_s = self._doubted
+        if version == self._version or (version == doubted and 0 <= now_s - since_s < _SETTLE_S):
             return
         self._version = version
         columns = await asyncio.to_thread(self._read, self._path)
         if await asyncio.to_thread(_version, self._path) != version:
             return  # it is still being written, and its last number may be cut short
-        now_s = self._good_at_s = self._context.clock.now_s()
+        last_s = _span_s(columns)[1]
+        if version != doubted and last_s <= now_s and last_s < _span_s(self.columns)[1]:
+            # Its writer may not have reached the present yet.
+            self._version, self._doubted = (), (version, now_s)
+            return
+        self._good_at_s = now_s
         self._replace({name: self._after_past(name, s, now_s) for name, s in columns.items()})
         self._report(None)
 
     def _after_past(self, column: str, series: Series, now_s: float) -> Series:
-        """A file that holds only what is ahead still builds up a past to estimate from."""
+        """A file that holds only tomorrow keeps the rest of today, and a past to estimate from."""
         old = Feed.series(self, column, now_s)
-        over = old.end_s <= now_s
-        return Series(old.start_s[over], old.end_s[over], old.values[over]).overlaid_with(series)
+        kept = (old.end_s <= now_s) | (old.start_s < series.start_s[0])
+        end_s = np.minimum(old.end_s[kept], max(now_s, series.start_s[0]))
+        return Series(old.start_s[kept], end_s, old.values[kept]).overlaid_with(series)
 
     def _span_s(self, now_s: float) -> tuple[float, float]:
-        first_s = min(float(series.start_s[0]) for series in self.columns.values())
-        return first_s, min(float(series.end_s[-1]) for series in self.columns.values())
+        return _span_s(self.columns)
 
     def _covers_until_s(self, now_s: float) -> float:
         return self._span_s(now_s)[1]
@@ -103,6 +115,12 @@ class ReplayFeed(FileFeed):
     def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
         stale = super()._shortfall(now_s, until_s)
         return stale and f"{self._path} has no rows for this weekday; give it a whole week"
+
+
+def _span_s(columns: Columns) -> tuple[float, float]:
+    """That of the prices, if there are any: the learnt forecast fills in for load and PV."""
+    parts = [s for name, s in columns.items() if name.endswith("_price")] or list(columns.values())
+    return min(float(s.start_s[0]) for s in parts), min(float(s.end_s[-1]) for s in parts)
 
 
 def _version(path: Path) -> tuple[int, ...] | None:

@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...config.base import Section
+from ...config.base import BadKeyError, Section
 from ...config.errors import InputError
 from ...config.periods import Period
+from ...config.price_levels import price_level
 from ...config.prices import PriceSettings, TariffSettings
 from ...config.site import SiteFile
 from ...controller.clock import Clock
@@ -16,6 +17,7 @@ from ...controller.forecast import FeedData, FeedStatus
 from ...controller.series import Series
 from ...controller.store import Store
 from ..mqtt.bus import Bus
+from ..readers import site_size_kw
 from .feed import AHEAD_S, DAY_S, PAST_S, Context, Feed
 from .fetcher import Fetcher
 from .history import read_history
@@ -24,6 +26,7 @@ from .sources import FeedMaker
 from .tariff import time_of_use, total, with_fees
 
 _LOOK_EVERY_S = 2.0
+_COLUMNS = "import_price", "export_price", "load_kw", "pv_kw"
 
 
 class SiteFeeds:
@@ -48,6 +51,7 @@ class SiteFeeds:
         self._tasks: dict[Feed, asyncio.Task[None]] = {}
         self._closed = False
         self._tariffs = _tariffs(settings.prices)
+        _refuse_cents(settings)
         context = Context(settings.name, self._zone, clock, store, self._invalidate)
         self._sources = self._open(FeedMaker(context, bus, fetcher or Fetcher(), self._start))
         self._feeds = list(dict.fromkeys(f for feeds in self._sources.values() for f in feeds))
@@ -85,32 +89,36 @@ class SiteFeeds:
     async def history(self) -> tuple[Series, Series] | None:
         """Load and PV from the seed files, if there are any. Raises InputError."""
         if seed := self._settings.forecast.history:
-            return await asyncio.to_thread(read_history, seed, self._zone)
+            return await asyncio.to_thread(read_history, seed, self._use("forecast.history"))
         return None
 
     def _open(self, maker: FeedMaker) -> dict[str, list[Feed]]:
         """The feeds whose sum is each column. A price that needs no fetching has none."""
-        prices, forecast = self._settings.prices, self._settings.forecast
+        forecast = self._settings.forecast
         unpriced = [c for c in ("import_price", "export_price") if c not in self._tariffs]
-        site_data = maker.site_data(forecast, unpriced)
+        site_data = maker.site_data(forecast, self._use("forecast"), unpriced)
         if unpriced and site_data is None:
             raise InputError(_NO_PRICE[unpriced[0]])
-        columns = "import_price", "export_price", "load_kw", "pv_kw"
-        sources = {c: [site_data] if site_data and c not in self._tariffs else [] for c in columns}
+        sources = {c: [site_data] if site_data and c not in self._tariffs else [] for c in _COLUMNS}
 
-        published_at = prices.published_at if "published_at" in prices.model_fields_set else None
         for column, (source, _) in self._tariffs.items():
             if isinstance(source, Section) and not sources[column]:
                 sharing = tuple(c for c, (other, _) in self._tariffs.items() if other == source)
                 place = f"prices.{column.removesuffix('_price')}"
-                feeds = maker.feeds(source, Use(place, sharing, self._zone, published_at))
+                feeds = maker.feeds(source, self._use(place, sharing))
                 sources |= dict.fromkeys(sharing, feeds)
         outside = ("pv_kw", "solar", forecast.solar), ("load_kw", "load", forecast.load)
         for column, key, section in outside:
             if section:
-                use = Use(f"forecast.{key}", (column,), self._zone)
+                use = self._use(f"forecast.{key}", (column,))
                 sources[column] = maker.feeds(section.source, use)
         return sources
+
+    def _use(self, place: str, columns: tuple[str, ...] = _COLUMNS) -> Use:
+        prices = self._settings.prices
+        is_set = place.startswith("prices") and "published_at" in prices.model_fields_set
+        published_at = prices.published_at if is_set else None
+        return Use(place, columns, self._zone, site_size_kw(self._settings), published_at)
 
     def _column(self, column: str, now_s: float) -> Series:
         parts = [feed.series(column, now_s) for feed in self._sources[column]]
@@ -153,6 +161,15 @@ _NO_PRICE = {
 }
 
 _Source = Section | tuple[Period, ...]
+
+
+def _refuse_cents(settings: SiteFile) -> None:
+    """Where no source names the currency, the time zone may."""
+    if level := price_level(settings.timezone):
+        try:
+            settings.prices.refuse_cents(level.usual, level.peak)
+        except BadKeyError as error:
+            raise InputError(f"prices.{error.key}: {error}") from None
 
 
 def _tariffs(prices: PriceSettings) -> dict[str, tuple[_Source, TariffSettings]]:

@@ -1,7 +1,7 @@
 """Turns a source's settings into the feeds that serve it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,8 @@ class FeedMaker:
     fetcher: Fetcher
     wake: Callable[[Feed], object]
 
-    def site_data(self, settings: ForecastSettings, needed: list[str]) -> Feed | None:
+    def site_data(self, settings: ForecastSettings, use: Use, needed: list[str]) -> Feed | None:
         """The forecast's file or topic, which must have the `needed` columns."""
-        zone = self.context.zone
 
         def checked(columns: Columns, origin: object) -> Columns:
             if missing := [column for column in needed if column not in columns]:
@@ -59,11 +58,11 @@ class FeedMaker:
             return columns
 
         def read(path: Path) -> Columns:
-            return checked(read_site_columns(path, zone), path)
+            return checked(read_site_columns(path, replace(use.request, allow_gaps=False)), path)
 
         def parse(payload: bytes) -> Columns:
             topic = str(settings.topic)
-            return checked(parse_site_columns(payload, topic, zone, allow_gaps=True), topic)
+            return checked(parse_site_columns(payload, topic, use.request), topic)
 
         if settings.file:
             kind = ReplayFeed if settings.replay else SiteDataFeed

@@ -15,6 +15,9 @@ _DAY_S = 86_400
 
 def with_fees(source: Series, tariff: TariffSettings, zone: ZoneInfo) -> Series:
     """The final price wherever the source has one."""
+    if tariff.hourly and len(source):
+        hours_s = np.arange(source.start_s[0] // 3600, source.end_s[-1] // 3600 + 1) * 3600
+        source = Series.on_edges(hours_s, source.mean_over(hours_s))
     price = Series(source.start_s, source.end_s, source.values * tariff.multiply_by + tariff.add)
     if tariff.add_by_time and len(price):
         charges = time_of_use(tariff.add_by_time, zone, price.start_s[0], price.end_s[-1])

@@ -1,6 +1,7 @@
 """Prices, solar and load from files and service replies, recognised by their content."""
 
 from .formats import parse_series, read_series
+from .plausibility import site_size_kw
 from .request import JsonMapping, NotPublishedError, Reading, Request, ServiceError
 from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
 
@@ -16,4 +17,5 @@ __all__ = [
     "read_series",
     "read_site_columns",
     "read_site_data",
+    "site_size_kw",
 ]

@@ -4,6 +4,7 @@ from .counters import counter_power, is_counter
 from .headers import COUNTER_WORDS, SITE_COLUMNS
 from .intervals import Intervals, intervals
 from .numbers import parse_numbers
+from .plausibility import refuse_high_power
 from .request import Kind
 from .source import quoted
 from .stamps import Times
@@ -51,7 +52,10 @@ def read_column(
         kwh = numbers.values * unit.factor
         if is_counter(table, name, times.stamps_s, kwh):
             return counter_power(table, name, times.stamps_s, kwh), unit
-    return intervals(table, name, times, numbers.values).converted(unit), unit
+    found = intervals(table, name, times, numbers.values).converted(unit)
+    if kind != "price":
+        refuse_high_power(found)
+    return found, unit
 
 
 def _unit(table: Table, name: str, kind: Kind, in_cells: str, usual: str) -> Unit:

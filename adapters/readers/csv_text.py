@@ -57,7 +57,9 @@ def parse_csv(source: Source, text: str) -> Table:
             _fit(source, line, cells, len(names))
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     lines, body = zip(*rows, strict=True)
-    return Table(source, names, body, lines, "line", header_line, separator, title)
+    return Table(
+        source, names, body, lines, "line", header_line, separator, title, text[-1] == "\n"
+    )
 
 
 def _is_quoted_whole(text: str) -> bool:

@@ -1,19 +1,26 @@
-"""Catches prices in a unit other than the one that a hand-made file claims."""
+"""Catches values in a unit other than the one that a hand-made file claims."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...config.price_levels import STRONG_CURRENCY, price_level
 from .intervals import Intervals
 from .source import quoted
 from .units import Unit, split_name
+
+if TYPE_CHECKING:
+    from ...config.site import SiteFile
 
 # Per kWh, about the price cap of each currency's markets, with tax. Others have no check.
 _CEILINGS = {
     "EUR": 5.0, "GBP": 5.0, "CHF": 5.0, "USD": 10.0, "CAD": 10.0, "AUD": 25.0, "NZD": 25.0,
     "PLN": 20.0, "DKK": 40.0, "NOK": 50.0, "SEK": 50.0,
 }  # fmt: skip
-_UNNAMED_CEILING = 5.0
 _SPIKE_OVER_MEDIAN = 25.0
 _LOWEST_PEAK = 0.01
+_POWER_OVER_SITE = 20.0
+_ANY_SITE_KW = 100.0
 
 
 def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
@@ -23,13 +30,14 @@ def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
         return
     median = float(np.nanmedian(sizes))
     if unit.currency is None:
-        ceiling = _UNNAMED_CEILING
-        spike = max(ceiling, _SPIKE_OVER_MEDIAN * median)
+        ceiling, peak = price_level(str(prices.table.source.request.timezone)) or STRONG_CURRENCY
+        spike = max(peak, _SPIKE_OVER_MEDIAN * median)
     else:
         ceiling = _CEILINGS.get(unit.currency, np.inf)
         spike = 2 * ceiling
     if len(suspects := np.flatnonzero(sizes > (ceiling if median > ceiling else spike))):
-        also = "" if unit.currency else "; a real one passes with its currency, such as AUD/kWh"
+        also = "; for prices per MWh, name EUR/MWh or the like"
+        also += "" if unit.currency else "; a real one passes with its currency, such as AUD/kWh"
         _refuse(prices, int(suspects[0]), "high", "ct/kWh", also)
 
 
@@ -48,6 +56,25 @@ def refuse_export_far_above_import(exports: Intervals, imports: Intervals) -> No
     if np.nanmedian(exports.values) > limit:
         index = int((exports.values > limit).argmax())
         _refuse(exports, index, "high beside the import price", "ct/kWh")
+
+
+def site_size_kw(settings: "SiteFile") -> float:
+    """The largest of the battery's and the connection's powers."""
+    battery, grid = settings.battery, settings.grid
+    limits_kw = grid.max_import_kw or 0, grid.max_export_kw or 0
+    return max(battery.max_charge_kw, battery.max_discharge_kw, *limits_kw)
+
+
+def refuse_high_power(power: Intervals) -> None:
+    """Watts under a name in kW show only beside the size of the site."""
+    site_kw = power.table.source.request.site_kw
+    if len(high := np.flatnonzero(power.values > max(_ANY_SITE_KW, _POWER_OVER_SITE * site_kw))):
+        raise power.error(
+            int(high[0]),
+            f"{quoted(power.name)} comes to {power.values[high[0]]:g} kW, far beyond this site's "
+            f"{site_kw:g} kW; if it is in watts, put `(W)` in its name; "
+            "if it is real, set grid.max_import_kw to the connection's size",
+        )
 
 
 def _refuse(prices: Intervals, index: int, way: str, example: str, also: str = "") -> None:

@@ -1,5 +1,6 @@
 """What a caller asks of a reader, and what comes back."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -39,6 +40,8 @@ class Request:
     """For stamps with no offset, in formats that have no zone of their own."""
     unit: str | None = None
     allow_gaps: bool = False
+    site_kw: float = math.inf
+    """The size of the site, against which load and PV are checked."""
     open_end_s: float | None = None
     """When a rate that has no end stops."""
     mapping: JsonMapping | None = None

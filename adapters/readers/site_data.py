@@ -1,5 +1,6 @@
 """Site data: prices, load and PV side by side, as CSV or as a JSON list of objects."""
 
+import math
 from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -22,19 +23,21 @@ from .units import EXAMPLES, Unit
 _STANDBY_KW = 0.1
 
 
-def read_site_data(path: Path, timezone: ZoneInfo | None) -> SiteData:
+def read_site_data(path: Path, timezone: ZoneInfo | None, site_kw: float = math.inf) -> SiteData:
     """All four columns, with no gaps. `timezone` is for stamps that have no offset."""
-    return parse_site_data(read_file(path), str(path), timezone)
+    return parse_site_data(read_file(path), str(path), timezone, site_kw)
 
 
-def parse_site_data(data: str | bytes, origin: str, timezone: ZoneInfo | None) -> SiteData:
-    table = _table(data, origin, Request("price", timezone=timezone))
+def parse_site_data(
+    data: str | bytes, origin: str, timezone: ZoneInfo | None, site_kw: float = math.inf
+) -> SiteData:
+    table = _table(data, origin, Request("price", timezone=timezone, site_kw=site_kw))
     names = _names(table)
     if missing := [column for column in KINDS if column not in names]:
         _refuse_unknown_units(table, missing)
         cause = f"no column {listed(missing)} among {listed(table.names)}"
         raise table.header_error(f"{cause}; rename one, or add it, with zeros if the site has none")
-    columns = _columns(table, names)
+    columns = _columns(table, names, ragged=False)
     # A counter has one step fewer than it has readings.
     shortest = min(columns.values(), key=len)
     edges_s = np.append(shortest.start_s, shortest.end_s[-1])
@@ -48,17 +51,14 @@ def parse_site_data(data: str | bytes, origin: str, timezone: ZoneInfo | None) -
     return SiteData(edges_s, **means)
 
 
-def read_site_columns(
-    path: Path, timezone: ZoneInfo | None, *, allow_gaps: bool = False
-) -> dict[str, Series]:
+def read_site_columns(path: Path, request: Request) -> dict[str, Series]:
     """Whichever of `import_price`, `export_price`, `load_kw` and `pv_kw` the file has."""
-    return parse_site_columns(read_file(path), str(path), timezone, allow_gaps=allow_gaps)
+    return parse_site_columns(read_file(path), str(path), request)
 
 
-def parse_site_columns(
-    data: str | bytes, origin: str, timezone: ZoneInfo | None, *, allow_gaps: bool = False
-) -> dict[str, Series]:
-    table = _table(data, origin, Request("price", timezone=timezone, allow_gaps=allow_gaps))
+def parse_site_columns(data: str | bytes, origin: str, request: Request) -> dict[str, Series]:
+    """A column may end before the others, as prices do before tomorrow's are published."""
+    table = _table(data, origin, request)
     names = _names(table)
     _refuse_unknown_units(table, [column for column in KINDS if column not in names])
     filled = {
@@ -69,7 +69,8 @@ def parse_site_columns(
     if not filled:
         cause = f"none of {listed(KINDS)} has values; its columns are {listed(table.names)}"
         raise table.header_error(f"{cause}: rename the one that you mean")
-    return _columns(table, filled)
+    # Empty cells in a last line that never ends are those of a file that is still being written.
+    return _columns(table, filled, ragged=table.is_whole)
 
 
 def _table(data: str | bytes, origin: str, request: Request) -> Table:
@@ -108,7 +109,7 @@ def _refuse_unknown_units(table: Table, missing: list[str]) -> None:
             )
 
 
-def _columns(table: Table, names: dict[str, str]) -> dict[str, Series]:
+def _columns(table: Table, names: dict[str, str], *, ragged: bool) -> dict[str, Series]:
     times = TimeColumns.find(table).read(table)
     found: dict[str, Intervals] = {}
     units: dict[str, Unit] = {}
@@ -121,7 +122,8 @@ def _columns(table: Table, names: dict[str, str]) -> dict[str, Series]:
             _refuse_negative_power(found[column])
     _check_prices(table, found, units)
     return {
-        column: values.series(trim_start=False, trim_end=False) for column, values in found.items()
+        column: values.series(trim_start=ragged, trim_end=ragged)
+        for column, values in found.items()
     }
 
 

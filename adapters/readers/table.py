@@ -26,6 +26,8 @@ class Table:
     separator: str = ","
     title: str = ""
     """Whatever stands above the header."""
+    is_whole: bool = True
+    """False where the last line has no line end."""
 
     def __len__(self) -> int:
         return len(self.rows)

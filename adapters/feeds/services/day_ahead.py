@@ -156,7 +156,7 @@ class EnergiData(_Auction):
 
 class Tibber(_Auction):
     title = "Tibber"
-    limit = Limit(20, 300)  # none is stated
+    limit = Limit(20, 300)
 
     def __init__(self, settings: TibberSource, use: Use) -> None:
         super().__init__(settings, use, settings.base_url)

@@ -11,6 +11,7 @@ from ....config.base import Secret
 from ....config.errors import InputError
 from ....controller.series import Series
 from ...readers import Reading, Request, parse_series
+from ...readers.columns import KINDS
 from ..feed import Columns, digest
 from ..http import Call
 from ..limits import Limit
@@ -31,13 +32,13 @@ class Use:
     place: str  # in the site file
     columns: tuple[str, ...]
     zone: ZoneInfo
+    site_kw: float
     published_at: time | None = None  # only where the site file sets it
 
     @property
     def request(self) -> Request:
-        column = self.columns[0]
-        kind = "pv" if column == "pv_kw" else "load" if column == "load_kw" else "price"
-        return Request(kind, timezone=self.zone, allow_gaps=True)  # type: ignore[arg-type]
+        kind = KINDS[self.columns[0]]
+        return Request(kind, timezone=self.zone, allow_gaps=True, site_kw=self.site_kw)
 
 
 class Service(ABC):

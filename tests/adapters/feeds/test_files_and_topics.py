@@ -3,6 +3,7 @@
 import asyncio
 import json
 
+import aiomqtt
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +12,9 @@ from hypothesis import strategies as st
 from tests.adapters.feeds.services import HOUR, iso
 from thetawatt.adapters.feeds.replay import replay_shift_s, replayed
 from thetawatt.adapters.mqtt.bus import Message
+from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.config.errors import InputError
+from thetawatt.config.mqtt import MqttSettings
 from thetawatt.controller.series import Series
 
 WEEK = 168 * HOUR
@@ -83,6 +86,35 @@ async def test_a_file_that_breaks_keeps_its_data_until_it_is_mended(damage, star
     await feeds.refresh()
     assert feeds.status()[0].error is None
     assert value(feeds.data().import_price, clock.now_s()) == 0.25
+
+
+async def test_a_file_of_tomorrow_alone_keeps_the_rest_of_today(start, csv, clock):
+    write(csv, rows(clock.now_s(), 24))
+    feeds = start("forecast: {file: site.csv}")
+    write(csv, rows(clock.now_s() + 12 * HOUR, 24, price=0.45))
+    await feeds.refresh()
+    assert list(feeds.data().import_price.values) == [0.3] * 12 + [0.45] * 24
+
+
+async def test_a_file_that_stops_short_of_the_present_gets_time_to_be_finished(start, csv, clock):
+    records = rows(clock.now_s() - 24 * HOUR, 48)
+    write(csv, records)
+    feeds = start("forecast: {file: site.csv}")
+    write(csv, records[:10])
+    for wait_s, is_stale in ((0, False), (8, False), (3, True)):
+        clock.advance(wait_s)
+        await feeds.refresh()
+        assert np.isnan(value(feeds.data().import_price, clock.now_s())) == is_stale
+        assert bool(feeds.status()[0].error) == is_stale
+
+
+async def test_a_forecast_in_watts_does_not_pass_for_kilowatts(start, csv, clock):
+    write(csv, [row | {"load_kw": 450} for row in rows(clock.now_s(), 24)])
+    for section in ("{file: site.csv}", "{load: {file: site.csv}}"):
+        with pytest.raises(InputError, match="line 2: 'load_kw' comes to 450 kW"):
+            start(f"{FIXED}forecast: {section}")
+    feeds = start("forecast: {file: site.csv}\ngrid: {max_import_kw: 500}")
+    assert value(feeds.data().load_kw, clock.now_s()) == 450
 
 
 async def test_a_file_that_runs_out_is_stale(start, csv, clock):
@@ -190,6 +222,34 @@ async def test_the_first_refresh_waits_for_the_retained_message(start, clock):
     asyncio.get_running_loop().call_later(0.02, bus.deliver, "plans", rows(clock.now_s(), 24), True)
     await feeds.refresh()
     assert len(feeds.data().import_price) == 24
+
+
+async def test_site_data_comes_over_a_real_broker_also_after_an_outage(start, broker, clock):
+    async def publish(price):
+        async with aiomqtt.Client("127.0.0.1", broker.port) as client:
+            await client.publish("plans", json.dumps(rows(clock.now_s(), 2000, price)), 1, True)
+
+    async def arrival(price):
+        while value(feeds.data().import_price, clock.now_s()) != price:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+
+    link = MqttLink(MqttSettings(host="127.0.0.1", port=broker.port))
+    feeds = start("forecast: {topic: plans}", bus=link)
+    await publish(0.3)
+    task = asyncio.create_task(link.run())
+    try:
+        async with asyncio.timeout(60):
+            await arrival(0.3)
+            await publish(0.4)
+            await arrival(0.4)
+            broker.stop()
+            broker.start()
+            await publish(0.5)
+            await arrival(0.5)
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    assert feeds.status()[0].error is None
 
 
 async def test_a_topic_is_read_by_its_mapping(start, clock):

@@ -8,6 +8,7 @@ import pytest
 
 from tests.adapters.feeds.services import CET, HOUR, midnight
 from thetawatt.adapters.feeds.tariff import time_of_use, with_fees
+from thetawatt.config.errors import InputError
 from thetawatt.config.prices import TariffSettings
 from thetawatt.controller.series import Series
 
@@ -84,3 +85,24 @@ async def test_a_fixed_tariff_covers_the_longest_horizon_for_ever_without_a_call
         assert data.export_price.mean_over(edges_s) == pytest.approx(0.15)
         assert feeds.data() is data
     assert feeds.status() == ()
+
+
+def test_an_hourly_contract_pays_the_mean_of_each_whole_hour():
+    start_s = midnight("2026-05-12")
+    spot = Series.on_edges(start_s + np.arange(7) * 900, [0.15, 0.2, 0.45, 0.7, 0.1, 0.1])
+    prices = with_fees(spot, TariffSettings(fixed=0, hourly=True, add=0.1), CET)
+    assert (prices.start_s.tolist(), prices.end_s.tolist()) == ([start_s], [start_s + HOUR])
+    assert prices.values == pytest.approx([0.475])
+
+
+@pytest.mark.parametrize(
+    ("tariff", "key"),
+    [
+        ("{import: 32, export: 0.08}", "import.fixed: 32"),
+        ("{import: 0.32, export: {time_of_use: [{price: 8}]}}", "export.time_of_use: 8"),
+        ("{import: {fixed: 0.1, multiply_by: 1.03, add: 16}, export: 0}", "import.add: 16"),
+    ],
+)
+async def test_cents_are_refused_where_only_the_zone_tells_the_currency(tariff, key, start):
+    with pytest.raises(InputError, match=f"prices.{key} per kWh looks like cents"):
+        start(f"prices: {tariff}")

@@ -1,8 +1,9 @@
 import json
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from thetawatt.adapters.readers import parse_site_columns, parse_site_data, read_site_data
+from thetawatt.adapters.readers import Request, parse_site_columns, parse_site_data, read_site_data
 from thetawatt.config.errors import InputError
 
 from .helpers import BERLIN, at, hourly
@@ -106,8 +107,43 @@ def test_a_counter_among_the_columns_costs_only_the_last_row():
 
 def test_a_file_may_have_only_some_columns():
     text = hourly("time,import_price,load_kw,pv_kw", [",1,0", ",,2", ",3,4"])
-    columns = parse_site_columns(text, "history.csv", None, allow_gaps=True)
+    columns = parse_site_columns(text, "history.csv", Request("price", allow_gaps=True))
     values = {name: series.values.tolist() for name, series in columns.items()}
     assert values == {"load_kw": [1, 3], "pv_kw": [0, 2, 4]}
     with pytest.raises(InputError, match="none of 'import_price'"):
-        parse_site_columns(hourly("time,wind", [1, 2]), "history.csv", None)
+        parse_site_columns(hourly("time,wind", [1, 2]), "history.csv", Request("price"))
+
+
+def test_a_forecasts_prices_may_end_early_unless_the_file_is_cut_short():
+    text = hourly("time,load_kw,import_price", ["1,0.2", "2,0.3", "3,"])
+    columns = parse_site_columns(text, "site.csv", Request("price"))
+    assert (len(columns["import_price"]), len(columns["load_kw"])) == (2, 3)
+    with pytest.raises(InputError, match="line 4: a gap"):
+        parse_site_columns(text.rstrip(), "site.csv", Request("price"))
+
+
+@pytest.mark.parametrize(
+    ("zone", "real", "in_cents"),
+    [
+        ("Australia/Sydney", [0.2, 17.5, 0.3], [20, 25, 30]),
+        ("America/Chicago", [0.1, 9, 0.1], [10, 12, 9]),
+        ("Europe/Stockholm", [5.5, 6.1, 8.4], [90, 150, 210]),
+        ("Europe/Prague", [5.5, 6.1, 8.4], [550, 610, 840]),
+    ],
+)
+def test_the_sites_zone_tells_real_prices_from_cents(zone, real, in_cents):
+    def parse(prices, zone):
+        text = hourly(HEADER, [f"{price},0,1,0" for price in prices])
+        return parse_site_data(text, "site.csv", zone)
+
+    assert parse(real, ZoneInfo(zone)).import_price.tolist() == real
+    for prices, where in ((in_cents, ZoneInfo(zone)), (real, BERLIN)):
+        with pytest.raises(InputError, match="a hundred times too high"):
+            parse(prices, where)
+
+
+def test_watts_under_a_name_in_kilowatts_show_beside_the_sites_size():
+    text = CLEAN.replace("1.25", "1250")
+    with pytest.raises(InputError, match=r"line 3: 'load_kw' comes to 1250 kW.*\(W\)"):
+        parse_site_data(text, "site.csv", BERLIN, site_kw=11)
+    assert parse_site_data(text, "site.csv", BERLIN, site_kw=500).load_kw[1] == 1250
