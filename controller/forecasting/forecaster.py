@@ -28,7 +28,7 @@ class Forecaster:
         self._steps: PricedSteps | None = None
         self._steps_from_s = 0.0
         self._forecast: Forecast | None = None
-        self._version = 0
+        self._edition = (0.0, 0)
 
     def seed(self, load_kw: Series, pv_kw: Series) -> None:
         """Add history from elsewhere. What the meter has recorded stays as it is."""
@@ -46,14 +46,14 @@ class Forecaster:
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:
         """None when no price for now is published or can fairly be estimated."""
-        held = self._forecast
+        held, edition = self._forecast, self._profile.edition(now_s)
         if feeds is not self._feeds or not 0 <= now_s - self._steps_from_s < DAY_S:
             self._feeds, self._steps_from_s = feeds, now_s
             until_s = now_s + DAY_S + self._site.horizon_s
             self._steps = priced_steps(feeds, now_s, until_s, self._site.timezone)
-        elif self._version == self._history.version and _is_current(held, now_s):
+        elif edition == self._edition and _is_current(held, now_s):
             return held
-        self._version = self._history.version
+        self._edition = edition
         self._forecast = self._build(now_s, feeds)
         return self._forecast
 

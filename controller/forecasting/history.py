@@ -22,7 +22,7 @@ class History:
         self._last: int | None = None  # the window's last slot; None when it has to be read
         self._open: _OpenSlot | None = None
         self._closed: int | None = None
-        self.version = 0  # changes whenever a window would
+        self.version = 0  # changes with a seed and with the first reading
 
     def seed(self, load_kw: Series, pv_kw: Series) -> None:
         """Add the slots that are missing, as far as they do not push out newer ones."""
@@ -45,12 +45,13 @@ class History:
 
     def add(self, start_s: float, duration_s: float, load_kw: float, pv_kw: float) -> None:
         """Count powers that stand from `start_s` on."""
+        if self._open is None and self._closed is None:
+            self.version += 1
         end_s = start_s + duration_s
         while start_s < end_s:
             slot = int(start_s // HISTORY_STEP_S)
             slot_end_s = (slot + 1) * HISTORY_STEP_S
             if self._open is None or self._open.slot != slot:
-                self.version += self._open is None
                 self._close()
                 self._open = _OpenSlot(slot)
             self._open.add(start_s, min(end_s, slot_end_s), load_kw, pv_kw)
@@ -83,7 +84,6 @@ class History:
         self._move_to(done.slot)
         self._window[:, -1] = done.means_kw
         self._closed = done.slot
-        self.version += 1
 
     def _move_to(self, last: int) -> None:
         if self._last is None or not 0 <= last - self._last <= SLOTS_PER_DAY:

@@ -1,6 +1,7 @@
 """Load and PV for the steps ahead, learnt from the site's own history."""
 
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from .local_time import DAY_S, HOUR_S, is_weekend, local_s
 _PAST_SLOTS = HISTORY_DAYS * SLOTS_PER_DAY
 _DAYS_BACK_S = DAY_S * np.arange(CANDIDATE_DAYS + 1)
 _LOOKING_AHEAD_S = 6 * HOUR_S  # on Friday evening, the day to match is Saturday
+_RELEARN_S = 1800.0
+
+
+class _Outlook(NamedTuple):
+    first_slot: int  # the first one ahead
+    past_kw: Floats  # [load or PV, slot], for the last day
+    ahead_kw: Floats  # [load or PV, scenario, slot]
 
 
 class Profile:
@@ -26,13 +34,29 @@ class Profile:
         self._usual_load_kw = site.battery.capacity_kwh / 24
         self._slots_ahead = ceil((max(site.horizon_s, DAY_S) + 2 * HOUR_S) / HISTORY_STEP_S)
         self._analogues = Analogues(self._slots_ahead)
+        self._outlook: _Outlook | None = None
+        self._edition = (0.0, 0)
         self._other_kind_day: int | None = None
         self._other_kind_weight = 1.0
         self._offsets_day: int | None = None
         self._offsets = np.zeros(0, np.int64)
 
+    def edition(self, now_s: float) -> tuple[float, int]:
+        """Changes whenever the scenarios do."""
+        return now_s // _RELEARN_S, self._history.version
+
     def scenarios_kw(self, now_s: float, edges_s: Floats) -> Floats:
         """[load or PV, scenario, step]. There is one scenario until two days are metered."""
+        if self._outlook is None or self._edition != self.edition(now_s):
+            self._outlook, self._edition = self._learn(now_s), self.edition(now_s)
+        first_slot, past_kw, ahead_kw = self._outlook
+        # The part of the first step that is over by now has no bearing on the plan.
+        edges = np.maximum(edges_s / HISTORY_STEP_S, now_s // HISTORY_STEP_S) - first_slot
+        steps_kw = np.zeros((2, ahead_kw.shape[1], len(edges) - 1))
+        _step_means(past_kw, ahead_kw, edges, steps_kw)
+        return steps_kw
+
+    def _learn(self, now_s: float) -> _Outlook:
         last, past_kw = self._history.window(now_s)
         offsets = self._offsets_around(last)
         last_local_s = (last + 0.5 + offsets[_PAST_SLOTS - 1]) * HISTORY_STEP_S
@@ -47,12 +71,7 @@ class Profile:
             weekend[1:] == weekend[0], 1.0, self._other_kind(last, past_kw, offsets)
         )
         ahead_kw = self._analogues.scenarios_kw(past_kw, offsets, usable, affinity)
-
-        # The part of the first step that is over by now has no bearing on the plan.
-        edges = np.maximum(edges_s / HISTORY_STEP_S, now_s // HISTORY_STEP_S) - (last + 1)
-        steps_kw = np.zeros((2, ahead_kw.shape[1], len(edges) - 1))
-        _step_means(past_kw, ahead_kw, edges, steps_kw)
-        return steps_kw
+        return _Outlook(last + 1, past_kw[:, -SLOTS_PER_DAY:].copy(), ahead_kw)
 
     def _other_kind(self, last: int, past_kw: Floats, offsets: Slots) -> float:
         """From the whole days before today, so that it is worked out once a day."""

@@ -118,14 +118,14 @@ def test_a_feed_takes_precedence_where_it_covers():
     assert forecast.pv_scenarios_kw.min() >= 0
 
 
-def test_the_same_forecast_is_handed_out_for_a_quarter_of_an_hour():
+def test_the_same_forecast_is_handed_out_for_half_an_hour():
     forecaster, seen = taught(), []
     for time_s in np.arange(NOW, NOW + HOUR, 10):
         meter(forecaster, time_s, time_s + 10, 0.7, step_s=10)
         if (forecast := forecaster.forecast(time_s, FLAT)) not in seen:
             seen.append(forecast)
-            assert time_s % 900 == 0
-    assert len(seen) == 4
+            assert time_s % 1800 == 0
+    assert len(seen) == 2
 
 
 @pytest.mark.parametrize(
