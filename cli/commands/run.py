@@ -12,8 +12,6 @@ from pathlib import Path
 
 import click
 
-from ...adapters.logs import logging_to_stderr
-
 _OPEN_FILES = 8192  # a site needs about five, and many systems allow only 1,024
 # While a thread reads a file or plans, the loop waits this long after each of its socket calls.
 _THREAD_TURN_S = 2e-4
@@ -35,7 +33,9 @@ def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start an idle thread a core
     gc.disable()  # importing leaves no garbage to find
-    from ..service.daemon import Daemon  # slow to import, so only once signals are handled
+    # These are slow to import, so only once signals are handled.
+    from ...adapters.logs import logging_to_stderr
+    from ..service.daemon import Daemon
 
     gc.freeze()
     gc.enable()
