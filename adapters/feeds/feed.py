@@ -102,10 +102,12 @@ class Feed(ABC):
         return f"{datetime.fromtimestamp(time_s, self._context.zone):%Y-%m-%d %H:%M}"
 
     def _report(self, error: str | None) -> None:
-        if error != self._error:
-            level = logging.WARNING if error else logging.INFO
-            _log.log(level, "%s: %s: %s", self._context.site, self.name, error or "works again")
+        if error == self._error:
+            return
         self._error = error
+        problem = self.status(self._context.clock.now_s()).error
+        level = logging.WARNING if problem else logging.INFO
+        _log.log(level, "%s: %s: %s", self._context.site, self.name, problem or "works again")
 
     def _replace(self, columns: Columns) -> bool:
         """Take these as the data. False if nothing differs."""

@@ -1,9 +1,11 @@
 """Recognises a payload's format by its content, and hands it to that format's reader."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...config.errors import InputError
 from ...controller.series import Series
 from . import history_export, market_exports, retail_json, sensor_json, solar_json, wholesale_json
 from .csv_text import parse_csv
@@ -70,7 +72,17 @@ def read_series(path: Path, request: Request) -> Reading:
 
 def parse_series(data: str | bytes, origin: str, request: Request) -> Reading:
     """The series in a payload. `origin` names it in messages, so it must hold no secret."""
-    source = Source(origin, request)
+    try:
+        return _parse(Source(origin, request), data)
+    except InputError as error:
+        if not request.from_site_file:
+            raise
+        message = re.sub(r"--select (\w+)=([^\s,;]+)", r"`select: {\1: \2}`", str(error))
+        raise type(error)(re.sub(r"--unit\b", "`unit:`", message)) from None
+
+
+def _parse(source: Source, data: str | bytes) -> Reading:
+    request = source.request
     requested_unit(source)
     text = as_text(source, data)
     if request.mapping:

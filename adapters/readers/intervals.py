@@ -45,8 +45,8 @@ class Intervals:
         source, missing = self.table.source, np.isnan(self.values)
         known = np.flatnonzero(~missing)
         if not len(known):
-            cause = f"{quoted(self.name)} has no values; they may not be published yet"
-            raise NotPublishedError(f"{source.origin}: {cause}")
+            cure = "they may not be published yet" if source.has_options else "write 0 for none"
+            raise NotPublishedError(f"{source.origin}: {quoted(self.name)} has no values; {cure}")
         if not source.request.allow_gaps:
             last = int(known[-1]) + 1 if trim_end else len(missing)
             self._refuse_gaps(int(known[0]) if trim_start else 0, last)
@@ -72,17 +72,17 @@ class Intervals:
 
 
 def ordered_rows(table: Table, name: str, stamps_s: Floats, values: Floats) -> Rows:
-    """The rows in time order, less exact repeats and the empty rows of a skipped hour."""
+    """The rows in time order, less repeats that add nothing and the rows of a skipped hour."""
     skipped = np.isnan(stamps_s)
     if len(impossible := np.flatnonzero(skipped & ~np.isnan(values))):
         cause = "this local time does not exist, as the clocks went forward"
         raise table.error(int(impossible[0]), f"{cause}; check the time zone, or add UTC offsets")
-    rows = np.argsort(stamps_s, kind="stable")[: len(stamps_s) - skipped.sum()]
+    rows = np.lexsort((np.isnan(values), stamps_s))[: len(stamps_s) - skipped.sum()]
     if not len(rows):
         raise table.source.error("it has no usable rows; export it again")
     repeats = np.flatnonzero(np.diff(stamps_s[rows]) == 0) + 1
     for earlier, row in zip(rows[repeats - 1].tolist(), rows[repeats].tolist(), strict=True):
-        if not np.array_equal(values[earlier], values[row], equal_nan=True):
+        if values[earlier] != values[row] and not np.isnan(values[row]):
             raise table.error(
                 row,
                 f"a duplicate time: {utc_text(stamps_s[row])} is also at {table.place(earlier)}, "

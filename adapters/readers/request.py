@@ -45,6 +45,8 @@ class Request:
     open_end_s: float | None = None
     """When a rate that has no end stops."""
     mapping: JsonMapping | None = None
+    from_site_file: bool = False
+    """Cures then name settings, rather than the options of `read`."""
 
 
 @dataclass(frozen=True, slots=True)

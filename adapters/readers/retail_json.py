@@ -10,7 +10,7 @@ from .intervals import intervals
 from .numbers import parse_numbers
 from .records import find, first_record_has, not_published, records_at, series_of, stamped
 from .request import ServiceError
-from .source import Source, quoted
+from .source import Source, listed, quoted
 from .spellings import parse_stamp
 from .stamps import Times, parse_times, utc_text
 from .table import Table
@@ -43,6 +43,9 @@ def read_tibber(source: Source, document: Any) -> tuple[Series, Unit]:
         )
     by_number = dict(subscribed.values())
     wanted = source.given("home")
+    if wanted is None and len(subscribed) > 1:
+        cure = "choose with --select home=…, or home_id in a site file"
+        raise source.error(f"it has several homes: {listed(subscribed)}; {cure}")
     if wanted not in by_number:
         wanted = subscribed[source.pick("home", subscribed)][0]
     table = records_at(source, by_number[wanted], *_TIBBER_LISTS)

@@ -23,7 +23,9 @@ def request_for(layout: Layout, use: Use) -> Request:
     if paths := layout.mapping:
         start = paths.start or (None if paths.end else "start")
         mapping = JsonMapping(paths.records, start, paths.end, paths.value)
-    return replace(use.request, select=layout.select, unit=layout.unit, mapping=mapping)
+    return replace(
+        use.request, select=layout.select, unit=layout.unit, mapping=mapping, from_site_file=True
+    )
 
 
 class AnyUrl(Service):

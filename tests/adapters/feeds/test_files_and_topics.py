@@ -117,6 +117,16 @@ async def test_a_forecast_in_watts_does_not_pass_for_kilowatts(start, csv, clock
     assert value(feeds.data().load_kw, clock.now_s()) == 450
 
 
+async def test_a_broken_file_that_comes_back_stale_is_not_said_to_work(start, csv, clock, caplog):
+    write(csv, rows(clock.now_s() - WEEK, 24))
+    feeds = start("forecast: {file: site.csv}")
+    csv.unlink()
+    await feeds.refresh()
+    write(csv, rows(clock.now_s() - WEEK, 48))
+    await feeds.refresh()
+    assert "is stale" in caplog.messages[-1]
+
+
 async def test_a_file_that_runs_out_is_stale(start, csv, clock):
     write(csv, rows(clock.now_s(), 3))
     feeds = start("forecast: {file: site.csv}")
@@ -186,6 +196,17 @@ async def test_single_series_come_from_files(start, tmp_path, clock):
     ).data()
     columns = data.import_price, data.export_price, data.load_kw
     assert [value(c, clock.now_s()) for c in columns] == pytest.approx([0.28, 0.08, 0.75])
+
+
+@pytest.mark.parametrize(
+    ("names", "cure"), [("power,note", "give `unit:`"), ("a (W),b (W)", "`select: {column: …}`")]
+)
+async def test_a_cure_names_a_setting_rather_than_an_option(names, cure, start, csv, clock):
+    last = "x" if "note" in names else 2
+    times = [iso(clock.now_s() + hour * HOUR) for hour in range(3)]
+    csv.write_text(f"time,{names}\n" + "".join(f"{time},1,{last}\n" for time in times))
+    with pytest.raises(InputError, match=cure):
+        start(FIXED + "forecast: {load: {file: site.csv}}")
 
 
 async def test_messages_add_up_survive_bad_ones_and_outlive_a_restart(start, clock):

@@ -210,3 +210,8 @@ def test_a_zone_in_the_header_comes_before_the_sites(zone, clock):
     text = table(f"time ({zone}),price", [f"2024-05-06 {clock}:00", f"2024-05-06 {clock}:30"])
     series = read(text, timezone=ZoneInfo("Asia/Tokyo"))
     assert_series(series, "2024-05-06T12:00Z", 30, [0.1, 0.2])
+
+
+def test_an_empty_repeat_yields_to_the_row_that_has_a_value():
+    text = table("time,price", on_may_6("00:00", "00:00", "01:00", "01:00"), ["", 0.1, 0.2, ""])
+    assert_series(read(text), "2024-05-06T00:00Z", 60, [0.1, 0.2])
