@@ -50,7 +50,8 @@ _SEASON_DIM = 8.0  # twilights, added to both envelopes so that dawn does not sw
 def scenario_weights(count: int) -> Floats:
     """By rank alone, which proved steadier than by the scores themselves."""
     weights = 1 / np.arange(2.0, count + 2)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def other_kind_weight(loads_kw: Floats, weekend: Floats) -> float:
@@ -99,7 +100,7 @@ class Analogues:
         _compare(roots, offsets, self._memory, envelope, misses)
         unlike = (misses[:, _UNLIKE] + _LIKENESS_FLOORS) ** _LIKENESS_POWERS
         score = self._recency * affinity / (unlike[0] * unlike[1])
-        count = min(max(np.count_nonzero(usable), 1), _SCENARIOS)
+        count = min(max(int(np.count_nonzero(usable)), 1), _SCENARIOS)
         days = (-score * usable).argsort(kind="stable")[:count] + 1
         ahead_kw = np.empty((2, count, self._carry.shape[2]))
         _continue(roots, offsets, envelope, misses, self._carry, days, ahead_kw)

@@ -71,7 +71,8 @@ class Forecaster:
         weights = scenario_weights(count)
         load_kw, pv_kw = weights @ scenarios_kw
         _follow(feeds.load_kw, edges_s, load_kw, scenarios_kw[0])
-        _follow(feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
+        if len(feeds.load_kw) or not self._profile.load_includes_pv:  # else it would count twice
+            _follow(feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
         return Forecast(
             edges_s=edges_s,
             import_price=steps.import_price[first:last],

@@ -29,7 +29,7 @@ class History:
         if not len(load_kw):
             return
         last = int(load_kw.end_s[-1] // HISTORY_STEP_S)
-        edges_s = HISTORY_STEP_S * np.arange(last - HISTORY_LIMIT, last + 1)
+        edges_s = HISTORY_STEP_S * np.arange(last - HISTORY_LIMIT, last + 1, dtype=np.float64)
         loads_kw = load_kw.mean_over(edges_s)
         # Sources of PV often leave out the nights.
         pvs_kw = np.nan_to_num(pv_kw.mean_over(edges_s))

@@ -34,6 +34,7 @@ class Profile:
         self._usual_load_kw = site.battery.capacity_kwh / 24
         self._slots_ahead = ceil((max(site.horizon_s, DAY_S) + 2 * HOUR_S) / HISTORY_STEP_S)
         self._analogues = Analogues(self._slots_ahead)
+        self.load_includes_pv = False  # as of the latest scenarios
         self._outlook: _Outlook | None = None
         self._edition = (0.0, 0)
         self._other_kind_day: int | None = None
@@ -66,6 +67,8 @@ class Profile:
             by_day = missing.reshape(-1, SLOTS_PER_DAY)[: -CANDIDATE_DAYS - 1 : -1]
             usable = by_day.sum(axis=1) < SLOTS_PER_DAY / 4
             past_kw = without_gaps(past_kw, last_local_s / HOUR_S % 24, self._usual_load_kw)
+        exports = past_kw[0].min() < -self._usual_load_kw / 4
+        self.load_includes_pv = bool(exports and not past_kw[1].any())
         weekend = is_weekend(last_local_s + _LOOKING_AHEAD_S - _DAYS_BACK_S)
         affinity = np.where(
             weekend[1:] == weekend[0], 1.0, self._other_kind(last, past_kw, offsets)
@@ -89,7 +92,7 @@ class Profile:
         day, into_day = divmod(last, SLOTS_PER_DAY)
         if day != self._offsets_day:
             slots = np.arange(1 - _PAST_SLOTS, SLOTS_PER_DAY + self._slots_ahead)
-            times_s = (day * SLOTS_PER_DAY + slots) * HISTORY_STEP_S
+            times_s = (day * SLOTS_PER_DAY + slots).astype(np.float64) * HISTORY_STEP_S
             lead = (local_s(times_s, self._zone) - times_s) // HISTORY_STEP_S
             self._offsets_day, self._offsets = day, lead.astype(np.int64)
         return self._offsets[into_day : into_day + _PAST_SLOTS + self._slots_ahead]

@@ -76,9 +76,10 @@ def test_scenarios_are_spread_like_past_days_around_the_mean():
     assert noon_kw.max() > 3
 
 
-def test_pv_that_is_not_metered_is_learnt_as_negative_load():
+@pytest.mark.parametrize("feeds", [FLAT, replace(FLAT, pv_kw=series(sun, NOW, NOW + DAY))])
+def test_pv_that_is_not_metered_is_learnt_as_negative_load_and_counted_once(feeds):
     forecaster = taught(lambda moment: breakfast(moment) - sun(moment), lambda _: 0.0)
-    forecast = forecaster.forecast(NOW, FLAT)
+    forecast = forecaster.forecast(NOW, feeds)
     assert forecast.load_kw[13] == pytest.approx(-4.47, abs=0.02)
     assert not forecast.pv_kw.any()
 
