@@ -27,6 +27,8 @@ from .site_service import Shared, SiteService
 
 _log = logging.getLogger(__name__)
 
+_STAGGER_S = 0.0101  # not a divisor of any usual tick, so no two sites share a beat
+
 
 class Daemon:
     def __init__(self, paths: list[Path], *, dry_run: bool) -> None:
@@ -123,7 +125,7 @@ class Daemon:
         self._services = services
         self._monitors.clear()
         for index, service in enumerate(services):
-            self._monitors[service.settings.name] = service.start(index / len(services))
+            self._monitors[service.settings.name] = service.start(index * _STAGGER_S)
 
     async def _stop_sites(self) -> bool:
         services, self._services = self._services, []

@@ -56,8 +56,8 @@ class SiteService:
     async def prepare(self) -> None:
         self._history = await self._feeds.history()
 
-    def start(self, phase: float) -> Monitor:
-        """`phase` is the share of a tick to wait first, which spreads many sites out."""
+    def start(self, delay_s: float) -> Monitor:
+        """A delay of its own keeps each site's ticks and fetches apart from the others'."""
         loop = ControlLoop(
             site_model(self.settings),
             pace_model(self.settings),
@@ -78,9 +78,13 @@ class SiteService:
             self._helpers.append(self._keep_running("MQTT", self._link.run))
             bridge = Bridge(self.settings, loop, monitor, self._link, self._shared.clock)
             self._helpers.append(self._keep_running("publishing", bridge.run))
-        self._helpers.append(self._keep_running("fetching", self._feeds.run))
+
+        async def fetch() -> None:
+            await asyncio.sleep(delay_s)
+            await self._feeds.run()
 
         async def control() -> None:
+            await asyncio.sleep(delay_s)
             if self._link:
                 await self._link.wait_connected(_FIRST_CONNECT_S)
             # A first fetch is usually quick, and worth a moment to spare a false alarm.
@@ -88,9 +92,9 @@ class SiteService:
                 if len(self._feeds.data().import_price):
                     break
                 await asyncio.sleep(0.1)
-            await asyncio.sleep(phase * min(loop.tick_s, 1.0))
             await loop.run()
 
+        self._helpers.append(self._keep_running("fetching", fetch))
         self._running = loop, monitor, self._keep_running("the control loop", control)
         return monitor
 
