@@ -82,11 +82,11 @@ def _figures(fleet, seen, stuck):
         gaps_s += [b - a for a, b in pairwise([seen.start_s, *inside_s, seen.end_s])]
     # A gap may hold several ticks that never came; the daemon counts only those that did.
     missed = sum(max(round(gap_s / TICK_S) - 1, 0) for gap_s in gaps_s)
-    ticks = seen.total("ticks_total", stuck)
-    late = max(seen.total("late_ticks_total", stuck), missed)
+    ticks = len(gaps_s) - len(fleet.devices.keys() - stuck)
+    late = seen.total("late_ticks_total", stuck) / max(seen.total("ticks_total", stuck), 1)
     return (
         f"{ticks:,.0f}",
-        f"{late / max(ticks, 1):.2%}",
+        f"{max(late, missed / (ticks + missed)):.2%}",
         f"{max(gaps_s, default=0):.2f} s",
         f"{seen.total('solves_total', stuck):,.0f}",
         _decision(seen, 0.99),
