@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..site import Battery, Site
@@ -45,7 +44,10 @@ class Leg:
         window = planned
         is_behind = must_charge and planned.high_kw < standing.high_kw < 0
         if nearby is not None and planned != standing and not is_behind:
-            window = steadied(standing, planned, *nearby.windows(battery, course, step))
+            ends_kw = zip(standing, planned, strict=True)
+            leans = {1 if old_kw > new_kw else -1 for old_kw, new_kw in ends_kw if old_kw != new_kw}
+            others = (nearby.window(battery, course, step, lean) for lean in leans)
+            window = steadied(standing, planned, *others)
         carries_on = window.forced_kw * standing.forced_kw > 0
         window = worth_forcing(battery, window, round_up=must_charge or carries_on)
 
@@ -78,25 +80,24 @@ class Leg:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Nearby:
-    """The same solve, leaning as far towards charging and discharging as is not worth a write."""
+    """The same solve, leaning towards the standing command as far as is not worth a write."""
 
     slack_kwh: float
     premium: float  # as a share of the dearest price
     terminal: Terminal | None
     first_kw: tuple[float, float] | None
 
-    def windows(self, battery: Battery, course: Course, step: Step) -> Iterator[Window]:
+    def window(self, battery: Battery, course: Course, step: Step, lean: int) -> Window:
+        """`lean` is 1 towards discharging, and -1 towards charging."""
         horizon, energy_kwh = course.horizon, course.energies_kwh[0]
         floor_kwh, top_kwh = horizon.band_kwh
-        less_kwh = more_kwh = energy_kwh
         if floor_kwh <= energy_kwh <= top_kwh:
-            less_kwh = max(energy_kwh - self.slack_kwh, floor_kwh)
-            more_kwh = min(energy_kwh + self.slack_kwh, top_kwh)
-        for start_kwh, premium in ((less_kwh, -self.premium), (more_kwh, self.premium)):
-            first = solve(horizon.problem(start_kwh, self.terminal, self.first_kw, premium))
-            end_kwh = start_kwh + battery.stored_kwh(first.power, 3600)
-            theta = first.theta - premium * horizon.dearest
-            yield window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)
+            energy_kwh = min(max(energy_kwh + lean * self.slack_kwh, floor_kwh), top_kwh)
+        premium = lean * self.premium
+        first = solve(horizon.problem(energy_kwh, self.terminal, self.first_kw, premium))
+        end_kwh = energy_kwh + battery.stored_kwh(first.power, 3600)
+        theta = first.theta - premium * horizon.dearest
+        return window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)
 
 
 def next_goal(site: Site, limits: Limits, time_s: float, energy_kwh: float) -> Deadline | None:
