@@ -6,8 +6,6 @@ from tests.simulator.plants import hourly
 from tests.system.rig import MODBUS_STYLES, STYLES, Rig
 
 every_style = pytest.mark.parametrize("style", STYLES)
-# Huawei's hold outlasts its timer, so it is opt-in.
-every_holding_style = pytest.mark.parametrize("style", [s for s in STYLES if s != "huawei"])
 every_modbus_style = pytest.mark.parametrize("style", MODBUS_STYLES)
 
 

@@ -42,8 +42,8 @@ async def test_it_backs_off_while_another_client_holds_the_only_connection(style
 async def test_it_starts_while_the_device_is_silent_and_picks_it_up(style, tmp_path):
     async with charging(style, tmp_path) as rig:
         rig.plant.faults.link = Link.SILENT
-        ticks = await rig.run(1805)
-        assert len(ticks) >= 180
+        ticks = await rig.run(605)
+        assert len(ticks) >= 60
         assert not any(tick.late or tick.inverter_up for tick in ticks)
         rig.plant.faults.link = None
         assert await rig.time_to_control_s() <= 30

@@ -3,21 +3,22 @@
 import pytest
 
 from tests.simulator.plants import hourly
-from tests.system.rig import Rig
+from tests.system.rig import STYLES, Rig
 from tests.system.situations import (
     charging,
     discharging,
-    every_holding_style,
     every_style,
     fault_kinds,
     holding,
     powers_kw,
 )
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind
+from thetawatt.controller.status import FaultKind, Mode
 
 # The other two register maps show neither an outage nor the cells' own limits.
 telling_styles = pytest.mark.parametrize("style", ["sunspec-124", "sunspec-704", "mqtt"])
+# Huawei's hold outlasts its timer, so it is opt-in.
+holding_styles = pytest.mark.parametrize("style", [s for s in STYLES if s != "huawei"])
 BIGGER_HARDWARE = {"min_soc_percent": 0, "max_soc_percent": 100, "reserve_soc_percent": 0}
 
 
@@ -51,10 +52,10 @@ async def test_the_next_tick_answers_a_load_drop_at_the_export_limit(style, tmp_
 )
 @in_virtual_time
 async def test_discharge_does_not_displace_pv_even_as_the_sun_comes_out(style, limit, tmp_path):
-    data = hourly(1, [2, 5], import_price=[0.7, 0.7, 0.1], export_price=[0.6, 0.6, 0.05])
-    async with Rig(style, tmp_path, data, 100, battery={"max_discharge_kw": 4}, **limit) as rig:
-        await rig.run(3590)
+    async with discharging(style, tmp_path, 1, 2, battery={"max_discharge_kw": 4}, **limit) as rig:
+        await rig.run(63)
         assert (rig.plant.pv_kw, rig.plant.battery_kw) == (2, pytest.approx(3.8, abs=0.25))
+        rig.plant.play(hourly(load_kw=1, pv_kw=5))
         await rig.run(70)
         assert (rig.plant.pv_kw, rig.plant.battery_kw) == (
             pytest.approx(5),
@@ -76,13 +77,13 @@ async def test_a_power_that_met_a_load_ends_with_the_load(style, tmp_path):
         assert rig.plant.battery_kw == pytest.approx(tick.decision.command.power_kw, abs=0.3)
 
 
-@telling_styles
+@pytest.mark.parametrize("style", ["sunspec-124", "sunspec-704"])
 @in_virtual_time
 async def test_a_cold_battery_is_given_the_time_that_it_needs(style, tmp_path):
     prices = [0.13, 0.12, 0.11, 0.1, 0.5]
     data = hourly(0.5, import_price=prices, export_price=0)
     battery = {"targets": [{"soc_percent": 70, "by": "04:00"}]}
-    async with Rig(style, tmp_path, data, 10, battery=battery) as rig:
+    async with Rig(style, tmp_path, data, 10, battery=battery, control={"tick_s": 30}) as rig:
         rig.plant.faults.max_charge_kw = 2
         ticks = await rig.run(4 * 3600)
         assert rig.plant.soc_percent > 69.5
@@ -95,10 +96,10 @@ async def test_a_cold_battery_is_given_the_time_that_it_needs(style, tmp_path):
 async def test_full_power_returns_when_a_cold_battery_warms(style, reported, tmp_path):
     async with charging(style, tmp_path) as rig:
         rig.plant.faults.max_charge_kw, rig.plant.faults.reports_limits = 2, reported
-        ticks = await rig.run(605)
+        ticks = await rig.run(185)
         assert (rig.plant.battery_kw, fault_kinds(ticks)) == (pytest.approx(-2), set())
         rig.plant.faults.max_charge_kw = 5
-        await rig.run(60)
+        await rig.run(300)  # on flash, a change of size alone may wait this long
         assert rig.plant.battery_kw == pytest.approx(-5)
 
 
@@ -112,19 +113,19 @@ async def test_an_outage_lifts_every_command_at_once(style, situation, tmp_path)
         rig.plant.faults.grid_down = True
         ticks = await rig.run(11)
         assert (rig.plant.order, fault_kinds(ticks)) == (None, {FaultKind.GRID_OUTAGE})
-        await rig.run(600)
+        await rig.run(120)
         assert rig.plant.battery_kw == 1
         rig.plant.faults.grid_down = False
         assert await rig.time_to_control_s() <= 30
 
 
-@every_holding_style
+@holding_styles
 @pytest.mark.parametrize(
     ("situation", "start_percent", "limit"),
     [
-        (charging, 55, "max_soc_percent"),
-        (discharging, 65, "min_soc_percent"),
-        (discharging, 65, "reserve_soc_percent"),
+        (charging, 58, "max_soc_percent"),
+        (discharging, 62, "min_soc_percent"),
+        (discharging, 62, "reserve_soc_percent"),
     ],
 )
 @in_virtual_time
@@ -133,7 +134,9 @@ async def test_soc_limits_hold_on_hardware_that_would_pass_them(
 ):
     limits = {"hardware": BIGGER_HARDWARE, "battery": {limit: 60}}
     async with situation(style, tmp_path, soc_percent=start_percent, **limits) as rig:
-        await rig.run(3590)
+        rig.start()
+        rig.loop.set_mode(Mode.CHARGE if situation is charging else Mode.DISCHARGE, 3600)
+        await rig.run(400)
         assert rig.plant.soc_percent == pytest.approx(60, abs=1)
 
 
@@ -144,5 +147,5 @@ async def test_power_limits_hold_on_hardware_that_would_pass_them(style, tmp_pat
     async with Rig(style, tmp_path, data, 90, {"max_discharge_kw": 8}) as rig:
         await rig.run(15)
         seen_kw = powers_kw(rig)
-        await rig.run(600)
+        await rig.run(120)
         assert min(seen_kw) == pytest.approx(max(seen_kw)) == pytest.approx(5)

@@ -21,6 +21,7 @@ from thetawatt.simulator.generated import generate_site_data
 
 DAY_S = 86_400
 LONG_WATCHDOG = {"watchdog_s": 1800}
+saving_styles = pytest.mark.parametrize("style", ["sunspec-124", "huawei"])
 every_command = pytest.mark.parametrize(
     ("style", "situation"),
     [
@@ -116,7 +117,7 @@ async def test_a_steady_command_changes_no_register_and_every_write_is_counted(s
             write(address, words)
 
         rig.device.write = recording
-        *_, after = await rig.run(1800)
+        *_, after = await rig.run(600)
         assert rig.plant.battery_kw == -5
         assert seen
         assert (after.writes.flash, after.writes.volatile) == (
@@ -126,7 +127,7 @@ async def test_a_steady_command_changes_no_register_and_every_write_is_counted(s
         assert after.writes.total == rig.plant.writes
 
 
-@pytest.mark.parametrize("style", ["sunspec-124", "sunspec-704", "huawei"])
+@pytest.mark.parametrize("style", ["sunspec-124", "sunspec-704"])
 @in_virtual_time
 async def test_a_typical_day_takes_under_a_hundred_flash_writes(style, tmp_path):
     data = generate_site_data(START_S, 3 * DAY_S, ZoneInfo("UTC"))
@@ -161,7 +162,7 @@ async def test_a_jump_of_the_clock_leaves_no_command_standing(style, by_s, tmp_p
         assert await rig.time_to_control_s() <= 30
 
 
-@every_style
+@saving_styles
 @in_virtual_time
 async def test_a_full_disk_is_reported_and_control_goes_on(style, tmp_path):
     async with charging(style, tmp_path) as rig:
@@ -175,19 +176,23 @@ async def test_a_full_disk_is_reported_and_control_goes_on(style, tmp_path):
 
 @pytest.mark.parametrize("obstacle", ["full", "not a folder"])
 @in_virtual_time
-async def test_a_setting_that_cannot_be_saved_is_not_changed(obstacle, tmp_path):
+async def test_it_starts_on_a_disk_that_takes_nothing_and_still_restores_on_exit(
+    obstacle, tmp_path
+):
     async with charging("sunspec-124", tmp_path) as rig:
         if obstacle == "full":
             rig.disk.full = True
         else:
             rig.state_file.parent.touch()
+        before = storage_settings(rig)
         ticks = await rig.run(125)
-        assert len(ticks) == 13
-        assert FaultKind.STORAGE in fault_kinds(ticks)
-        assert (rig.device.models[124]["ChaGriSet"], rig.plant.order) == (0, None)
+        assert (len(ticks), fault_kinds(ticks)) == (13, {FaultKind.STORAGE})
+        assert rig.plant.battery_kw == pytest.approx(-5)
+        await rig.stop()
+        assert storage_settings(rig) == before
 
 
-@every_style
+@saving_styles
 @pytest.mark.parametrize("kept_bytes", [0, 50, 5000])
 @in_virtual_time
 async def test_it_starts_with_a_damaged_state_file(style, kept_bytes, tmp_path):

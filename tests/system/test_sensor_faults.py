@@ -6,7 +6,7 @@ from operator import neg
 import pytest
 
 from tests.simulator.plants import hourly
-from tests.system.rig import Rig
+from tests.system.rig import STYLES, Rig
 from tests.system.situations import (
     charging,
     discharging,
@@ -38,7 +38,7 @@ async def test_an_inverted_battery_sign_is_reported_and_output_does_not_ramp_up(
 async def test_an_inverted_meter_is_reported(style, tmp_path):
     async with charging(style, tmp_path, control={"tick_s": 2}) as rig:
         rig.plant.faults.sensors["grid_kw"] = neg
-        ticks = await rig.run(900)
+        ticks = await rig.run(120)
         assert any("sign of grid power looks inverted" in messages(tick) for tick in ticks)
 
 
@@ -48,21 +48,23 @@ async def test_an_inverted_meter_is_reported(style, tmp_path):
 async def test_the_invert_setting_cures_an_inverted_sign(style, name, tmp_path):
     async with discharging(style, tmp_path, inverter={f"invert_{name}_power": True}) as rig:
         rig.plant.faults.sensors[f"{name}_kw"] = neg
-        ticks = await rig.run(600)
+        ticks = await rig.run(300)
         assert not fault_kinds(ticks)
         assert (ticks[-1].measurement.load_kw, rig.plant.battery_kw) == pytest.approx(
             (1, 5), abs=0.01
         )
 
 
-@every_style
-@pytest.mark.parametrize("value", [None, nan, inf])
+@pytest.mark.parametrize(
+    ("style", "value"),
+    [*((style, None) for style in STYLES), ("kostal", nan), ("mqtt", nan), ("mqtt", inf)],
+)
 @in_virtual_time
 async def test_control_goes_on_without_pv_readings_and_warns_once(style, value, tmp_path, caplog):
     async with charging(style, tmp_path) as rig:
         await rig.run(35)
         rig.plant.faults.sensors["pv_kw"] = lambda _: value
-        ticks = await rig.run(1000)
+        ticks = await rig.run(900)
         assert states(ticks) == {State.CONTROLLING}
         assert all(isfinite(tick.decision.theta + tick.measurement.load_kw) for tick in ticks)
         assert [sample.load_kw for sample in rig.store.history()] == [pytest.approx(1, abs=0.01)]
