@@ -52,7 +52,6 @@ class Horizon:
     max_kwh: float
     band_kwh: tuple[float, float]  # the site's own, before it was widened
     capacity_kwh: float
-    dearest: float  # the largest price in size, as a scale for tolerances
     end_value: float  # of each kWh that is left at the end
 
     def __len__(self) -> int:
@@ -67,11 +66,11 @@ class Horizon:
     ) -> Problem:
         """`first_kw` narrows the first step's power, as far as the step's own limits allow.
 
-        `premium` raises the first step's prices by that share of the dearest price.
+        `premium` is added to the first step's prices.
         """
         edges, slopes = step_costs(*self._columns())
         if premium:
-            slopes[0] -= premium * self.dearest
+            slopes[0] -= premium
         least_kwh, most_kwh = edges[:, 0], edges[:, -1]
         if first_kw is not None:
             least_kwh, most_kwh = least_kwh.copy(), most_kwh.copy()
@@ -208,7 +207,6 @@ def build_horizon(
         max_kwh=max(top_kwh, energy_kwh),
         band_kwh=(floor_kwh, top_kwh),
         capacity_kwh=battery.capacity_kwh,
-        dearest=dearest,
         end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
     )
 

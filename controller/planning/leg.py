@@ -83,7 +83,7 @@ class Nearby:
     """The same solve, leaning towards the standing command as far as is not worth a write."""
 
     slack_kwh: float
-    premium: float  # as a share of the dearest price
+    premium: float  # as a share of the step's price
     terminal: Terminal | None
     first_kw: tuple[float, float] | None
 
@@ -93,10 +93,10 @@ class Nearby:
         floor_kwh, top_kwh = horizon.band_kwh
         if floor_kwh <= energy_kwh <= top_kwh:
             energy_kwh = min(max(energy_kwh + lean * self.slack_kwh, floor_kwh), top_kwh)
-        premium = lean * self.premium
+        premium = lean * self.premium * max(abs(step.import_price), abs(step.export_price))
         first = solve(horizon.problem(energy_kwh, self.terminal, self.first_kw, premium))
         end_kwh = energy_kwh + battery.stored_kwh(first.power, 3600)
-        theta = first.theta - premium * horizon.dearest
+        theta = first.theta - premium
         return window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)
 
 

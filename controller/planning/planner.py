@@ -25,8 +25,8 @@ from .senses import ROW_S, Senses
 
 _DRIFT_PERCENT = 1.5  # on top of the reading's noise
 _STEADY_PERCENT = 1.0  # within a step, a command changes only for more energy than this
-# A command also stands if it would be right at a price this far off, as a share of the dearest.
-_PREMIUM = 0.005
+# A command also stands if it would be right at a price this far off, as a share of the step's.
+_PREMIUM = 0.007
 _PREMIUM_WITHIN_STEP = 0.02
 _SOLVE_GAP_S = 1.0  # changes that come faster than this are merged
 _OUT_OF_DATE = Decision(command=None, reason="self-consumption: the forecast does not cover now")
@@ -67,7 +67,7 @@ class Planner:
             leg = self._solve(now, forecast)
             self._pending, solve_seconds = None, perf_counter() - started
         self._leg, step = leg, leg.step
-        if leg.window.forced_kw:
+        if leg.window.forced_kw and self._pending is None:
             # Else a step that is not convex would charge and then discharge as it runs out.
             self._direction_kw = (-inf, 0.0) if leg.window.forced_kw < 0 else (0.0, inf)
 
@@ -136,10 +136,9 @@ class Planner:
         old, self._forecast = self._forecast, forecast
         if old is not None and has_new_prices(old, forecast):
             self._groundwork.redo()
-        if self._solved is not None and self._leg is not None:
+            self._direction_kw = None
+        if self._solved is not None:
             course, solved_on = self._solved
-            if forecast.import_price[step_at(forecast, time_s)] != self._leg.step.import_price:
-                self._direction_kw = None
             is_open = self._pending is None and course.valid_step(time_s) is not None
             if is_open and course.is_outdated(solved_on, forecast, time_s):
                 self._pending = SolveReason.FORECAST

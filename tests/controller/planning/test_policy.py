@@ -179,6 +179,24 @@ def test_a_step_where_export_beats_import_keeps_one_direction(scenarios):
         assert len({np.sign(kw) for kw in live.battery_kw} - {0}) == 1
 
 
+@pytest.mark.parametrize("after_s", [0.5, 60])
+def test_corrected_prices_may_reverse_a_forced_direction(after_s):
+    planner = Planner(make_site(), MemoryStore())
+    before = table([0.05, 0.01, 0.01, 0.01], [0.04, 0, 0, 0], 0.5)
+    assert planner.decide(reading(before, 50), forecast_of(before)).command.power_kw > 1
+    after = table([0.05, 0.5, 0.5, 0.5], [0.04, 0, 0, 0], [0.5, 3, 3, 3])
+    forecast = forecast_of(after)
+    planner.decide(reading(after, 50, after_s), forecast)
+    assert planner.decide(reading(after, 50, after_s + 1), forecast).command.power_kw < -1
+
+
+def test_a_price_spike_ahead_does_not_blunt_the_decision_now():
+    data = table([0.3, 0.2, 0.25, 0.1, 0.1, 15.0], load=[1, 1, 9, 0, 0, 1], step_s=900.0)
+    live = run(make_site(), data, 8.5, 60.0, actual=data.rows(0, 2))
+    assert live.battery_kw[0] == 1
+    assert max(live.battery_kw[15:]) < -1
+
+
 @with_and_without_spread
 def test_the_schedule_starts_with_the_decision_and_changes_nothing(scenarios):
     site = make_site(full_charge_every_days=1)
