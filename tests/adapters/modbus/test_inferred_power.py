@@ -64,6 +64,20 @@ def test_a_loop_on_the_meter_does_not_wind_up_on_a_slow_inverter(delay_s):
     assert grid_kw < -0.9
 
 
+def test_a_meter_that_clipped_pv_holds_still_does_not_hide_a_lower_power():
+    inferred = InferredPower(BATTERY)
+    inferred.update(50, -2, None, 0)
+    assert inferred.update(50, -4, Command.forced(2), 1) == 2
+    assert [inferred.update(50, -4, Command.forced(0.5), second) for second in (2, 20)] == [2, 0.5]
+
+
+@pytest.mark.parametrize("last", [(49, 0), (48, -2)], ids=["SoC turns round", "the house exports"])
+def test_a_trend_counts_on_a_still_meter_until_it_is_contradicted(last):
+    inferred, readings = InferredPower(BATTERY), [(50, 0), (49, 0), (48, 0), last]
+    seen_kw = [inferred.update(*each, None, 324 * step) for step, each in enumerate(readings)]
+    assert seen_kw == [0, 0, 1, 0]
+
+
 def test_in_its_own_mode_the_trend_of_soc_stands_in():
     inferred, dice, soc_percent, seen_kw = InferredPower(BATTERY), random.Random(1), 80.0, {}
     for second in range(0, 4 * 3600, 5):
