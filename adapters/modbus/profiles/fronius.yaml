@@ -7,6 +7,8 @@ prerequisites:
   - Allow charging from the grid in the web interface.
   - Turn off battery schedules and the Energy Cost Assistant.
   - Use firmware 1.34.6-1 or later.
+notes:
+  - Its watchdog is the revert timer of model 124, which stays set until thetawatt exits.
 sunspec:
   meter_unit_id: 200
   step_w: 10

@@ -14,7 +14,7 @@ points:
   soc: {address: 37760, type: u16, scale: 0.1}
   battery: {address: 37765, type: s32}
   export: {address: 37113, type: s32}
-  pv: {address: 32064, type: s32}
+  pv: {address: 32064, type: s32, optional: true}
   rated_charge: {address: 37046, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
   rated_discharge: {address: 37048, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
   charge_limit: {address: 47075, type: u32, save: true, if_lost: rated_charge}

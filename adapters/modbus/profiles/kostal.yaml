@@ -14,7 +14,7 @@ points:
   soc: {address: 514, type: u16}
   battery: {address: 582, type: s16}
   grid: {address: 252, type: f32}
-  pv: {address: 1066, type: f32}
+  pv: {address: 1066, type: f32, optional: true}
   setpoint: {address: 1034, type: f32}
 read:
   soc_percent: soc

@@ -11,7 +11,7 @@ link: {unit_id: 247}
 points:
   soc: {address: 30014, type: u16, scale: 0.1}
   grid: {address: 30005, type: s32}
-  pv: {address: 30035, type: s32}
+  pv: {address: 30035, type: s32, optional: true}
   battery: {address: 30037, type: s32}
   remote: {address: 40029, type: u16}
   mode: {address: 40031, type: u16, save: if-possible}

@@ -11,7 +11,7 @@ points:   # the vendor's own numbers are one higher
   soc: {address: 13022, type: u16, scale: 0.1, read_function: 4}
   battery: {address: 5213, type: s32, read_function: 4}
   export: {address: 13009, type: s32, read_function: 4}
-  pv: {address: 5016, type: u32, read_function: 4}
+  pv: {address: 5016, type: u32, read_function: 4, optional: true}
   ems_mode: {address: 13049, type: u16, save: if-possible}
   direction: {address: 13050, type: u16}
   power: {address: 13051, type: u16, save: if-possible}   # watts, even where the manual says percent

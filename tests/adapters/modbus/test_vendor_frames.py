@@ -399,6 +399,16 @@ async def test_no_value_markers(bench, name, hole, gone):
     assert getattr(await (await connect(bench, name, hole)).read(), gone) is None
 
 
+@pytest.mark.parametrize(
+    ("name", "address"),
+    [("huawei", 32064), ("kostal", 1066), ("sigenergy", 30035), ("sungrow", 5016)],
+)
+async def test_a_model_with_no_pv_register_is_still_read(bench, name, address):
+    device = await connect(bench, name)
+    bench.server.rules.append(lambda frame: address in frame.addresses and 2)
+    assert await figures(device) == (55, -1.2, -0.35, None)
+
+
 async def test_turned_signs_leave_commands_alone(bench):
     device = await connect(bench, "kostal", invert_battery_power=True, invert_grid_power=True)
     assert await figures(device) == (55, 1.2, 0.35, 3)
