@@ -76,8 +76,8 @@ def make_inverter(
         store,
         clock,
         flash_backed=settings.flash_backed,
-        inferred=battery and InferredPower(battery),
-        meter=meter and SharedMeter(_grid_reader(meter, link), clock),
+        inferred=InferredPower(battery) if battery else None,
+        meter=SharedMeter(_grid_reader(meter, link), clock) if meter else None,
     )
 
 

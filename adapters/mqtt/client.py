@@ -22,8 +22,8 @@ def make_client(
 
     Each connection gets a new client, so that nothing queued before an outage is sent after it.
     """
-    password = settings.password and settings.password.reveal("mqtt.password")
-    context = settings.tls and _tls_context(settings.tls)
+    password = settings.password.reveal("mqtt.password") if settings.password else None
+    context = _tls_context(settings.tls) if settings.tls else None
     # Its failures reach us as exceptions, which we report once rather than on every retry.
     quiet = logging.Logger("mqtt", logging.CRITICAL)
     return lambda: aiomqtt.Client(

@@ -67,10 +67,10 @@ def _shares_its_line(settings: SiteFile) -> bool:
 @asynccontextmanager
 async def visiting(settings: SiteFile) -> AsyncIterator[tuple[SqliteStore, MqttLink | None]]:
     """A site's store and broker, for a command that may run beside its daemon."""
-    link = settings.mqtt and MqttLink(settings.mqtt)
+    link = MqttLink(settings.mqtt) if settings.mqtt else None
     with ThreadPoolExecutor(1) as writer:
         store = SqliteStore(state_path(settings.state_dir, settings.name), writer)
-        task = link and asyncio.create_task(link.run())
+        task = asyncio.create_task(link.run()) if link else None
         try:
             if link:
                 await link.wait_connected(CONNECT_TIMEOUT_S)
