@@ -15,12 +15,13 @@ import click
 
 from ...adapters.feeds.replay import replay_shift_s
 from ...adapters.mqtt.client import make_client
-from ...adapters.readers import read_site_data
+from ...adapters.readers import read_site_data, site_size_kw
 from ...config.errors import InputError
 from ...config.inverter import InverterSettings
 from ...config.loader import load_site
 from ...config.mqtt import ReadingTopics
 from ...config.site import SiteFile
+from ...controller.series import SiteData
 from ...simulator.live import DataSource, GeneratedSource, ShiftedSource, play
 from ...simulator.modbus.huawei import HuaweiDevice
 from ...simulator.modbus.kostal import KostalDevice
@@ -71,7 +72,7 @@ def command(
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     now_s, zone = time.time(), ZoneInfo(settings.timezone)
     if not write_data and (data := data or settings.forecast.file):
-        source = _recorded(data, zone, now_s)
+        source = _recorded(read_site_data(data, zone, site_size_kw(settings)), data, now_s)
     else:
         source = _generated(write_data, zone, now_s)
     plant = Plant(site_model(settings), source(now_s), now_s, soc_percent)
@@ -107,8 +108,8 @@ def _playable_inverter(site_file: Path, settings: SiteFile) -> InverterSettings:
     raise InputError(f"{site_file}: {problem}")
 
 
-def _recorded(path: Path, zone: ZoneInfo, now_s: float) -> DataSource:
-    source = ShiftedSource(read_site_data(path, zone), replay_shift_s)
+def _recorded(data: SiteData, path: Path, now_s: float) -> DataSource:
+    source = ShiftedSource(data, replay_shift_s)
     _log.info("Playing %s", path)
     if now_s >= source(now_s).edges_s[-1]:
         _log.warning("It is shorter than a week and misses the present, so its last row holds")
