@@ -22,6 +22,7 @@ from ...controller.clock import SystemClock
 from ...controller.decider import warm_up
 from .claims import Claim, Claims, claims_of
 from .memory import release_start_up_memory
+from .paced_threads import PacedThreads
 from .parts import naming
 from .site_service import Shared, SiteService
 
@@ -58,6 +59,7 @@ class Daemon:
             warm_up()
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
                 asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+            asyncio.get_running_loop().set_default_executor(PacedThreads())
             self._start(services)
             gc.freeze()  # or each full collection would walk all of numba, and make ticks late
             release_start_up_memory()
