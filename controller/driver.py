@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import TypeVar
@@ -19,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 # The adapters time out sooner; this only keeps a hung one from stopping the loop.
 _CALL_TIMEOUT_S = 45.0
-_HAND_BACK_TIMEOUT_S = 8.0
+_HAND_BACK_TIMEOUT_S = 20.0  # a slow device needs a dozen requests; services allow 30 s to stop
 _LONGEST_RETRY_S = 10.0
 _RETRY_WITHOUT_BUDGET_S = 900.0
 _LAPSES_TO_REPORT = 3
@@ -72,7 +73,9 @@ class Driver:
         self._meter = meter
         self._clock = clock
         self._dry_run = dry_run
+        self._pace = pace
         self._is_open = False
+        self._answered = False  # this tick, even if its measurements could not be read
         self._is_restored = False
         self._reconnect = Backoff(_LONGEST_RETRY_S)
         self._remeter = Backoff(_LONGEST_RETRY_S)
@@ -93,9 +96,9 @@ class Driver:
         return replace(reading, grid_kw=metered.grid_kw, age_s=oldest.age_s, source=oldest.source)
 
     async def write(self, write: Write) -> None:
-        if self._dry_run or self.device is None or self.device.control is Control.NONE:
+        if self.device is None or self._is_left_alone(self.device):
             return
-        if not self._is_open or not self._rewrite.is_due(self._clock.monotonic_s()):
+        if not self._answered or not self._rewrite.is_due(self._clock.monotonic_s()):
             return
         if write.action is Action.NOTHING and self._is_restored:
             return
@@ -103,7 +106,7 @@ class Driver:
         try:
             await _call(self._send(write, self.governor.valid_s(self.device)))
         except DeviceError as error:
-            self._failed_write()
+            self._failed_write(can_wait=self._is_restored and write.action is not Action.RELEASE)
             self._report(FaultKind.WRITE_FAILED, str(error))
         else:
             self.governor.done(write, self._clock.monotonic_s())
@@ -116,20 +119,37 @@ class Driver:
     async def close(self) -> str | None:
         """Hand the battery back and disconnect. Returns what kept that from happening."""
         problem = None
-        if not self._dry_run and self.device and self.device.control is not Control.NONE:
+        if self.device and not self._is_left_alone(self.device):
             flash_before = self.inverter.writes.flash
-            # The first try may only discover that the connection has died.
-            problem = await self._try_restore() and await self._try_restore()
+            try:
+                async with asyncio.timeout(_HAND_BACK_TIMEOUT_S):
+                    # The first try may only discover that the connection has died.
+                    problem = await self._try_restore() and await self._try_restore()
+            except TimeoutError:
+                problem = "the inverter did not answer"
             self.budget.count(self.inverter.writes.flash - flash_before)
         await self.inverter.close()
         if self._meter is not None:
             await self._meter.close()
         return problem
 
+    def _is_left_alone(self, device: Capabilities) -> bool:
+        """A device that we may not command is released once, and is then its owner's."""
+        if self._dry_run or device.control is Control.NONE:
+            return True
+        is_released = self._is_restored and self.governor.standing is None
+        return is_released and why_not_controlled(device, self._pace) is not None
+
     async def _send(self, write: Write, valid_s: float) -> None:
         if not self._is_restored:
             # An earlier run may have been killed with a command standing and settings changed.
-            await self.inverter.restore()
+            try:
+                await self.inverter.restore()
+            except DeviceError as error:
+                await self.inverter.release()  # raises if a command still stands
+                _log.warning(
+                    "a saved setting was not put back, and is tried again on exit: %s", error
+                )
             self._is_restored = True
             if write.action is Action.RELEASE:
                 return
@@ -142,28 +162,30 @@ class Driver:
                 await self.inverter.apply(write.command, valid_s)
             except DeviceError:
                 # The old command, or half of the new one, must not stand in its place.
-                await self.inverter.release()
-                self.governor.standing = None
+                with suppress(DeviceError):  # the first error says more
+                    await self.inverter.release()
+                    self.governor.standing = None
                 raise
 
     async def _try_restore(self) -> str | None:
         try:
-            async with asyncio.timeout(_HAND_BACK_TIMEOUT_S / 2):
-                if not self._is_open:
-                    await _call(self.inverter.open())
-                await _call(self.inverter.restore())
-        except (DeviceError, TimeoutError) as error:
+            if not self._is_open:
+                await _call(self.inverter.open())
+            await _call(self.inverter.restore())
+        except DeviceError as error:
             self._is_open = False
-            return str(error) or "the inverter did not answer"
+            return str(error)
         return None
 
     async def _read_inverter(self) -> Reading | None:
+        self._answered = False
         if not self._reconnect.is_due(self._clock.monotonic_s()):
             return None
         try:
             if not self._is_open:
                 self.device = await _call(self.inverter.open())
                 self._is_open, self.governor.is_sure = True, False
+                self._answered = True
             reading = await _call(self.inverter.read())
         except DeviceError as error:
             self._is_open = False
@@ -172,7 +194,9 @@ class Driver:
             return None
         self._reconnect.succeeded()
         self.faults.pop(FaultKind.INVERTER_LOST, None)
-        self._watch_for_lapses(reading)
+        self._answered = True
+        if self.device and not self._is_left_alone(self.device):
+            self._watch_for_lapses(reading)
         return reading
 
     async def _read_meter(self, meter: Meter) -> Reading:
@@ -192,7 +216,7 @@ class Driver:
         monotonic_s = self._clock.monotonic_s()
         if self.governor.is_sure and not reading.command_in_force:
             self._lapses, self._lapsed_s = self._lapses + 1, monotonic_s
-            self._failed_write()
+            self._failed_write(can_wait=True)
             if self._lapses >= _LAPSES_TO_REPORT:
                 self._report(
                     FaultKind.NOT_OBEYING,
@@ -203,10 +227,10 @@ class Driver:
             self._lapses = 0
             self.faults.pop(FaultKind.NOT_OBEYING, None)
 
-    def _failed_write(self) -> None:
+    def _failed_write(self, *, can_wait: bool) -> None:
         self.governor.is_sure = False
         # A fight with another controller must not wear the flash out. A release never waits long.
-        can_wait = self.budget.spent and self.governor.standing is None
+        can_wait = can_wait and self.budget.spent and self.governor.standing is None
         self._rewrite.failed(self._clock.monotonic_s(), _RETRY_WITHOUT_BUDGET_S * can_wait)
 
     def _report(self, kind: FaultKind, message: str) -> None:

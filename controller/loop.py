@@ -192,9 +192,8 @@ class ControlLoop:
         except Exception as error:
             self._log_once("planning", error)
             faults[FaultKind.SOLVER] = f"planning failed with {error!r}; please report it"
-            if self._last_good and self._last_good[1] <= now.time_s < self._last_good[2]:
-                kept = replace(self._last_good[0], solve_reason=None, urgent=False)
-                return self.decider.guarded(kept, now)
+            if last := self._last_good_now():
+                return self.decider.guarded(replace(last, solve_reason=None, urgent=False), now)
             return self._fall_back(faults)
         if (forecast := self.decider.forecast) is None:
             errors = [f"{feed.name}: {feed.error}" for feed in self._feeds.status() if feed.error]
@@ -213,7 +212,16 @@ class ControlLoop:
 
     def _fall_back(self, faults: Faults) -> Decision:
         cause = next(iter(faults.values()), "the inverter cannot be reached").split(";")[0]
-        return Decision(command=None, reason=f"leaving it to the inverter: {cause}")
+        decision = Decision(command=None, reason=f"leaving it to the inverter: {cause}")
+        if (last := self._last_good_now()) is None:
+            return decision
+        return replace(decision, import_price=last.import_price, export_price=last.export_price)
+
+    def _last_good_now(self) -> Decision | None:
+        """The latest decision of the planner, while its price interval lasts."""
+        if self._last_good and self._last_good[1] <= self._clock.now_s() < self._last_good[2]:
+            return self._last_good[0]
+        return None
 
     def _choose_write(self, decision: Decision, now: Measurement | None, faults: Faults) -> Write:
         device, governor = self._driver.device, self._driver.governor

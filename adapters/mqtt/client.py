@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import socket
 import ssl
 from collections.abc import Callable
 
@@ -38,6 +39,7 @@ def make_client(
         timeout=_TIMEOUT_S,
         max_queued_incoming_messages=_MAX_QUEUED_MESSAGES,
         logger=quiet,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or a command waits 40 ms
     )
 
 

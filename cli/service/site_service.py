@@ -45,7 +45,8 @@ class SiteService:
         self._store = store
         self._shared = shared
         clock = shared.clock
-        self._link = settings.mqtt and MqttLink(settings.mqtt, f"{settings.mqtt_prefix}/status")
+        status_topic = f"{settings.mqtt_prefix}/status"
+        self._link = MqttLink(settings.mqtt, status_topic) if settings.mqtt else None
         self._inverter = make_inverter(settings, self._link, store, clock)
         self._meter = make_meter(settings, self._link, clock)
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)

@@ -166,3 +166,51 @@ async def test_reserve_and_target_survive_a_restart_unless_the_file_changed():
 def test_impossible_requests_are_refused(ask):
     with pytest.raises(ValueError, match="must"):
         ask(Bench().loop)
+
+
+async def test_a_device_that_refuses_its_measurements_is_still_released():
+    bench = await charging()
+    bench.inverter.failing = {"read"}
+    await bench.run(10)
+    assert bench.inverter.command is None
+
+
+async def test_a_spent_budget_never_delays_the_release_of_what_a_crash_left():
+    crashed = await charging(flash_writes_per_day=1)
+    bench = Bench(store=crashed.store, flash_writes_per_day=1)
+    bench.inverter.command, bench.inverter.failing = (
+        crashed.inverter.command,
+        {"restore", "release"},
+    )
+    await bench.run()
+    bench.inverter.failing = set()
+    await bench.run()
+    assert bench.inverter.command is None
+
+
+async def test_a_setting_that_cannot_be_put_back_does_not_block_control():
+    bench = Bench()
+    bench.inverter.failing = {"restore"}
+    assert (await bench.run()).state is State.CONTROLLING
+
+
+async def test_a_refused_command_is_reported_even_if_the_release_fails_too():
+    bench = Bench()
+    bench.inverter.failing = {"apply", "release"}
+    await bench.run()
+    assert bench.faults[FaultKind.WRITE_FAILED].startswith("apply failed")
+
+
+async def test_a_device_that_we_may_not_command_is_released_once_and_then_left_to_its_owner():
+    bench = Bench(replace(WINDOW, has_watchdog=False))
+    await bench.run()
+    bench.misread(command_in_force=False)
+    await bench.run(600)
+    await bench.loop.close()
+    assert bench.inverter.calls == ["restore", "close"]
+
+
+async def test_the_prices_are_still_published_during_a_fallback():
+    bench = await charging()
+    bench.misread(grid_up=False)
+    assert (await bench.run()).decision.import_price == 0.05
