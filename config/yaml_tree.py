@@ -106,6 +106,10 @@ class _Tree:
         for key, child in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, 'a key must be plain text; put "quotes" around { } or [ ]')
+            if ":" in key.value and not key.style and not child.value:
+                # What follows the colon may be a secret, so it is not repeated.
+                name = key.value.partition(":")[0]
+                raise self._error(key, f"put a space after the colon of {name}:")
             if key.value in own:
                 raise self._error(key, f"{key.value} is given twice; keep one")
             value = self._child(key, child, (*place, plain_key(key.value)))

@@ -121,7 +121,16 @@ def test_a_secret_that_looks_like_a_number_is_kept_as_typed(load, text):
 
 
 @pytest.mark.parametrize(
-    "written", ['"hunter2', "[hunter2]", "{hunter2: 1}", "hunter2: x", "*hunter2"]
+    "written",
+    [
+        '"hunter2',
+        "[hunter2]",
+        "{hunter2: 1}",
+        "{value:hunter2}",
+        "x\n  tls: {password:hunter2}",
+        "hunter2: x",
+        "*hunter2",
+    ],
 )
 def test_no_error_repeats_a_secret(load, written):
     with pytest.raises(InputError) as caught:
