@@ -22,6 +22,7 @@ from ..demo.rig import TICK_S, Rig, assembled
 from ..demo.scenario import Scenario, make_scenario
 
 _TICKS_AT_A_TIME = 60
+_SKIPPED_S = 17 * 3600
 _SERVED_TICK_S = 0.5  # so an hour passes in half a minute
 
 
@@ -97,6 +98,9 @@ async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
         else:
             summary.show(scenario, record, cost)
         if server:
+            # The days end at midnight, when a page has little to show.
+            spare_s = float(scenario.data.edges_s[-1]) - rig.clock.now_s()
+            await rig.loop.run(min(_SKIPPED_S, spare_s / 2) // TICK_S)
             progress.print(f"\nThe simulation goes on at {server.url} until you press Ctrl-C.")
             await _carry_on(rig, float(scenario.data.edges_s[-1]))
 
