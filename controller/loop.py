@@ -181,6 +181,8 @@ class ControlLoop:
         if decision.command is None:
             return decision
         command = self._signs.steadied(decision.command, standing)
+        if command.pv_limit_kw is not None and not self._validator.has_pv:
+            command = replace(command, pv_limit_kw=None)  # the load that it follows is unknown too
         command = self._latch.apply(command, self.site.battery, now)
         if command is planned:
             return decision

@@ -119,9 +119,11 @@ class Governor:
         if change.kind != self._kind or change.command is None or not device.flash_backed:
             return waited_s >= interval_s
         rating_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)
+        # In its own mode the device may be doing the opposite of the plan, so that waits less.
+        intervals = 1 if self.standing is None else _FLASH_TUNING_INTERVALS
         return (
             gap_kw > max(_FLASH_TUNING_SHARE * rating_kw, 2 * _FLASH_MARGIN_KW)
-            and waited_s >= _FLASH_TUNING_INTERVALS * interval_s
+            and waited_s >= intervals * interval_s
             and (self._budget.allows_tuning or _is_calmer(change.command, self.standing))
         )
 

@@ -43,10 +43,13 @@ class Headroom:
         )
         self._is_day = now.pv_kw > _DAYLIGHT_KW or (self._is_day and is_hidden)
         most_kw = 0.0 if is_hidden and self._is_day else max(room_kw - gap_kw, 0.0)
-        if wanted is None or wanted.min_kw <= most_kw:
+        # A load at the AC limit holds the output there, just as a forced discharge would.
+        is_overloaded = now.load_kw > site.pv.shared_ac_limit_kw - gap_kw
+        if wanted is None or (wanted.power_kw if is_overloaded else wanted.min_kw) <= most_kw:
             return decision
+        low_kw, high_kw = min(wanted.min_kw, most_kw), most_kw if is_overloaded else wanted.max_kw
         return replace(
             decision,
-            command=Command.window(most_kw, wanted.max_kw, now.net_load_kw, wanted.pv_limit_kw),
+            command=Command.window(low_kw, high_kw, now.net_load_kw, wanted.pv_limit_kw),
             urgent=decision.urgent or (now.battery_kw > 0 and left_kw < gap_kw / 2),
         )

@@ -217,3 +217,11 @@ async def test_a_setpoint_that_met_a_load_is_eased_at_once_even_on_flash():
     bench.inverter.load_kw = -2
     await bench.run()
     assert bench.inverter.battery_kw == 0
+
+
+async def test_a_command_returns_soon_after_a_load_that_its_own_mode_met():
+    bench = wanting(Bench(FLASH_SETPOINT), 2, 5)
+    for load_kw, battery_kw in ((-1, 2), (4, 4), (-1, 2)):
+        bench.inverter.load_kw = load_kw
+        await bench.run(35)
+        assert bench.inverter.battery_kw == battery_kw
