@@ -66,6 +66,29 @@ async def test_discharge_does_not_displace_pv_even_as_the_sun_comes_out(style, l
 
 @every_style
 @in_virtual_time
+async def test_a_load_above_the_ac_limit_does_not_hide_the_sun(style, tmp_path):
+    data = hourly(9, 2, import_price=[0.7, 0.1], export_price=0)
+    async with Rig(style, tmp_path, data, 100, pv={"shared_ac_limit_kw": 6}) as rig:
+        await rig.run(63)
+        rig.plant.play(hourly(load_kw=9, pv_kw=4))
+        await rig.run(70)
+        assert (rig.plant.pv_kw, rig.plant.battery_kw) == pytest.approx((4, 1.8), abs=0.25)
+
+
+@every_style
+@in_virtual_time
+async def test_export_resumes_soon_after_a_passing_load(style, tmp_path):
+    async with discharging(style, tmp_path, 0.5, 3, grid={"max_export_kw": 4}) as rig:
+        await rig.run(63)
+        rig.plant.faults.extra_load_kw = 6
+        await rig.run(40)
+        rig.plant.faults.extra_load_kw = 0
+        await rig.run(60)
+        assert rig.plant.grid_kw < -3.4
+
+
+@every_style
+@in_virtual_time
 async def test_a_power_that_met_a_load_ends_with_the_load(style, tmp_path):
     data = hourly(8, 2, import_price=[0.5, 0.1], export_price=[0.15, 0.01])
     async with Rig(style, tmp_path, data, 100) as rig:

@@ -134,3 +134,15 @@ async def test_a_meter_that_sticks_is_noticed_when_the_battery_moves(style, tmp_
         ticks = await rig.run(120)
         assert "the meter stays at -3 kW" in messages(ticks[-1])
         assert rig.plant.order is None
+
+
+@pytest.mark.parametrize("style", ["sunspec-124", "mqtt"])
+@in_virtual_time
+async def test_pv_is_not_curtailed_while_it_cannot_be_read(style, tmp_path):
+    data = hourly(1, 4, import_price=0.1, export_price=-0.1)
+    async with Rig(style, tmp_path, data, 100, pv={"curtail": True}) as rig:
+        await rig.run(45)
+        assert rig.plant.pv_kw < 2
+        rig.plant.faults.sensors["pv_kw"] = lambda _: None
+        await rig.run(45)
+        assert rig.plant.pv_kw == 4
