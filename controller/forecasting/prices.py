@@ -42,10 +42,11 @@ def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) ->
     edges_s = _edges_s(imports, exports, from_s, to_s, zone)
     starts_s = edges_s[:-1]
     import_price, estimated, unfounded = _completed(imports, edges_s, zone)
-    export_price = np.zeros(len(starts_s))
+    # With nothing to go by, counting on no pay for export risks least.
+    export_price, export_estimated = np.zeros(len(starts_s)), np.ones(len(starts_s), np.bool_)
     if len(exports):
         export_price, export_estimated, _ = _completed(exports, edges_s, zone)
-        estimated |= export_estimated
+    estimated |= export_estimated
     latest = imports.start_s.searchsorted(starts_s, "right") - 1
     credible = ~unfounded & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
     return PricedSteps(edges_s, import_price, export_price, estimated, credible)

@@ -17,7 +17,7 @@ from .local_time import DAY_S, HOUR_S, is_weekend, local_s
 _PAST_SLOTS = HISTORY_DAYS * SLOTS_PER_DAY
 _DAYS_BACK_S = DAY_S * np.arange(CANDIDATE_DAYS + 1)
 _LOOKING_AHEAD_S = 6 * HOUR_S  # on Friday evening, the day to match is Saturday
-_RELEARN_S = 1800.0
+_RELEARN_S = HOUR_S
 
 
 class _Outlook(NamedTuple):

@@ -11,13 +11,13 @@ from ..costs import step_costs
 from ..horizon import Horizon, Terminal
 from .backward import expected_costs
 
-REBUILD_S = 1800.0
+REBUILD_S = 3600.0
 _POINTS = 32
 # How long the site tends to stay like one past day: the weather lasts, and load alone does not.
 _PERSISTENCE_BY_DAY_H = 4.0
 _PERSISTENCE_IN_THE_DARK_H = 0.7
 # Steps further ahead are joined into blocks: from this lead on, to this length.
-_BLOCK_LEADS_S = np.array([2 * REBUILD_S, 3 * 3600.0, 20 * 3600.0])
+_BLOCK_LEADS_S = np.array([1.5 * REBUILD_S, 2.5 * 3600.0, 18 * 3600.0])
 _BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0, 7200.0])
 # A shortfall on the grid costs several times the dearest price. Anything steeper would bleed
 # through interpolation into buying hours early, so a last, exact wall backs it up.

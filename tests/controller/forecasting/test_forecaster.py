@@ -119,13 +119,13 @@ def test_a_feed_takes_precedence_where_it_covers():
     assert forecast.pv_scenarios_kw.min() >= 0
 
 
-def test_the_same_forecast_is_handed_out_for_half_an_hour():
+def test_the_same_forecast_is_handed_out_for_the_whole_hour():
     forecaster, seen = taught(), []
-    for time_s in np.arange(NOW, NOW + HOUR, 10):
+    for time_s in np.arange(NOW, NOW + 2 * HOUR, 10):
         meter(forecaster, time_s, time_s + 10, 0.7, step_s=10)
         if (forecast := forecaster.forecast(time_s, FLAT)) not in seen:
             seen.append(forecast)
-            assert time_s % 1800 == 0
+            assert time_s % HOUR == 0
     assert len(seen) == 2
 
 

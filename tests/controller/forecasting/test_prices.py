@@ -14,13 +14,15 @@ from tests.controller.forecasting.houses import (
 from thetawatt.controller.forecast import FeedData
 from thetawatt.controller.series import Series
 
+FREE = Series.of([0], [4e9], [0.0])
+
 
 def evening_peak(moment):
     return 0.5 if 17 <= moment.hour < 20 else 0.2
 
 
 def forecast_from(prices, now_s=NOW, export=None, **settings):
-    feeds = FeedData(import_price=prices, export_price=export or Series.empty())
+    feeds = FeedData(import_price=prices, export_price=export if export is not None else FREE)
     return new_forecaster(**settings).forecast(now_s, feeds)
 
 
@@ -41,13 +43,12 @@ def test_steps_are_as_fine_as_the_finer_of_import_and_export():
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Adelaide", "Asia/Kathmandu"])
-def test_a_flat_tariff_is_cut_at_local_hours_and_exports_earn_nothing(zone):
+def test_a_flat_tariff_is_cut_at_local_hours(zone):
     forecast = forecast_from(FLAT.import_price, at("2024-05-15 09:20", zone), zone=zone)
     assert (
         forecast.edges_s.tolist() == (at("2024-05-15 09:00", zone) + HOUR * np.arange(37)).tolist()
     )
     assert set(forecast.import_price) == {0.3}
-    assert not forecast.export_price.any()
     assert not forecast.estimated.any()
 
 
@@ -107,9 +108,15 @@ def test_export_prices_that_end_early_are_estimated_too():
     assert forecast.estimated.tolist() == [False] + [True] * 35
 
 
+def test_without_any_export_price_export_is_estimated_to_earn_nothing():
+    forecast = forecast_from(FLAT.import_price, export=Series.empty())
+    assert not forecast.export_price.any()
+    assert forecast.estimated.all()
+
+
 def test_late_prices_replace_their_estimates():
     forecaster = new_forecaster()
-    early = FeedData(import_price=series(evening_peak, NOW - DAY, NOW + HOUR))
+    early = FeedData(import_price=series(evening_peak, NOW - DAY, NOW + HOUR), export_price=FREE)
     late = FeedData(import_price=series(lambda _: 0.4, NOW - DAY, NOW + 2 * DAY))
     assert forecaster.forecast(NOW, early).estimated.any()
     assert set(forecaster.forecast(NOW + 1, late).import_price) == {0.4}

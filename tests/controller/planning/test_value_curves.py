@@ -118,11 +118,11 @@ def test_a_target_puts_a_wall_where_it_would_slip_out_of_reach():
 
 
 @pytest.mark.parametrize("step_s", [300, 900, 3600])
-def test_curves_span_the_capacity_and_last_until_the_rebuild_after_next(step_s):
+def test_curves_span_the_capacity_and_outlast_the_next_rebuild(step_s):
     data = random_day(1, rows=int(36 * HOUR / step_s), step_s=step_s)
     site = make_site(min_soc_percent=20, max_soc_percent=90)
     curves = curves_for(site, forecast_of(data, scenarios=2))
-    for end_s in data.edges_s[1 : int(2 * REBUILD_S / step_s) + 1]:
+    for end_s in data.edges_s[1 : int(1.5 * REBUILD_S / step_s) + 1]:
         edges_kwh, _ = curves.terminal(end_s)
         assert edges_kwh[[0, -1]].tolist() == [0, 10]
     assert curves.terminal(MONDAY + 1) is None
