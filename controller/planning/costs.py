@@ -12,7 +12,7 @@ import numpy as np
 from ..compiled import inner_kernel, kernel, lean_kernel
 from ..series import Floats
 
-_MAX_SEGMENTS = 8
+MAX_SEGMENTS = 8
 # Shifts of price, in units of `Rules.tie_price`. Serving the house and storing surplus are
 # shifted by 0 to 1, the later the more, so they come first. Trades with the grid all get the same
 # shift, so they stay tied and are spread evenly.
@@ -65,10 +65,14 @@ def _step_cost(
     pv_kw: float,
     peak_kw: float,
     lateness: float,
-    edges_kw: Floats,
+    hours: float,
+    edges: Floats,
     slopes: Floats,
 ) -> int:
-    """Fill in one step's segments, from most charging to most discharging, and count them."""
+    """Fill in one step's segments, from most charging to most discharging, and count them.
+
+    Edges are in kWh. Segments of no width fill up the rows.
+    """
     net_kw = load_kw - pv_kw
     clipped_kw = _clipped_grid_kw(rules, load_kw)
     floor_kw = max(clipped_kw, curtailed_grid_kw(rules, import_price, export_price, peak_kw))
@@ -89,7 +93,7 @@ def _step_cost(
         load_kw if floor_kw > 0 else 0.0,
     )
     count = 0
-    edges_kw[0] = power_kw
+    edges[0] = power_kw * hours
     while power_kw < highest_kw:
         next_kw = highest_kw
         for kink_kw in kinks_kw:
@@ -110,8 +114,26 @@ def _step_cost(
             shift = rules.tie_price * (lateness if grid_kw > 0 else TRADE_SHIFT)
             slopes[count] = -price + rules.wear_per_kwh + shift
         count += 1
-        edges_kw[count] = power_kw = next_kw
+        edges[count], power_kw = next_kw * hours, next_kw
+    for j in range(count, MAX_SEGMENTS):
+        edges[j + 1], slopes[j] = edges[count], 0.0
     return count
+
+
+@lean_kernel
+def one_step_cost(
+    rules: Rules,
+    hours: float,
+    buy: float,
+    sell: float,
+    load_kw: float,
+    pv_kw: float,
+    peak_kw: float,
+    edges: Floats,
+    slopes: Floats,
+) -> None:
+    """`step_costs` for a single step, into the one row of `edges` and of `slopes`."""
+    _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, edges[0], slopes[0])
 
 
 @kernel
@@ -126,8 +148,8 @@ def step_costs(
 ) -> tuple[Floats, Floats]:
     """Edges in kWh and slopes for consecutive steps, padded with segments of no width."""
     steps = len(hours)
-    edges = np.empty((steps, _MAX_SEGMENTS + 1))
-    slopes = np.empty((steps, _MAX_SEGMENTS))
+    edges = np.empty((steps, MAX_SEGMENTS + 1))
+    slopes = np.empty((steps, MAX_SEGMENTS))
     widest = 1
     for t in range(steps):
         count = _step_cost(
@@ -138,15 +160,11 @@ def step_costs(
             pv_kw[t],
             peak_kw[t],
             t / steps,
+            hours[t],
             edges[t],
             slopes[t],
         )
         widest = max(widest, count)
-        for j in range(count + 1):
-            edges[t, j] *= hours[t]
-        for j in range(count, _MAX_SEGMENTS):
-            edges[t, j + 1] = edges[t, count]
-            slopes[t, j] = 0.0
     return edges[:, : widest + 1], slopes[:, :widest]
 
 

@@ -2,57 +2,63 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
 from ..forecast import Forecast
 from ..series import Floats
 from ..site import Battery
-from ..solver import plan, solve
-from .horizon import Horizon, Terminal, step_at
-from .policy import Step, Window, step_of, window_for
+from ..solver import Solution, plan
+from .horizon import Horizon, step_at
+from .one_step import OneStep
+from .policy import Window, window_for
+from .step import Step
 
 _SAME = 1e-9  # forecasts that differ by less are one forecast, averaged twice
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Course:
+class Course(NamedTuple):
     """θ₀, and what it does in each step for which it is valid."""
 
-    horizon: Horizon
+    horizon: Horizon | OneStep
     theta: float
+    edges_s: list[float]
     powers_kwh: list[float]
     energies_kwh: list[float]  # σ: the opening energy, then each step's closing energy
     deciding_steps: int  # data after these cannot change the first step
 
     @classmethod
-    def solved(
+    def of(
         cls,
         battery: Battery,
-        horizon: Horizon,
+        horizon: Horizon | OneStep,
         energy_kwh: float,
-        terminal: Terminal | None = None,
-        first_kw: tuple[float, float] | None = None,
+        first_kw: tuple[float, float] | None,
+        first: Solution,
     ) -> Course:
-        problem = horizon.problem(energy_kwh, terminal, first_kw)
-        first = solve(problem)
+        """`first` is the horizon's solution for this energy and range of power."""
         powers_kwh = [first.power]
-        if (valid := min(first.valid_steps, len(horizon))) > 1:
-            powers_kwh = plan(problem).powers[:valid].tolist()
+        if isinstance(horizon, OneStep):
+            edges_s, deciding_steps = [horizon.only.start_s, horizon.only.end_s], 1
+        else:
+            if (valid := min(first.valid_steps, len(horizon))) > 1:
+                powers_kwh = plan(horizon.problem(energy_kwh, first_kw)).powers[:valid].tolist()
+            edges_s = horizon.edges_s[: valid + 1].tolist()
+            deciding_steps = max(first.horizon, valid)
         energies_kwh = [energy_kwh]
         for power_kwh in powers_kwh:
             energies_kwh.append(energies_kwh[-1] + battery.stored_kwh(power_kwh, 3600))
-        deciding_steps = max(first.horizon, valid) if terminal is None else 1
-        return cls(horizon, first.theta, powers_kwh, energies_kwh, deciding_steps)
+        return cls(horizon, first.theta, edges_s, powers_kwh, energies_kwh, deciding_steps)
 
     def valid_step(self, time_s: float) -> int | None:
         """The step in progress, or None where θ₀ does not cover it."""
-        step = int(self.horizon.edges_s.searchsorted(time_s, "right")) - 1
+        step = bisect_right(self.edges_s, time_s) - 1
         return step if 0 <= step < len(self.powers_kwh) else None
 
     def policy(self, battery: Battery, t: int) -> tuple[Step, Window]:
-        step = step_of(self.horizon, t)
+        step = self.horizon.step(t)
         power_kw, end_kwh = self.powers_kwh[t] / step.hours, self.energies_kwh[t + 1]
         return step, window_for(battery, self.horizon, step, self.theta, power_kw, end_kwh)
 

@@ -14,7 +14,6 @@ from .full_charge import CHOICE_S, cheapest_full_step
 from .horizon import ROUNDING, Horizon, best_path, build_horizon
 from .peak_level import best_level_kw
 from .peak_meter import month_at
-from .policy import step_of
 from .schedule import curtailed_pv_kw
 
 _MARGIN_S = 3 * DAY_S  # a local search sees this much on either side
@@ -44,7 +43,7 @@ def perfect_foresight(site: Site, data: SiteData, soc_percent: float) -> Foresig
     pv_limit_kw = np.full(len(data), inf)
     if site.pv.curtail:
         for t in np.flatnonzero(data.export_price < 0).tolist():
-            pv_limit_kw[t] = curtailed_pv_kw(step_of(horizon, t), battery_kw.item(t))
+            pv_limit_kw[t] = curtailed_pv_kw(horizon.step(t), battery_kw.item(t))
     return Foresight(battery_kw, pv_limit_kw)
 
 

@@ -1,6 +1,6 @@
 """What a solve builds on, and is too slow for a tick: curves, peak level, full-charge time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from functools import partial
 from math import ceil, inf
@@ -11,12 +11,14 @@ from ..forecasting.local_time import DAY_S, HOUR_S
 from ..site import DemandCharge, Site
 from ..store import Store
 from .background import Job
+from .costs import Rules
 from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step
-from .horizon import Horizon, Limits, Terminal, build_horizon
+from .horizon import Horizon, Limits, build_horizon, step_in_progress
+from .one_step import OneStep, Terminals, terminals_of
 from .peak_level import best_level_kw, unavoidable_kw
 from .peak_meter import PeakMeter
 from .senses import Senses
-from .uncertainty import REBUILD_S, ValueCurves, value_curves
+from .uncertainty import REBUILD_S, value_curves
 
 _PEAK_HISTORY_S = 28 * DAY_S
 _FULL_CHARGE_REVIEW_S = 6 * HOUR_S
@@ -31,7 +33,8 @@ class Groundwork:
         self._site = site
         self._store = store
         self._revision = 0
-        self._curves: Job[ValueCurves] = Job(executor)
+        self._rules: tuple[Hashable, Rules] | None = None  # with the key of the curves they go with
+        self._curves: Job[Terminals] = Job(executor)
         self._unavoidable_kw: Job[float] = Job(executor)
         self._level_kw: Job[float] = Job(executor)
         self._full_at_s: Job[float | None] = Job(executor)
@@ -50,10 +53,23 @@ class Groundwork:
     def redo(self) -> None:
         self._revision += 1
 
-    def terminal(self, forecast: Forecast, end_s: float) -> Terminal | None:
-        """The expected cost of holding energy at `end_s`, if the spread is planned for."""
-        curves = self._curves.result
-        return curves.terminal(end_s) if curves and self._has_spread(forecast) else None
+    def ahead(
+        self,
+        forecast: Forecast,
+        index: int,
+        time_s: float,
+        energy_kwh: float,
+        miss_kw: tuple[float, float],
+    ) -> Horizon | OneStep:
+        """What to solve: one step where a value curve is ready for its end, else all steps."""
+        site, limits, terminals = self._site, self.limits, self._curves.result
+        terminal = terminals.get(forecast.edges_s.item(index + 1)) if terminals else None
+        if terminal is None or self._rules is None or not self._has_spread(forecast):
+            return build_horizon(site, forecast, time_s, energy_kwh, limits, miss_kw)
+        rules = self._rules[1]
+        step = step_in_progress(site, rules, forecast, index, time_s, energy_kwh, limits, miss_kw)
+        max_kwh = max(site.battery.energy_kwh(site.battery.max_soc_percent), energy_kwh)
+        return OneStep(rules, index, step, max_kwh, terminal)
 
     def update(self, now: Measurement, forecast: Forecast, senses: Senses) -> SolveReason | None:
         """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""
@@ -71,10 +87,7 @@ class Groundwork:
         elif before.full_at_s is not None:
             self.limits = self.limits._replace(full_at_s=None)
 
-        has_new_curves = self._has_spread(forecast) and self._curves.refresh(
-            (now.time_s // REBUILD_S, self._revision, self.limits),
-            lambda: partial(value_curves, self._horizon(now, forecast, self.limits)[0], forecast),
-        )
+        has_new_curves = self._has_spread(forecast) and self._update_curves(now, forecast)
         if self.limits != before:
             return SolveReason.LIMITS
         return SolveReason.FORECAST if has_new_curves else None
@@ -87,6 +100,20 @@ class Groundwork:
     ) -> tuple[Horizon, float]:
         energy_kwh = self._site.battery.energy_kwh(now.soc_percent)
         return build_horizon(self._site, forecast, now.time_s, energy_kwh, limits), energy_kwh
+
+    def _update_curves(self, now: Measurement, forecast: Forecast) -> bool:
+        key = now.time_s // REBUILD_S, self._revision, self.limits
+        horizon = None
+        if self._rules is None or self._rules[0] != key:
+            # New rules bind at once, even while the last curves are still being built.
+            horizon = self._horizon(now, forecast, self.limits)[0]
+            self._rules = key, horizon.rules
+        return self._curves.refresh(
+            key,
+            lambda: partial(
+                _terminals, horizon or self._horizon(now, forecast, self.limits)[0], forecast
+            ),
+        )
 
     def _update_level(
         self, now: Measurement, forecast: Forecast, meter: PeakMeter, fee: DemandCharge
@@ -144,6 +171,10 @@ class Groundwork:
             )
         if self._full_at_s.result != self.limits.full_at_s:
             self.limits = self.limits._replace(full_at_s=self._full_at_s.result)
+
+
+def _terminals(horizon: Horizon, forecast: Forecast) -> Terminals:
+    return terminals_of(value_curves(horizon, forecast))
 
 
 def _cheapest_full_s(horizon: Horizon, energy_kwh: float, by_s: float) -> float | None:

@@ -11,9 +11,10 @@ import numpy as np
 from ..forecast import Forecast
 from ..series import Floats, SiteData
 from ..site import Site
-from ..solver import Problem, plan, shaped_problem
-from .costs import TRADE_SHIFT, Rules, idle_cost, step_costs
-from .targets import deadlines_in, energy_floors
+from ..solver import Problem, Solution, plan, shaped_problem, solve
+from .costs import TRADE_SHIFT, Rules, curtailed_grid_kw, idle_cost, step_costs
+from .step import Step
+from .targets import deadlines_in, due_kwh, energy_floors
 
 # Both are multiples of the dearest price, so that any currency behaves alike.
 _TIE_SHARE = 1e-5
@@ -57,12 +58,31 @@ class Horizon:
     def __len__(self) -> int:
         return len(self.hours)
 
+    def step(self, t: int) -> Step:
+        buy, sell, peak_kw = (
+            self.import_price.item(t),
+            self.export_price.item(t),
+            self.peak_kw.item(t),
+        )
+        return Step(
+            self.edges_s.item(t),
+            self.edges_s.item(t + 1),
+            buy,
+            sell,
+            self.load_kw.item(t),
+            self.pv_kw.item(t),
+            peak_kw,
+            self.min_kwh.item(t),
+            curtailed_grid_kw(self.rules, buy, sell, peak_kw) if self.rules.curtail else -inf,
+        )
+
+    def solve(
+        self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
+    ) -> Solution:
+        return solve(self.problem(energy_kwh, first_kw, premium))
+
     def problem(
-        self,
-        energy_kwh: float,
-        terminal: Terminal | None = None,
-        first_kw: tuple[float, float] | None = None,
-        premium: float = 0.0,
+        self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
     ) -> Problem:
         """`first_kw` narrows the first step's power, as far as the step's own limits allow.
 
@@ -77,8 +97,6 @@ class Horizon:
             wanted_kwh = np.multiply(first_kw, self.hours[0])
             least_kwh[0], most_kwh[0] = wanted_kwh.clip(least_kwh[0], most_kwh[0])
         high_kwh = max(self.max_kwh, energy_kwh)
-        if terminal is None:
-            terminal = np.array([0.0, high_kwh]), np.array([-self.end_value])
         return shaped_problem(
             initial=energy_kwh,
             low=self.min_kwh,
@@ -89,8 +107,8 @@ class Horizon:
             discharge_efficiency=self.rules.discharge_efficiency,
             edges=edges,
             slopes=slopes,
-            terminal_edges=terminal[0],
-            terminal_slopes=terminal[1],
+            terminal_edges=np.array([0.0, high_kwh]),
+            terminal_slopes=np.array([-self.end_value]),
         )
 
     def least_cost(self, energy_kwh: float) -> float:
@@ -158,15 +176,44 @@ def step_at(forecast: Forecast | SiteData, time_s: float) -> int:
     return min(max(int(forecast.edges_s.searchsorted(time_s, "right")) - 1, 0), len(forecast) - 1)
 
 
+def step_in_progress(
+    site: Site,
+    rules: Rules,
+    forecast: Forecast,
+    index: int,
+    time_s: float,
+    energy_kwh: float,
+    limits: Limits,
+    miss_kw: tuple[float, float],
+) -> Step:
+    """The first step of `build_horizon`, without the cost of the others."""
+    battery, end_s = site.battery, forecast.edges_s.item(index + 1)
+    start_s = min(time_s, end_s - _SHORTEST_STEP_S)
+    buy, sell = forecast.import_price.item(index), forecast.export_price.item(index)
+    peak_kw = float(limits.peak_kw if start_s < limits.month_end_s else limits.later_peak_kw)
+    min_kwh = min(battery.energy_kwh(battery.floor_percent), energy_kwh)
+    for _, soc_percent in deadlines_in(site, start_s, end_s, limits.full_at_s):
+        min_kwh = max(min_kwh, due_kwh(battery, soc_percent))
+    return Step(
+        start_s,
+        end_s,
+        buy,
+        sell,
+        forecast.load_kw.item(index) + miss_kw[0],
+        max(forecast.pv_kw.item(index) + miss_kw[1], 0.0),
+        peak_kw,
+        min_kwh,
+        curtailed_grid_kw(rules, buy, sell, peak_kw) if rules.curtail else -inf,
+    )
+
+
 def build_horizon(
     site: Site,
     forecast: Forecast | SiteData,
     time_s: float,
     energy_kwh: float,
     limits: Limits = Limits(),  # noqa: B008 - immutable
-    *,
     miss_kw: tuple[float, float] = (0.0, 0.0),
-    steps: int | None = None,
 ) -> Horizon:
     """The forecast from `time_s` on, with `miss_kw` added to the first step's load and PV.
 
@@ -174,10 +221,9 @@ def build_horizon(
     """
     battery = site.battery
     first = step_at(forecast, time_s)
-    part = slice(first, len(forecast) if steps is None else first + steps)
-    edges_s = forecast.edges_s[first : part.stop + 1].copy()
+    edges_s = forecast.edges_s[first:].copy()
     edges_s[0] = min(max(time_s, edges_s[0]), edges_s[1] - _SHORTEST_STEP_S)
-    load_kw, pv_kw = forecast.load_kw[part].copy(), forecast.pv_kw[part].copy()
+    load_kw, pv_kw = forecast.load_kw[first:].copy(), forecast.pv_kw[first:].copy()
     load_kw[0] += miss_kw[0]
     pv_kw[0] = max(pv_kw[0] + miss_kw[1], 0.0)
 
@@ -188,18 +234,16 @@ def build_horizon(
     if edges_s[-1] > limits.month_end_s:
         peak_kw[edges_s[:-1] >= limits.month_end_s] = limits.later_peak_kw
 
-    imports = np.sort(forecast.import_price[first:])
-    exports = np.sort(forecast.export_price[first:])
-    dearest = float(max(imports[-1], -imports[0], exports[-1], -exports[0]))
-    dearest = dearest + battery.wear_per_kwh or 1.0
-    rules = _rules(site, limits, dearest)
+    import_price, export_price = forecast.import_price[first:], forecast.export_price[first:]
+    imports, exports = np.sort(import_price), np.sort(export_price)
+    rules = _rules(site, limits, max(imports[-1], -imports[0], exports[-1], -exports[0]))
     return Horizon(
         rules=rules,
         first=first,
         edges_s=edges_s,
         hours=(edges_s[1:] - edges_s[:-1]) / 3600,
-        import_price=forecast.import_price[part],
-        export_price=forecast.export_price[part],
+        import_price=import_price,
+        export_price=export_price,
         load_kw=load_kw,
         pv_kw=pv_kw,
         peak_kw=peak_kw,
@@ -211,8 +255,9 @@ def build_horizon(
     )
 
 
-def _rules(site: Site, limits: Limits, dearest: float) -> Rules:
+def _rules(site: Site, limits: Limits, largest_price: float) -> Rules:
     battery, grid, fee = site.battery, site.grid, site.grid.demand_charge
+    dearest = float(largest_price) + battery.wear_per_kwh or 1.0
     # No less than the fee that one step above the level would add.
     peak_price = 0.0 if fee is None else fee.price_per_kw * 3600 / fee.interval_s
     return Rules(

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..site import Battery, Site
-from ..solver import solve
 from .course import Course
-from .horizon import ROUNDING, Limits, Terminal
-from .policy import Step, Window, output_cap_kw, steadied, window_for, worth_forcing
+from .horizon import ROUNDING, Limits
+from .policy import Window, output_cap_kw, steadied, window_for, worth_forcing
 from .reasons import reasons
+from .step import Step
 from .targets import Deadline, deadlines_in
 
 _GOAL_AHEAD_S = 12 * 3600.0  # a target further off is not given as a reason
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Leg:
+class Leg(NamedTuple):
     step: Step
     window: Window
     theta: float
@@ -51,9 +50,7 @@ class Leg:
         carries_on = window.forced_kw * standing.forced_kw > 0
         window = worth_forcing(battery, window, round_up=must_charge or carries_on)
 
-        goal = None
-        if battery.targets or battery.deadlines or limits.full_at_s is not None:
-            goal = next_goal(site, limits, step.start_s, start_kwh)
+        goal = next_goal(site, limits, step.start_s, start_kwh)
         if goal is not None and goal[0] < step.end_s and battery.charge_from_grid:
             step, window = _hurried(site, step, window, start_kwh, goal)
             end_kwh = start_kwh + battery.stored_kwh(window.high_kw, 3600 * step.hours)
@@ -78,23 +75,22 @@ class Leg:
         return self.start_kwh + share * (self.end_kwh - self.start_kwh)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Nearby:
+class Nearby(NamedTuple):
     """The same solve, leaning towards the standing command as far as is not worth a write."""
 
     slack_kwh: float
     premium: float  # as a share of the step's price
-    terminal: Terminal | None
     first_kw: tuple[float, float] | None
 
     def window(self, battery: Battery, course: Course, step: Step, lean: int) -> Window:
         """`lean` is 1 towards discharging, and -1 towards charging."""
         horizon, energy_kwh = course.horizon, course.energies_kwh[0]
-        floor_kwh, top_kwh = horizon.band_kwh
+        floor_kwh = battery.energy_kwh(battery.floor_percent)
+        top_kwh = battery.energy_kwh(battery.max_soc_percent)
         if floor_kwh <= energy_kwh <= top_kwh:
             energy_kwh = min(max(energy_kwh + lean * self.slack_kwh, floor_kwh), top_kwh)
         premium = lean * self.premium * max(abs(step.import_price), abs(step.export_price))
-        first = solve(horizon.problem(energy_kwh, self.terminal, self.first_kw, premium))
+        first = horizon.solve(energy_kwh, self.first_kw, premium)
         end_kwh = energy_kwh + battery.stored_kwh(first.power, 3600)
         theta = first.theta - premium
         return window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)
@@ -103,6 +99,8 @@ class Nearby:
 def next_goal(site: Site, limits: Limits, time_s: float, energy_kwh: float) -> Deadline | None:
     """The first target soon after `time_s` that the stored energy falls short of."""
     due = deadlines_in(site, time_s, time_s + _GOAL_AHEAD_S, limits.full_at_s)
+    if not due:
+        return None
     soc_percent = site.battery.soc_percent(energy_kwh)
     return min((each for each in due if each[1] > soc_percent + 1e-6), default=None)
 

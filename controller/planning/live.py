@@ -6,8 +6,9 @@ from ..decision import Measurement
 from ..device import Command
 from ..site import Site
 from .leg import Leg
-from .policy import Step, Window, output_cap_kw
+from .policy import Window, output_cap_kw
 from .senses import ROW_S
+from .step import Step
 
 _NOTCH_SHARE = 0.05  # of the battery's power
 _FILL_S = 900.0  # under curtailment the last room is filled gently, as batteries taper anyway

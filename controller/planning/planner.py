@@ -15,7 +15,7 @@ from ..store import MemoryStore, Sample, Store
 from . import full_charge, peak_meter, uncertainty
 from .course import Course, has_new_prices
 from .groundwork import Groundwork
-from .horizon import Horizon, build_horizon, step_at
+from .horizon import build_horizon, step_at
 from .leg import Leg, Nearby
 from .live import LivePolicy
 from .policy import Window
@@ -47,6 +47,7 @@ class Planner:
         self._leg: Leg | None = None
         self._pending: SolveReason | None = None
         self._interval_s = (inf, -inf)  # the forecast's step in progress
+        self._index = 0  # its place in the forecast
         self._is_estimated = False
         self._direction_kw: tuple[float, float] | None = None
 
@@ -63,9 +64,9 @@ class Planner:
         leg, why = self._reused(now)
         solve_seconds = 0.0
         if leg is None:
-            self._pending, started = why, perf_counter()  # it stays pending if the solve fails
-            leg = self._solve(now, forecast)
-            self._pending, solve_seconds = None, perf_counter() - started
+            self._pending = why  # it stays pending if the solve fails
+            leg, solve_seconds = self._solve(now, forecast)
+            self._pending = None
         self._leg, step = leg, leg.step
         if leg.window.forced_kw and self._pending is None:
             # Else a step that is not convex would charge and then discharge as it runs out.
@@ -102,16 +103,18 @@ class Planner:
         leg, (start_s, end_s) = planner._leg, planner._interval_s
         if leg is None or not start_s <= measurement.time_s < end_s:
             return ()
-        horizon = planner._horizon(measurement, forecast)
-        limits = planner._groundwork.limits
-        return planned_steps(self._site, limits, forecast, horizon, measurement.soc_percent, leg)
+        site, limits, soc_percent = self._site, planner._groundwork.limits, measurement.soc_percent
+        energy_kwh = site.battery.energy_kwh(soc_percent)
+        miss_kw = planner._miss_kw(measurement, forecast)
+        horizon = build_horizon(site, forecast, measurement.time_s, energy_kwh, limits, miss_kw)
+        return planned_steps(site, limits, forecast, horizon, soc_percent, leg)
 
     def _observe(self, now: Measurement, forecast: Forecast) -> bool:
         """Take in a tick's inputs, and note any reason to solve again. False without a price."""
         site, senses, groundwork = self._site, self._senses, self._groundwork
         is_new_step = not self._interval_s[0] <= now.time_s < self._interval_s[1]
         if is_new_step or forecast is not self._forecast:
-            index = step_at(forecast, now.time_s)
+            self._index = index = step_at(forecast, now.time_s)
             self._interval_s = forecast.edges_s.item(index), forecast.edges_s.item(index + 1)
             self._is_estimated = bool(forecast.estimated[index])
             if not self._interval_s[0] <= now.time_s < self._interval_s[1]:
@@ -177,12 +180,15 @@ class Planner:
         soc_percent = min(soc_percent, max(battery.max_soc_percent, now.soc_percent))
         return abs(soc_percent - battery.soc_percent(leg.sigma_kwh(now.time_s + span_s)))
 
-    def _solve(self, now: Measurement, forecast: Forecast) -> Leg:
-        site, battery = self._site, self._site.battery
-        terminal = self._groundwork.terminal(forecast, self._interval_s[1])
-        horizon = self._horizon(now, forecast, None if terminal is None else 1)
-        energy_kwh = battery.energy_kwh(now.soc_percent)
-        course = Course.solved(battery, horizon, energy_kwh, terminal, self._direction_kw)
+    def _solve(self, now: Measurement, forecast: Forecast) -> tuple[Leg, float]:
+        """The new leg, and the seconds that it took to state the problem and find θ₀ and p₁."""
+        site, battery, first_kw = self._site, self._site.battery, self._direction_kw
+        energy_kwh, miss_kw = battery.energy_kwh(now.soc_percent), self._miss_kw(now, forecast)
+        started_s = perf_counter()
+        ahead = self._groundwork.ahead(forecast, self._index, now.time_s, energy_kwh, miss_kw)
+        first = ahead.solve(energy_kwh, first_kw)
+        solve_seconds = perf_counter() - started_s
+        course = Course.of(battery, ahead, energy_kwh, first_kw, first)
 
         standing, slack_percent, premium = Window(0.0, 0.0), self._senses.noise_percent, 0.0
         if self._leg is not None:
@@ -193,31 +199,20 @@ class Planner:
                 premium = _PREMIUM
         nearby = None
         if slack_percent or premium:
-            nearby = Nearby(
-                battery.energy_kwh(slack_percent), premium, terminal, self._direction_kw
-            )
+            nearby = Nearby(battery.energy_kwh(slack_percent), premium, first_kw)
         leg = Leg.of(site, self._groundwork.limits, course, 0, standing, nearby)
         self._solved, self._solved_at_s = (course, forecast), now.time_s
-        return leg
+        return leg, solve_seconds
 
-    def _horizon(self, now: Measurement, forecast: Forecast, steps: int | None = None) -> Horizon:
-        site, index = self._site, step_at(forecast, now.time_s)
+    def _miss_kw(self, now: Measurement, forecast: Forecast) -> tuple[float, float]:
         load_miss_kw, pv_miss_kw = self._senses.miss_kw(
-            forecast.load_kw.item(index),
-            forecast.pv_kw.item(index),
+            forecast.load_kw.item(self._index),
+            forecast.pv_kw.item(self._index),
             self._interval_s[1] - now.time_s,
         )
-        if pv_miss_kw < 0 and self._live.is_pv_held_back(site, now):
+        if pv_miss_kw < 0 and self._live.is_pv_held_back(self._site, now):
             pv_miss_kw = 0.0
-        return build_horizon(
-            site,
-            forecast,
-            now.time_s,
-            site.battery.energy_kwh(now.soc_percent),
-            self._groundwork.limits,
-            miss_kw=(load_miss_kw, pv_miss_kw),
-            steps=steps,
-        )
+        return load_miss_kw, pv_miss_kw
 
 
 def _copy_of(store: Store) -> Store:
@@ -248,6 +243,8 @@ def warm_up() -> None:
         load_kw=ones,
         pv_kw=ones,
         estimated=ones == 0,
+        load_scenarios_kw=np.ones((2, 2)),
+        pv_scenarios_kw=np.ones((2, 2)),
     )
     now = Measurement(time_s=0.0, step_s=1.0, soc_percent=50.0, battery_kw=0, load_kw=1, pv_kw=1)
     Planner(site, store).schedule(now, forecast)

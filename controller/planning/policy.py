@@ -1,11 +1,11 @@
 """The policy of one step: θ and the planned power, as a window in which to follow the meter."""
 
-from math import inf
 from typing import NamedTuple
 
 from ..site import Battery, Site
-from .costs import curtailed_grid_kw
 from .horizon import ROUNDING, Horizon
+from .one_step import OneStep
+from .step import Step
 
 _EQUAL_SHARE = 1e-6  # of the battery's power
 
@@ -25,48 +25,18 @@ class Window(NamedTuple):
         return self.power_kw(0.0)
 
 
-class Step(NamedTuple):
-    """One step of a horizon, in plain numbers."""
-
-    start_s: float
-    end_s: float
-    import_price: float
-    export_price: float
-    load_kw: float
-    pv_kw: float
-    peak_kw: float
-    min_kwh: float
-    curtailed_grid_kw: float  # what curtailing PV aims for, or -inf
-
-    @property
-    def hours(self) -> float:
-        return (self.end_s - self.start_s) / 3600
-
-
-def step_of(horizon: Horizon, t: int) -> Step:
-    buy, sell = horizon.import_price.item(t), horizon.export_price.item(t)
-    peak_kw = horizon.peak_kw.item(t)
-    rules = horizon.rules
-    return Step(
-        horizon.edges_s.item(t),
-        horizon.edges_s.item(t + 1),
-        buy,
-        sell,
-        horizon.load_kw.item(t),
-        horizon.pv_kw.item(t),
-        peak_kw,
-        horizon.min_kwh.item(t),
-        curtailed_grid_kw(rules, buy, sell, peak_kw) if rules.curtail else -inf,
-    )
-
-
 def output_cap_kw(site: Site, load_kw: float) -> float:
     """PV plus discharge above this is clipped."""
     return min(site.pv.shared_ac_limit_kw, load_kw + site.grid.max_export_kw)
 
 
 def window_for(
-    battery: Battery, horizon: Horizon, step: Step, theta: float, power_kw: float, end_kwh: float
+    battery: Battery,
+    horizon: Horizon | OneStep,
+    step: Step,
+    theta: float,
+    power_kw: float,
+    end_kwh: float,
 ) -> Window:
     """The window that gives `power_kw` on the expected load, and follows θ on any other.
 

@@ -5,7 +5,8 @@ from math import inf
 
 from ..device import Command
 from ..site import Site
-from .policy import Step, Window
+from .policy import Window
+from .step import Step
 from .targets import Deadline
 
 _NOTICEABLE_KW = 0.005

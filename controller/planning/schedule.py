@@ -7,8 +7,9 @@ from ..forecast import Forecast
 from ..site import Site
 from .horizon import Horizon, Limits, best_path
 from .leg import Leg, next_goal
-from .policy import Step, Window, output_cap_kw, step_of, window_for, worth_forcing
+from .policy import Window, output_cap_kw, window_for, worth_forcing
 from .reasons import reasons, remarks
+from .step import Step
 
 _NOTICEABLE_KW = 1e-6
 
@@ -19,15 +20,14 @@ def planned_steps(
     """The leg in force, then the optimum on the mean forecast."""
     battery = site.battery
     energy_kwh = battery.energy_kwh(soc_percent)
-    first_kw = _first_power_kw(site, step_of(horizon, 0), leg, energy_kwh)
+    first_kw = _first_power_kw(site, horizon.step(0), leg, energy_kwh)
     path = best_path(horizon, energy_kwh, (first_kw, first_kw))
     powers_kw, energies_kwh, thetas = (column.tolist() for column in path)
     thetas[0] = leg.theta
-    has_goals = battery.targets or battery.deadlines or limits.full_at_s is not None
 
     steps = []
     for t in range(len(horizon)):
-        step, theta = step_of(horizon, t), thetas[t]
+        step, theta = horizon.step(t), thetas[t]
         window = leg.window
         if t > 0:
             window = window_for(battery, horizon, step, theta, powers_kw[t], energies_kwh[t])
@@ -38,7 +38,7 @@ def planned_steps(
             power_kw = _within_band_kw(site, step, window.power_kw(_net_kw(step)), energy_kwh)
             rest = best_path(horizon.part(t, len(horizon), energy_kwh), energy_kwh, (power_kw,) * 2)
             powers_kw[t:], energies_kwh[t:], thetas[t:] = (column.tolist() for column in rest)
-        goal = next_goal(site, limits, step.start_s, energy_kwh) if has_goals else None
+        goal = next_goal(site, limits, step.start_s, energy_kwh)
         power_kw = powers_kw[t] + 0.0
         pv_limit_kw = curtailed_pv_kw(step, power_kw)
         grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)

@@ -6,29 +6,37 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..series import Floats
-from ..site import Site
+from ..site import Battery, Site
 
 Deadline = tuple[float, float]  # time_s, soc_percent
 
 
-def deadlines_in(
-    site: Site, from_s: float, to_s: float, full_at_s: float | None
-) -> Iterator[Deadline]:
+def deadlines_in(site: Site, from_s: float, to_s: float, full_at_s: float | None) -> list[Deadline]:
     """The one-off and daily targets, and the next full charge, in (from_s, to_s], in no order."""
-    yield from (each for each in site.battery.deadlines if from_s < each[0] <= to_s)
-    if full_at_s is not None and from_s < full_at_s <= to_s:
-        yield full_at_s, site.battery.max_soc_percent
-    if not site.battery.targets:
-        return
+    battery = site.battery
+    if not (battery.deadlines or battery.targets or full_at_s is not None):
+        return []
+    due = [*battery.deadlines, *_daily_targets(site, from_s, to_s)]
+    if full_at_s is not None:
+        due.append((full_at_s, battery.max_soc_percent))
+    return [each for each in due if from_s < each[0] <= to_s]
+
+
+def _daily_targets(site: Site, from_s: float, to_s: float) -> Iterator[Deadline]:
     day = datetime.fromtimestamp(from_s, site.timezone).date()
     last_day = datetime.fromtimestamp(to_s, site.timezone).date()
     while day <= last_day:
         for target in site.battery.targets:
             if day.weekday() in target.weekdays:
-                time_s = datetime.combine(day, target.by, site.timezone).timestamp()
-                if from_s < time_s <= to_s:
-                    yield time_s, target.soc_percent
+                yield (
+                    datetime.combine(day, target.by, site.timezone).timestamp(),
+                    target.soc_percent,
+                )
         day += timedelta(days=1)
+
+
+def due_kwh(battery: Battery, soc_percent: float) -> float:
+    return battery.energy_kwh(min(soc_percent, battery.max_soc_percent))
 
 
 def energy_floors(
@@ -41,5 +49,5 @@ def energy_floors(
         edge = int(edges_s.searchsorted(time_s))
         first = edge - 1 if edges_s[edge] == time_s else edge - 2
         bound = floors_kwh[max(first, 0) : edge]
-        np.maximum(bound, battery.energy_kwh(min(soc_percent, battery.max_soc_percent)), out=bound)
+        np.maximum(bound, due_kwh(battery, soc_percent), out=bound)
     return floors_kwh
