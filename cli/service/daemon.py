@@ -116,10 +116,16 @@ class Daemon:
             _log.warning("the site files differ in `http`; the first that sets it is used")
         if self._server and self._server[0] == http:
             return
-        server = WebServer(http.host, http.port, self._monitors)
-        await server.start()
-        if self._server:
-            await self._server[1].stop()
+        old, server = self._server, WebServer(http.host, http.port, self._monitors)
+        if old:
+            await old[1].stop()  # first, as the new address may overlap it
+        try:
+            await server.start()
+        except OSError:
+            if old:
+                self._server = old[0], WebServer(old[0].host, old[0].port, self._monitors)
+                await self._server[1].start()
+            raise
         self._server = http, server
         _log.info("status page and metrics at %s", server.url)
 

@@ -85,6 +85,17 @@ def test_sighup_applies_a_good_file_and_survives_bad_ones(home):
     assert "Traceback" not in daemon.log
 
 
+def test_sighup_can_change_the_host_alone(home):
+    with Process("run", home.write()) as daemon:
+        home_page = f"http://localhost:{home.port}/"
+        daemon.wait_for("status page")
+        daemon.wait_for("home: ")
+        home.write(http={"host": "localhost", "port": home.port})
+        daemon.send(signal.SIGHUP)
+        daemon.wait_for(home_page)
+        home.wait_for_ticks()
+
+
 def test_a_second_daemon_is_refused_the_site_and_its_inverter(home, tmp_path):
     elsewhere = Home(tmp_path / "elsewhere", home.inverter)
     with Process("run", home.write()) as first:
