@@ -12,7 +12,7 @@ from ..series import Floats, SiteData
 from ..site import Site
 from .full_charge import CHOICE_S, cheapest_full_step
 from .horizon import ROUNDING, Horizon, best_path, build_horizon
-from .peak_level import best_level_kw
+from .peak_level import best_level_kw, shared_levels_kw
 from .peak_meter import month_at
 from .schedule import curtailed_pv_kw
 
@@ -48,18 +48,27 @@ def perfect_foresight(site: Site, data: SiteData, soc_percent: float) -> Foresig
 
 
 def _with_levels(site: Site, horizon: Horizon, energy_kwh: float, price_per_kw: float) -> Horizon:
-    """Search each month's level in turn. A second round lets it see the next month's."""
+    """Search each month's level in turn. Then let each pair of months share the load."""
     bounds_s = [horizon.edges_s.item(0)]
     while bounds_s[-1] <= horizon.edges_s[-2]:
         bounds_s.append(month_at(bounds_s[-1], site.timezone)[2])
-    horizon = replace(horizon, peak_kw=horizon.peak_kw.copy())
-    for _ in range(1 if len(bounds_s) == 2 else 2):
-        for from_s, to_s in pairwise(bounds_s):
-            near, opening_kwh = _around(horizon, energy_kwh, from_s, to_s)
-            month = slice(*near.edges_s[:-1].searchsorted([from_s, to_s]))
-            level_kw = best_level_kw(near, opening_kwh, month, price_per_kw, 0.0, _LEVEL_PRECISION)
-            horizon.peak_kw[slice(*horizon.edges_s[:-1].searchsorted([from_s, to_s]))] = level_kw
+    months_s = list(pairwise(bounds_s))
+    for month_s in months_s:
+        near, opening_kwh = _around(horizon, energy_kwh, *month_s)
+        month = _steps(near, month_s)
+        level_kw = best_level_kw(near, opening_kwh, month, price_per_kw, 0.0, _LEVEL_PRECISION)
+        horizon = horizon.with_level(_steps(horizon, month_s), level_kw)
+    for early_s, late_s in pairwise(months_s):
+        near, opening_kwh = _around(horizon, energy_kwh, early_s[0], late_s[1])
+        early, late = _steps(near, early_s), _steps(near, late_s)
+        levels_kw = shared_levels_kw(near, opening_kwh, early, late, price_per_kw, _LEVEL_PRECISION)
+        for month_s, level_kw in zip((early_s, late_s), levels_kw, strict=True):
+            horizon = horizon.with_level(_steps(horizon, month_s), level_kw)
     return horizon
+
+
+def _steps(horizon: Horizon, span_s: tuple[float, float]) -> slice:
+    return slice(*horizon.edges_s[:-1].searchsorted(span_s).tolist())
 
 
 def _with_full_charges(horizon: Horizon, energy_kwh: float, every_s: float) -> Horizon:

@@ -121,6 +121,12 @@ class Horizon:
         min_kwh[step] = max(min_kwh[step], energy_kwh)
         return replace(self, min_kwh=min_kwh)
 
+    def with_level(self, steps: slice, level_kw: float) -> Horizon:
+        """The same, with the demand charge's level set for some steps."""
+        peak_kw = self.peak_kw.copy()
+        peak_kw[steps] = level_kw
+        return replace(self, peak_kw=peak_kw)
+
     def part(self, first: int, last: int, energy_kwh: float) -> Horizon:
         """Steps `first` up to `last`, with the band widened no further than to `energy_kwh`."""
         steps = slice(first, last)

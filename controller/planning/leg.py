@@ -13,6 +13,7 @@ from .step import Step
 from .targets import Deadline, deadlines_in
 
 _GOAL_AHEAD_S = 12 * 3600.0  # a target further off is not given as a reason
+_LENIENT = "; a change would gain too little"
 
 
 class Leg(NamedTuple):
@@ -47,8 +48,9 @@ class Leg(NamedTuple):
             leans = {1 if old_kw > new_kw else -1 for old_kw, new_kw in ends_kw if old_kw != new_kw}
             others = (nearby.window(battery, course, step, lean) for lean in leans)
             window = steadied(standing, planned, *others)
+        is_lenient = window.kind != planned.kind
         carries_on = window.forced_kw * standing.forced_kw > 0
-        window = worth_forcing(battery, window, round_up=must_charge or carries_on)
+        window = worth_forcing(site, step, window, round_up=must_charge or carries_on)
 
         goal = next_goal(site, limits, step.start_s, start_kwh)
         if goal is not None and goal[0] < step.end_s and battery.charge_from_grid:
@@ -60,6 +62,8 @@ class Leg(NamedTuple):
             end_kwh -= battery.stored_kwh(planned.power_kw(net_kw), span_s)
             end_kwh = min(max(end_kwh, min(step.min_kwh, start_kwh)), course.horizon.max_kwh)
         texts = reasons(site, step, window, course.theta, start_kwh, goal)
+        if is_lenient:
+            texts = texts[0] + _LENIENT, texts[1] + _LENIENT
         is_on_course = end_kwh == course.energies_kwh[t + 1]
         clipped_kw = min(
             step.pv_kw - output_cap_kw(site, step.load_kw), course.horizon.rules.charge_kw

@@ -1,7 +1,6 @@
 """The level to which imports are held under a demand charge."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,15 +27,49 @@ def best_level_kw(
     """
 
     def cost(level_kw: float) -> float:
-        peak_kw = horizon.peak_kw.copy()
-        peak_kw[steps] = level_kw
-        return price_per_kw * level_kw + replace(horizon, peak_kw=peak_kw).least_cost(energy_kwh)
+        return price_per_kw * level_kw + horizon.with_level(steps, level_kw).least_cost(energy_kwh)
 
-    most_kw = float(horizon.load_kw[steps].max()) + horizon.rules.charge_kw
+    most_kw = _most_import_kw(horizon, steps)
     tolerance_kw = precision * most_kw
     if paid_kw >= most_kw or cost(paid_kw + tolerance_kw) >= cost(paid_kw):
         return paid_kw
     return _least(cost, paid_kw, most_kw, tolerance_kw)
+
+
+def shared_levels_kw(
+    horizon: Horizon,
+    energy_kwh: float,
+    early: slice,
+    late: slice,
+    price_per_kw: float,
+    precision: float,
+) -> tuple[float, float]:
+    """Two months' levels, as found one after the other, moved to their joint best.
+
+    A higher level before the month ends can carry energy over, and so lower the next level.
+    """
+
+    def best_after(early_kw: float) -> tuple[float, float]:
+        raised = horizon.with_level(early, early_kw)
+        late_kw = best_level_kw(raised, energy_kwh, late, price_per_kw, 0.0, precision)
+        cost = raised.with_level(late, late_kw).least_cost(energy_kwh)
+        return price_per_kw * (early_kw + late_kw) + cost, late_kw
+
+    levels_kw = horizon.peak_kw.item(early.start), horizon.peak_kw.item(late.start)
+    cost = price_per_kw * sum(levels_kw) + horizon.least_cost(energy_kwh)
+    most_kw = _most_import_kw(horizon, early)
+    nudge_kw = 100 * precision * most_kw
+    if best_after(levels_kw[0] + nudge_kw)[0] >= cost:
+        return levels_kw
+    early_kw = _least(
+        lambda level_kw: best_after(level_kw)[0], levels_kw[0], most_kw, nudge_kw / 10
+    )
+    joint_cost, late_kw = best_after(early_kw)
+    return (early_kw, late_kw) if joint_cost < cost else levels_kw
+
+
+def _most_import_kw(horizon: Horizon, steps: slice) -> float:
+    return float(horizon.load_kw[steps].max()) + horizon.rules.charge_kw
 
 
 def _least(cost: Callable[[float], float], low: float, high: float, tolerance: float) -> float:

@@ -24,6 +24,11 @@ class Window(NamedTuple):
         """The power that flows even without load or PV."""
         return self.power_kw(0.0)
 
+    @property
+    def kind(self) -> tuple[bool, ...]:
+        """What it forces and allows, whatever the sizes."""
+        return self.low_kw < 0, self.low_kw > 0, self.high_kw < 0, self.high_kw > 0
+
 
 def output_cap_kw(site: Site, load_kw: float) -> float:
     """PV plus discharge above this is clipped."""
@@ -82,12 +87,14 @@ def window_for(
     return Window(low_kw, high_kw)
 
 
-def worth_forcing(battery: Battery, window: Window, round_up: bool) -> Window:
-    """Round a forced power below the battery's minimum to that minimum, or to none."""
-    forced_kw = window.forced_kw
+def worth_forcing(site: Site, step: Step, window: Window, round_up: bool) -> Window:
+    """Round a forced power below the minimum to that minimum, or to none if that cannot flow."""
+    battery, forced_kw = site.battery, window.forced_kw
     if not 0 < abs(forced_kw) < battery.min_power_kw:
         return window
     size_kw = battery.min_power_kw if round_up or 2 * abs(forced_kw) >= battery.min_power_kw else 0
+    if forced_kw > 0 and size_kw > output_cap_kw(site, step.load_kw) - step.pv_kw:
+        size_kw = 0
     power_kw = Window(-battery.max_charge_kw, battery.max_discharge_kw).power_kw(
         size_kw if forced_kw > 0 else 0.0 - size_kw
     )

@@ -34,7 +34,7 @@ def planned_steps(
         if t > 0 and 0 < abs(window.forced_kw) < battery.min_power_kw:
             # Too small to force: round it as the live policy will, and plan the rest from there.
             round_up = step.min_kwh > energy_kwh or powers_kw[t - 1] * powers_kw[t] > 0
-            window = worth_forcing(battery, window, round_up)
+            window = worth_forcing(site, step, window, round_up)
             power_kw = _within_band_kw(site, step, window.power_kw(_net_kw(step)), energy_kwh)
             rest = best_path(horizon.part(t, len(horizon), energy_kwh), energy_kwh, (power_kw,) * 2)
             powers_kw[t:], energies_kwh[t:], thetas[t:] = (column.tolist() for column in rest)

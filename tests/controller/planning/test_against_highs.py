@@ -120,14 +120,13 @@ def test_minute_ticks_on_a_meter_that_hides_lost_pv_come_near_the_optimum(rule):
     assert cost == pytest.approx(least, abs=0.05 + coarseness)
 
 
-def test_a_level_for_each_month_in_turn_comes_near_the_joint_optimum():
+@pytest.mark.parametrize(("seed", "price_per_kw"), [(1, 2), (2, 2), (6, 10)])
+def test_the_levels_of_two_months_are_the_joint_optimum(seed, price_per_kw):
     start_s = datetime(2024, 5, 31, tzinfo=UTC).timestamp()
-    site = make_site(demand_charge=DemandCharge(price_per_kw=2, interval_s=HOUR))
-    data = random_day(1, rows=48, start_s=start_s)
+    site = make_site(demand_charge=DemandCharge(price_per_kw=price_per_kw, interval_s=HOUR))
+    data = random_day(seed, rows=48, start_s=start_s)
     cost = cost_of(site, data, SOC, *perfect_foresight(site, data, SOC))
-    idle = cost_of(site, data, SOC, np.zeros(48), [None] * 48)
-    least = least_cost(site, data, SOC)
-    assert least - 1e-6 <= cost <= least + 0.001 * (idle - least)
+    assert cost == pytest.approx(least_cost(site, data, SOC), abs=1e-4)
 
 
 def test_a_level_on_each_row_is_a_little_stricter_than_one_on_a_longer_mean():

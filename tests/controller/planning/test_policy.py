@@ -190,6 +190,15 @@ def test_corrected_prices_may_reverse_a_forced_direction(after_s):
     assert planner.decide(reading(after, 50, after_s + 1), forecast).command.power_kw < -1
 
 
+def test_a_command_that_is_kept_against_theta_says_so():
+    planner, decisions = Planner(make_site(charge_from_grid=False), MemoryStore()), []
+    for after_s, price in enumerate([0.31, 0.298, 0.2]):
+        data = table([price, 0.3, 0.3, 0.3], load=4)
+        decisions.append(planner.decide(reading(data, 50.5, 5 * after_s), forecast_of(data)))
+    assert [decision.command.power_kw for decision in decisions] == [4, 4, 0]
+    assert ["gain too little" in decision.reason for decision in decisions] == [False, True, False]
+
+
 def test_a_price_spike_ahead_does_not_blunt_the_decision_now():
     data = table([0.3, 0.2, 0.25, 0.1, 0.1, 15.0], load=[1, 1, 9, 0, 0, 1], step_s=900.0)
     live = run(make_site(), data, 8.5, 60.0, actual=data.rows(0, 2))

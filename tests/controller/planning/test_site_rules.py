@@ -150,6 +150,13 @@ def test_no_forced_power_is_below_the_minimum(scenarios):
     assert live.changes <= 4
 
 
+def test_an_export_below_the_minimum_is_not_rounded_up_into_the_export_limit():
+    site = make_site(min_power_kw=1, max_export_kw=3)
+    data = table(0.6, [0.5, 0.0, 0.0], pv=[2.4, 9, 9])
+    assert run(site, data, 90.0).battery_kw[0] == 0
+    assert schedule_of(site, data, 90.0)[0].battery_kw == 0
+
+
 def nights(days):
     """Prices too even to be worth charging for, lowest at 03:00."""
     return table(0.3 + 0.001 * abs(np.arange(24 * days) % 24 - 3), load=0.5)
