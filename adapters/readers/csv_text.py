@@ -122,6 +122,8 @@ def _find_header(source: Source, head: list[_Row]) -> tuple[int | None, list[str
 
 
 def _is_data(cells: list[str]) -> bool:
+    if len(cells) < 2:
+        return False
     stamps = sum(map(looks_like_stamp, cells))
     return stamps > 1 or (stamps == 1 and any(map(_is_value, cells)))
 
