@@ -12,7 +12,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from ...adapters.readers import read_site_data
+from ...adapters.readers import read_site_data, site_size_kw
 from ...adapters.report.findings import Findings
 from ...adapters.report.page import render
 from ...config.errors import InputError
@@ -84,8 +84,9 @@ def command(
 
     Prices are seen only once published, and load and PV only once measured.
     """
-    site = site_model(load_site(site_file))
-    table = read_site_data(data, site.timezone)
+    settings = load_site(site_file)
+    site = site_model(settings)
+    table = read_site_data(data, site.timezone, site_size_kw(settings))
     if (longest_h := np.diff(table.edges_s).max() / 3600) > 1.001:
         raise InputError(
             f"{data} has rows of {longest_h:g} hours, which hide what a battery does; "

@@ -106,3 +106,14 @@ def test_rows_longer_than_an_hour_are_refused(backtest, tmp_path):
     outcome = backtest()
     assert outcome.exit_code == 2
     assert "rows of 4 hours" in outcome.stderr
+
+
+def test_watts_under_a_header_in_kw_are_refused(backtest, tmp_path):
+    rows = read_rows(tmp_path / "site.csv")
+    for row in rows:
+        row["load_kw"] = str(1000 * float(row["load_kw"]))
+    lines = [",".join(rows[0]), *(",".join(row.values()) for row in rows)]
+    (tmp_path / "site.csv").write_text("\n".join(lines))
+    outcome = backtest()
+    assert outcome.exit_code == 2
+    assert "load_kw" in outcome.stderr
