@@ -129,11 +129,15 @@ def one_step_cost(
     load_kw: float,
     pv_kw: float,
     peak_kw: float,
+    premium: float,
     edges: Floats,
     slopes: Floats,
-) -> None:
-    """`step_costs` for a single step, into the one row of `edges` and of `slopes`."""
+) -> tuple[float, float]:
+    """`step_costs` into one given row, with `premium` on its prices. Returns the outer edges."""
     _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, edges[0], slopes[0])
+    for j in range(MAX_SEGMENTS):
+        slopes[0, j] -= premium
+    return edges[0, 0], edges[0, -1]
 
 
 @kernel

@@ -14,7 +14,7 @@ from .background import Job
 from .costs import Rules
 from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step
 from .horizon import Horizon, Limits, build_horizon, step_in_progress
-from .one_step import OneStep, Terminals, terminals_of
+from .one_step import OneStep, Scratch, Terminals, terminals_of
 from .peak_level import best_level_kw, unavoidable_kw
 from .peak_meter import PeakMeter
 from .senses import Senses
@@ -34,6 +34,7 @@ class Groundwork:
         self._store = store
         self._revision = 0
         self._rules: tuple[Hashable, Rules] | None = None  # with the key of the curves they go with
+        self._scratch = Scratch()
         self._curves: Job[Terminals] = Job(executor)
         self._unavoidable_kw: Job[float] = Job(executor)
         self._level_kw: Job[float] = Job(executor)
@@ -69,7 +70,7 @@ class Groundwork:
         rules = self._rules[1]
         step = step_in_progress(site, rules, forecast, index, time_s, energy_kwh, limits, miss_kw)
         max_kwh = max(site.battery.energy_kwh(site.battery.max_soc_percent), energy_kwh)
-        return OneStep(rules, index, step, max_kwh, terminal)
+        return OneStep(rules, index, step, max_kwh, terminal, self._scratch)
 
     def update(self, now: Measurement, forecast: Forecast, senses: Senses) -> SolveReason | None:
         """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""

@@ -3,11 +3,14 @@
 This is what a tick solves, on cold caches, so it is stated in plain numbers.
 """
 
+from collections.abc import Callable
+from functools import cache
 from math import inf, isfinite
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 
+from ..compiled import entry_point
 from ..solver import Solution
 from ..solver.build import build
 from ..solver.methods import solve_tables
@@ -30,6 +33,15 @@ def terminals_of(curves: ValueCurves) -> Terminals:
     }
 
 
+class Scratch:
+    """Arrays that one thread reuses from solve to solve."""
+
+    def __init__(self) -> None:
+        edges, slopes = np.empty((1, MAX_SEGMENTS + 1)), np.empty((1, MAX_SEGMENTS))
+        self.cost = Curves(edges, slopes, _NO_BEND, 0.0)
+        self.low, self.high, self.charge, self.discharge = np.empty((4, 1))
+
+
 class OneStep(NamedTuple):
     """Used in place of a `Horizon`."""
 
@@ -38,6 +50,7 @@ class OneStep(NamedTuple):
     only: Step
     max_kwh: float
     terminal: Curves
+    scratch: Scratch
 
     def step(self, t: int) -> Step:
         return self.only
@@ -45,19 +58,34 @@ class OneStep(NamedTuple):
     def solve(
         self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
     ) -> Solution:
-        rules, step = self.rules, self.only
-        hours, prices = step.hours, (step.import_price, step.export_price)
-        if not isfinite(sum(prices) + step.load_kw + step.pv_kw + energy_kwh):
+        rules, _, step, max_kwh, terminal, scratch = self
+        _, _, buy, sell, load_kw, pv_kw, peak_kw, min_kwh, _ = step
+        if not isfinite(buy + sell + load_kw + pv_kw + energy_kwh):
             raise ValueError(f"cannot solve {step} from {energy_kwh} kWh")
-        edges, slopes = np.empty((1, MAX_SEGMENTS + 1)), np.empty((1, MAX_SEGMENTS))
-        one_step_cost(rules, hours, *prices, step.load_kw, step.pv_kw, step.peak_kw, edges, slopes)
-        if premium:
-            slopes -= premium
-        ends_kwh = least_kwh, most_kwh = edges.item(0), edges.item(-1)
+        hours, cost = step.hours, scratch.cost
+        ends_kwh = least_kwh, most_kwh = _one_step_cost()(
+            rules, hours, buy, sell, load_kw, pv_kw, peak_kw, premium, cost.edges, cost.slopes
+        )
         if first_kw is not None:
             least_kwh = min(max(first_kw[0] * hours, ends_kwh[0]), ends_kwh[1])
             most_kwh = min(max(first_kw[1] * hours, ends_kwh[0]), ends_kwh[1])
-        row = np.array((step.min_kwh, max(self.max_kwh, energy_kwh), -least_kwh, most_kwh))
-        efficiencies = rules.charge_efficiency, rules.discharge_efficiency
-        limits = Limits(energy_kwh, row[:1], row[1:2], row[2:3], row[3:], *efficiencies, -inf)
-        return solve_tables(build(limits, Curves(edges, slopes, _NO_BEND, 0.0), self.terminal))
+        scratch.low[0], scratch.high[0] = min_kwh, max(max_kwh, energy_kwh)
+        scratch.charge[0], scratch.discharge[0] = -least_kwh, most_kwh
+        limits = Limits(
+            energy_kwh,
+            scratch.low,
+            scratch.high,
+            scratch.charge,
+            scratch.discharge,
+            rules.charge_efficiency,
+            rules.discharge_efficiency,
+            -inf,
+        )
+        return solve_tables(build(limits, cost, terminal))
+
+
+@cache
+def _one_step_cost() -> Callable[..., tuple[float, float]]:
+    """The kernel without the check of its argument types, which takes longer than it does."""
+    rules = Rules._make(kind() for kind in get_type_hints(Rules).values())
+    return entry_point(one_step_cost, rules, *[0.0] * 7, np.empty((1, 1)), np.empty((1, 1)))

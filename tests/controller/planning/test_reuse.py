@@ -208,5 +208,5 @@ def test_warm_up_leaves_no_kernel_of_the_planner_to_compile():
     from thetawatt.controller.planning import costs, peak_level
 
     warm_up()
-    kernels = costs.step_costs, costs.idle_cost, peak_level._lowest_level_kw
-    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
+    kernels = costs.step_costs, costs.one_step_cost, costs.idle_cost, peak_level._lowest_level_kw
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1, 1]
