@@ -11,12 +11,15 @@ import numpy as np
 
 from ..compiled import inner_kernel, kernel, lean_kernel
 from ..series import Floats
+from ..solver.tables import Curves
 
 MAX_SEGMENTS = 8
 # Shifts of price, in units of `Rules.tie_price`. Serving the house and storing surplus are
 # shifted by 0 to 1, the later the more, so they come first. Trades with the grid all get the same
 # shift, so they stay tied and are spread evenly.
 TRADE_SHIFT = 3.0
+NOT_FINITE = "a price, a power or the stored energy is not finite"
+_NO_BEND = np.zeros(1)
 
 
 class Rules(NamedTuple):
@@ -36,6 +39,19 @@ class Rules(NamedTuple):
     overload_price: float  # added to each kWh above the import limit
     peak_price: float  # added to each kWh above the demand charge's level
     tie_price: float  # far below any real difference in price
+
+
+def piecewise(edges: Floats, slopes: Floats) -> Curves:
+    """Contiguous rows of edges and slopes, as the solver takes them."""
+    return Curves(edges, slopes, _NO_BEND, 0.0)
+
+
+def narrowed_kwh(
+    charge_kwh: float, discharge_kwh: float, range_kw: tuple[float, float], hours: float
+) -> tuple[float, float]:
+    """A step's two limits, narrowed to a range of power as far as they allow."""
+    least_kwh = min(max(range_kw[0] * hours, -charge_kwh), discharge_kwh)
+    return -least_kwh, min(max(range_kw[1] * hours, -charge_kwh), discharge_kwh)
 
 
 @lean_kernel
@@ -133,11 +149,11 @@ def one_step_cost(
     edges: Floats,
     slopes: Floats,
 ) -> tuple[float, float]:
-    """`step_costs` into one given row, with `premium` on its prices. Returns the outer edges."""
+    """`step_costs` into one given row, with `premium` on its prices. Returns the step's limits."""
     _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, edges[0], slopes[0])
     for j in range(MAX_SEGMENTS):
         slopes[0, j] -= premium
-    return edges[0, 0], edges[0, -1]
+    return -edges[0, 0], edges[0, -1]
 
 
 @kernel

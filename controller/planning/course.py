@@ -10,7 +10,7 @@ import numpy as np
 from ..forecast import Forecast
 from ..series import Floats
 from ..site import Battery
-from ..solver import Solution, plan
+from ..solver import Solution
 from .horizon import Horizon, step_at
 from .one_step import OneStep
 from .policy import Window, window_for
@@ -44,7 +44,7 @@ class Course(NamedTuple):
             edges_s, deciding_steps = [horizon.only.start_s, horizon.only.end_s], 1
         else:
             if (valid := min(first.valid_steps, len(horizon))) > 1:
-                powers_kwh = plan(horizon.problem(energy_kwh, first_kw)).powers[:valid].tolist()
+                powers_kwh = horizon.plan(energy_kwh, first_kw).powers[:valid].tolist()
             edges_s = horizon.edges_s[: valid + 1].tolist()
             deciding_steps = max(first.horizon, valid)
         energies_kwh = [energy_kwh]

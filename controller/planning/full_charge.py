@@ -7,7 +7,6 @@ import numpy as np
 from ..decision import Measurement
 from ..forecasting.local_time import DAY_S
 from ..site import Battery
-from ..solver import plan
 from ..store import Store
 from .horizon import ROUNDING, Horizon
 from .saved import load_numbers, save_numbers
@@ -43,12 +42,12 @@ def cheapest_full_step(horizon: Horizon, energy_kwh: float, by_s: float) -> int 
     full_kwh = top_kwh - ROUNDING * horizon.capacity_kwh
     ends_s = horizon.edges_s[1:]
     steps = np.flatnonzero((by_s - CHOICE_S < ends_s) & (ends_s <= by_s))
-    already = steps[plan(horizon.problem(energy_kwh)).energies[steps] >= full_kwh]
+    already = steps[horizon.plan(energy_kwh).energies[steps] >= full_kwh]
     if len(already):
         return int(already[0])
     best_cost, best_step = inf, None
     for step in steps.tolist():
-        result = plan(horizon.with_floor(step, top_kwh).problem(energy_kwh))
+        result = horizon.with_floor(step, top_kwh).plan(energy_kwh)
         if result.energies[step] >= full_kwh and result.objective < best_cost:
             best_cost, best_step = result.objective, step
     return best_step

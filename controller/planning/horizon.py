@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,19 @@ import numpy as np
 from ..forecast import Forecast
 from ..series import Floats, SiteData
 from ..site import Site
-from ..solver import Problem, Solution, plan, shaped_problem, solve
-from .costs import TRADE_SHIFT, Rules, curtailed_grid_kw, idle_cost, step_costs
+from ..solver import Plan, Solution, tables
+from ..solver.build import build
+from ..solver.methods import plan_tables, solve_tables
+from .costs import (
+    NOT_FINITE,
+    TRADE_SHIFT,
+    Rules,
+    curtailed_grid_kw,
+    idle_cost,
+    narrowed_kwh,
+    piecewise,
+    step_costs,
+)
 from .step import Step
 from .targets import deadlines_in, due_kwh, energy_floors
 
@@ -79,41 +90,15 @@ class Horizon:
     def solve(
         self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
     ) -> Solution:
-        return solve(self.problem(energy_kwh, first_kw, premium))
+        """`first_kw` narrows the first step's power, and `premium` is added to its prices."""
+        return solve_tables(self._tables(energy_kwh, first_kw, premium))
 
-    def problem(
-        self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
-    ) -> Problem:
-        """`first_kw` narrows the first step's power, as far as the step's own limits allow.
-
-        `premium` is added to the first step's prices.
-        """
-        edges, slopes = step_costs(*self._columns())
-        if premium:
-            slopes[0] -= premium
-        least_kwh, most_kwh = edges[:, 0], edges[:, -1]
-        if first_kw is not None:
-            least_kwh, most_kwh = least_kwh.copy(), most_kwh.copy()
-            wanted_kwh = np.multiply(first_kw, self.hours[0])
-            least_kwh[0], most_kwh[0] = wanted_kwh.clip(least_kwh[0], most_kwh[0])
-        high_kwh = max(self.max_kwh, energy_kwh)
-        return shaped_problem(
-            initial=energy_kwh,
-            low=self.min_kwh,
-            high=high_kwh,
-            charge_limit=-least_kwh,
-            discharge_limit=most_kwh,
-            charge_efficiency=self.rules.charge_efficiency,
-            discharge_efficiency=self.rules.discharge_efficiency,
-            edges=edges,
-            slopes=slopes,
-            terminal_edges=np.array([0.0, high_kwh]),
-            terminal_slopes=np.array([-self.end_value]),
-        )
+    def plan(self, energy_kwh: float, first_kw: tuple[float, float] | None = None) -> Plan:
+        return plan_tables(self._tables(energy_kwh, first_kw, 0.0))
 
     def least_cost(self, energy_kwh: float) -> float:
         """In a form that can be compared between peak levels."""
-        return idle_cost(*self._columns()) + plan(self.problem(energy_kwh)).objective
+        return idle_cost(*self._columns()) + self.plan(energy_kwh).objective
 
     def with_floor(self, step: int, energy_kwh: float) -> Horizon:
         """The same, with at least this much energy at the end of one step."""
@@ -145,6 +130,35 @@ class Horizon:
             max_kwh=max(top_kwh, energy_kwh),
         )
 
+    def _tables(
+        self, energy_kwh: float, first_kw: tuple[float, float] | None, premium: float
+    ) -> tables.Tables:
+        """Shapes and order are right by construction, so only the values need a check."""
+        edges, slopes = step_costs(*self._columns())
+        edges, slopes = edges.copy(), slopes.copy()
+        if not isfinite(slopes.sum() + self.load_kw @ self.pv_kw + energy_kwh + self.end_value):
+            raise ValueError(NOT_FINITE)
+        if premium:
+            slopes[0] -= premium
+        charge_kwh, discharge_kwh = -edges[:, 0], edges[:, -1].copy()
+        if first_kw is not None:
+            charge_kwh[0], discharge_kwh[0] = narrowed_kwh(
+                charge_kwh.item(0), discharge_kwh.item(0), first_kw, self.hours.item(0)
+            )
+        high_kwh = max(self.max_kwh, energy_kwh)
+        limits = tables.Limits(
+            float(energy_kwh),
+            self.min_kwh,
+            np.array([high_kwh]),
+            charge_kwh,
+            discharge_kwh,
+            self.rules.charge_efficiency,
+            self.rules.discharge_efficiency,
+            -inf,
+        )
+        terminal = piecewise(np.array([[0.0, high_kwh]]), np.array([[-self.end_value]]))
+        return build(limits, piecewise(edges, slopes), terminal)
+
     def _columns(self) -> tuple[Rules, Floats, Floats, Floats, Floats, Floats, Floats]:
         prices = self.import_price, self.export_price
         return self.rules, self.hours, *prices, self.load_kw, self.pv_kw, self.peak_kw
@@ -167,7 +181,7 @@ def best_path(
     done = 0
     while done < len(horizon):
         rest = horizon.part(done, len(horizon), energy_kwh)
-        best = plan(rest.problem(energy_kwh, first_kw=None if done else first_kw))
+        best = rest.plan(energy_kwh, None if done else first_kw)
         path.battery_kw[done:] = best.powers / rest.hours
         path.energies_kwh[done:], path.thetas[done:] = best.energies, best.thetas
         outside_kwh = np.maximum(floor_kwh - best.energies, best.energies - top_kwh).clip(0)
@@ -236,7 +250,7 @@ def build_horizon(
     deadlines = deadlines_in(site, edges_s.item(0), edges_s.item(-1), limits.full_at_s)
     floor_kwh = battery.energy_kwh(battery.floor_percent)
     top_kwh = battery.energy_kwh(battery.max_soc_percent)
-    peak_kw = np.full(len(load_kw), limits.peak_kw)
+    peak_kw = np.full(len(load_kw), float(limits.peak_kw))
     if edges_s[-1] > limits.month_end_s:
         peak_kw[edges_s[:-1] >= limits.month_end_s] = limits.later_peak_kw
 

@@ -15,19 +15,19 @@ from ..solver import Solution
 from ..solver.build import build
 from ..solver.methods import solve_tables
 from ..solver.tables import Curves, Limits
-from .costs import MAX_SEGMENTS, Rules, one_step_cost
+from .costs import MAX_SEGMENTS, NOT_FINITE, Rules, narrowed_kwh, one_step_cost, piecewise
 from .step import Step
 from .uncertainty import ValueCurves
-
-_NO_BEND = np.zeros(1)
 
 Terminals = dict[float, Curves]  # the cost of the energy held at each step's end
 
 
 def terminals_of(curves: ValueCurves) -> Terminals:
+    if not isfinite(curves.slopes.sum()):
+        raise ValueError(NOT_FINITE)
     found = ((end_s, curves.terminal(end_s)) for end_s in curves.ends_s.tolist())
     return {
-        end_s: Curves(curve[0][np.newaxis], curve[1][np.newaxis], _NO_BEND, 0.0)
+        end_s: piecewise(curve[0][np.newaxis], curve[1][np.newaxis])
         for end_s, curve in found
         if curve is not None
     }
@@ -37,8 +37,7 @@ class Scratch:
     """Arrays that one thread reuses from solve to solve."""
 
     def __init__(self) -> None:
-        edges, slopes = np.empty((1, MAX_SEGMENTS + 1)), np.empty((1, MAX_SEGMENTS))
-        self.cost = Curves(edges, slopes, _NO_BEND, 0.0)
+        self.cost = piecewise(np.empty((1, MAX_SEGMENTS + 1)), np.empty((1, MAX_SEGMENTS)))
         self.low, self.high, self.charge, self.discharge = np.empty((4, 1))
 
 
@@ -61,16 +60,15 @@ class OneStep(NamedTuple):
         rules, _, step, max_kwh, terminal, scratch = self
         _, _, buy, sell, load_kw, pv_kw, peak_kw, min_kwh, _ = step
         if not isfinite(buy + sell + load_kw + pv_kw + energy_kwh):
-            raise ValueError(f"cannot solve {step} from {energy_kwh} kWh")
+            raise ValueError(NOT_FINITE)
         hours, cost = step.hours, scratch.cost
-        ends_kwh = least_kwh, most_kwh = _one_step_cost()(
+        reach_kwh = _one_step_cost()(
             rules, hours, buy, sell, load_kw, pv_kw, peak_kw, premium, cost.edges, cost.slopes
         )
         if first_kw is not None:
-            least_kwh = min(max(first_kw[0] * hours, ends_kwh[0]), ends_kwh[1])
-            most_kwh = min(max(first_kw[1] * hours, ends_kwh[0]), ends_kwh[1])
+            reach_kwh = narrowed_kwh(*reach_kwh, first_kw, hours)
         scratch.low[0], scratch.high[0] = min_kwh, max(max_kwh, energy_kwh)
-        scratch.charge[0], scratch.discharge[0] = -least_kwh, most_kwh
+        scratch.charge[0], scratch.discharge[0] = reach_kwh
         limits = Limits(
             energy_kwh,
             scratch.low,

@@ -120,6 +120,15 @@ def test_minute_ticks_on_a_meter_that_hides_lost_pv_come_near_the_optimum(rule):
     assert cost == pytest.approx(least, abs=0.05 + coarseness)
 
 
+@each_day
+def test_minute_ticks_hold_the_optimal_peak_to_within_one_notch_of_power(seed):
+    site, data, _ = case("demand charge", seed)
+    best_kw = max(data.load_kw - data.pv_kw - perfect_foresight(site, data, SOC).battery_kw)
+    live = run(site, worthless_end(data), SOC, 60.0, actual=data)
+    peak_kw = np.clip(live.grid_kw, 0, None).reshape(-1, 15).mean(axis=1).max()
+    assert peak_kw == pytest.approx(best_kw, abs=0.25)
+
+
 @pytest.mark.parametrize(("seed", "price_per_kw"), [(1, 2), (2, 2), (6, 10)])
 def test_the_levels_of_two_months_are_the_joint_optimum(seed, price_per_kw):
     start_s = datetime(2024, 5, 31, tzinfo=UTC).timestamp()

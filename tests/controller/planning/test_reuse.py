@@ -204,9 +204,22 @@ def test_energy_is_kept_for_an_evening_that_may_be_heavy(uncertainty):
     )
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize(
+    ("column", "step"), [("import_price", 0), ("import_price", 5), ("load_kw", 0)]
+)
+@pytest.mark.parametrize("scenarios", [0, 2])
+def test_a_value_that_is_not_a_number_never_reaches_the_solver(column, step, scenarios):
+    forecast = changed(forecast_of(DAY, scenarios=scenarios), column, step, np.nan)
+    with pytest.raises(ValueError, match="not finite"):
+        Planner(make_site(), MemoryStore()).decide(reading(DAY, 50), forecast)
+
+
 def test_warm_up_leaves_no_kernel_of_the_planner_to_compile():
     from thetawatt.controller.planning import costs, peak_level
 
     warm_up()
+    for scenarios in (0, 2):
+        run(make_site(), DAY, 50, scenarios=scenarios)
     kernels = costs.step_costs, costs.one_step_cost, costs.idle_cost, peak_level._lowest_level_kw
     assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1, 1]
