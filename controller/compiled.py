@@ -4,12 +4,19 @@ Numba's cache notices a change only in the kernel's own file, so keep a kernel a
 that it calls in one file.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SCALARS = {int: numba.int64, float: numba.float64}
 _INNER = {
     "error_model": "numpy",
     "_nrt": False,
@@ -38,19 +45,74 @@ def inline_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
+def direct_kernel(function: _Function) -> _Function:
+    """A lean kernel that Python calls with no type check, which outlasts a short kernel.
+
+    It is compiled once, for its annotations: `int`, `float`, or an array type that is `Annotated`
+    with a numba type. The caller must pass arrays of just that type and layout.
+    """
+    dispatcher: Any = lean_kernel(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
+        return function
+
+    def compile_and_call(*arguments: object) -> object:
+        hints = get_type_hints(function, include_extras=True)
+        del hints["return"]
+        types = (get_args(hint)[1] if get_args(hint) else _SCALARS[hint] for hint in hints.values())
+        entry = dispatcher.compile(tuple(types))
+        call.__setstate__((entry, (), {}, None))  # from now on, no Python frame is in the way
+        return entry(*arguments)
+
+    call: Any = partial(compile_and_call)
+    return cast(_Function, call)
+
+
 def entry_point(function: _Function, *examples: object) -> _Function:
-    """A kernel's machine code for arguments like these. Calls to it skip the type check."""
+    """As `direct_kernel`, for a kernel whose argument types are best given by examples."""
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
         return function
     return cast(_Function, function.compile(tuple(map(numba.typeof, examples))))
 
 
+def stack_array(size: int, dtype: np.dtype[Any]) -> Callable[[], Any]:
+    """A function that gives a kernel an unset array on its own stack. It must not be returned."""
+    if numba.config.DISABLE_JIT:
+        return lambda: np.empty(size, dtype)
+    array_type = numba.from_dtype(dtype)[::1]
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        array = context.make_array(array_type)(context, builder)
+        data = cgutils.alloca_once(builder, context.get_data_type(array_type.dtype), size)
+        length, stride = (context.get_constant(numba.intp, n) for n in (size, dtype.itemsize))
+        context.populate_array(
+            array, data=data, shape=[length], strides=[stride], itemsize=stride, meminfo=None
+        )
+        return array._getvalue()
+
+    return cast(Callable[[], Any], intrinsic(lambda _context: (array_type(), generate)))
+
+
 def _compile(function: _Function, **options: bool) -> _Function:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
+    compiled: Any
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:
         # Neither the package nor the home folder is writable. A shared temporary folder is no
         # substitute, as the cache is executable code: compile at each start instead.
         compiled = numba.njit(error_model="numpy", **options)(function)
+    if compiled is not function:
+        compiled.compile = _without_collection()(compiled.compile)
     return cast(_Function, compiled)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes a tenth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -2,14 +2,14 @@
 
 import math
 
-from ..compiled import inner_kernel, lean_kernel
-from .tables import Floats, Records
+from ..compiled import direct_kernel, inline_kernel
+from .tables import ONE, Floats, Index, Records, Segments, Steps
 
 
-@lean_kernel
+@direct_kernel
 def account(
-    steps: Records,
-    segments: Records,
+    steps: Steps,
+    segments: Segments,
     moves: Floats,
     energies: Floats,
     opening_theta: float,
@@ -25,7 +25,8 @@ def account(
     cost = 0.0
     least = most = closing_theta
     ceilings = powers  # free until the forward pass
-    for t in range(len(steps) - 1, -1, -1):
+    for back in range(len(steps)):
+        t = Index(len(steps) - 1 - back)
         step = steps[t]
         near = 100 * step.slack
         if energies[t] >= step.high - near:
@@ -47,14 +48,14 @@ def account(
     return cost
 
 
-@inner_kernel
+@inline_kernel
 def _cost_and_slopes(
-    step: Records, segments: Records, move: float, near: float
+    step: Records, segments: Segments, move: float, near: float
 ) -> tuple[float, float, float]:
     """The cost of a move, and the lower and the higher of the slopes on its two sides."""
     cost, left, right = step.base_cost, -math.inf, math.inf
-    for j in range(step.first, step.last):
-        segment, end = segments[j], segments[j + 1].knot
+    for j in range(Index(step.first), Index(step.last)):
+        segment, end = segments[j], segments[j + ONE].knot
         taken = min(max(move, segment.knot), end) - segment.knot
         slope = segment.slope_in
         if segment.slope_out > slope and taken > 0:

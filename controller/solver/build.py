@@ -4,8 +4,22 @@ import math
 
 import numpy as np
 
-from ..compiled import inline_kernel, inner_kernel, lean_kernel
-from .tables import SEGMENT, STEP, ZERO, Curves, Floats, Limits, Records, Tables
+from ..compiled import direct_kernel, inline_kernel, inner_kernel
+from .tables import (
+    ONE,
+    SEGMENT,
+    STEP,
+    ZERO,
+    Curves,
+    Floats,
+    Index,
+    Limits,
+    Records,
+    Rows,
+    Segments,
+    Steps,
+    Tables,
+)
 
 # Rounding error in an energy, as a share of the largest energy that can be reached so far.
 _ROUNDING = 1e-13
@@ -14,21 +28,25 @@ _ROUNDING = 1e-13
 def build(limits: Limits, cost: Curves, terminal: Curves) -> Tables:
     """The tables of a problem whose shapes and values have been checked."""
     count, width = cost.slopes.shape
-    steps = np.empty(count + 1, STEP)
     # Each step may need a split at p = 0, and needs an end mark.
-    segments = np.empty(count * (width + 2) + terminal.slopes.size + 2, SEGMENT)
+    most = count * (width + 2) + terminal.slopes.size + 2
+    # NumPy makes views of plain memory much faster than it makes arrays of records.
+    offset = (count + 1) * STEP.itemsize
+    memory = np.empty(offset + most * SEGMENT.itemsize, np.uint8)
+    steps: Steps = np.ndarray(count + 1, STEP, memory)
+    segments: Segments = np.ndarray(most, SEGMENT, memory, offset)
     used, relaxed, convex, linear, breadth = _fill(steps, segments, *limits, *cost, *terminal)
     return Tables(steps, segments[:used], limits.initial, relaxed, convex, linear, breadth)
 
 
-@lean_kernel
+@direct_kernel
 def tariff_curves(
     import_price: Floats,
     export_price: Floats,
     net_load: Floats,
     wear: float,
-    edges: Floats,
-    slopes: Floats,
+    edges: Rows,
+    slopes: Rows,
 ) -> float:
     """Write a tariff as three segments a step. Returns the bill with the battery idle."""
     bill = 0.0
@@ -42,10 +60,10 @@ def tariff_curves(
     return bill
 
 
-@lean_kernel
+@direct_kernel
 def _fill(
-    steps: Records,
-    segments: Records,
+    steps: Steps,
+    segments: Segments,
     initial: float,
     low: Floats,
     high: Floats,
@@ -54,22 +72,22 @@ def _fill(
     charge_efficiency: float,
     discharge_efficiency: float,
     at_least: float,
-    edges: Floats,
-    slopes: Floats,
+    edges: Rows,
+    slopes: Rows,
     bend: Floats,
     constant: float,
-    end_edges: Floats,
-    end_slopes: Floats,
+    end_edges: Rows,
+    end_slopes: Rows,
     end_bend: Floats,
     end_constant: float,
 ) -> tuple[int, bool, bool, bool, float]:
-    count = len(slopes)
+    count = Index(len(slopes))
     least = most = initial  # the energies that can be reached
     scale, span, travel = abs(initial), 0.0, 0.0
     lowest, highest = math.inf, -math.inf
     used = ZERO
     relaxed, convex, linear = False, True, True
-    for t in range(count + 1):
+    for t in range(Index(0), count + ONE):
         step = steps[t]
         if t < count:
             step.charge_limit, step.discharge_limit = _at(charge_limit, t), _at(discharge_limit, t)
@@ -78,7 +96,7 @@ def _fill(
             least += _move(step, step.discharge_limit)
             most += _move(step, -step.charge_limit)
             floor, ceiling = _at(low, t), _at(high, t)
-            if t == count - 1:
+            if t + ONE == count:
                 floor = max(floor, min(at_least, ceiling))
             step.low, step.high = min(floor, most), max(ceiling, least)
             least, most = max(least, step.low), min(most, step.high)
@@ -94,14 +112,13 @@ def _fill(
         step.first = used
         _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else 1.0)
         used = step.last + 1
-        if used < step.first + 3:  # the search reads three thresholds at once
-            segments[used], used = segments[step.last], used + 1
         lowest, highest = min(lowest, step.lowest), max(highest, step.highest)
         step.lowest, step.highest = lowest, highest
         convex &= step.convex != 0
+        step.curved = row_bend != 0
         linear &= row_bend == 0
         if t < count:
-            travel += segments[step.last].knot - segments[step.first].knot
+            travel += segments[Index(step.last)].knot - segments[Index(step.first)].knot
 
     # The terminal cost stops changing past its edges, where only a moved limit can force the store.
     edge = min(max(least, end_edges[0, 0]), end_edges[0, -1])
@@ -113,13 +130,13 @@ def _fill(
     return used, relaxed, convex, linear, used * span / max(max(travel, span), 1e-300)
 
 
-@inner_kernel
+@inline_kernel
 def _at(values: Floats, t: int) -> float:
-    value: float = values[min(t, len(values) - 1)]
+    value: float = values[t] if len(values) > 1 else values[0]
     return value
 
 
-@inner_kernel
+@inline_kernel
 def _move(step: Records, power: float) -> float:
     move: float = (
         -power / step.discharge_efficiency if power > 0 else -power * step.charge_efficiency
@@ -127,32 +144,32 @@ def _move(step: Records, power: float) -> float:
     return move
 
 
-@inner_kernel
+@inline_kernel
 def _ends(edges: Floats) -> tuple[int, int]:
     """The first and the last segment that have any width. These stretch without end."""
-    first, last = 0, len(edges) - 2
-    while first < last and edges[first + 1] == edges[first]:
-        first += 1
-    while last > first and edges[last + 1] == edges[last]:
-        last -= 1
+    first, last = Index(0), Index(len(edges) - 2)
+    while first < last and edges[first + ONE] == edges[first]:
+        first += ONE
+    while last > first and edges[last + ONE] == edges[last]:
+        last -= ONE
     return first, last
 
 
-@inline_kernel
+@inner_kernel
 def _area(edges: Floats, slopes: Floats, bend: float, power: float) -> float:
     """The cost of a power, less that of none."""
     first, last = _ends(edges)
     area = 0.5 * bend * power * power
-    for j in range(first, last + 1):
+    for j in range(first, last + ONE):
         left = edges[j] if j > first else -math.inf
-        right = edges[j + 1] if j < last else math.inf
+        right = edges[j + ONE] if j < last else math.inf
         area += slopes[j] * (min(max(power, left), right) - min(max(0.0, left), right))
     return area
 
 
 @inline_kernel
 def _cut(
-    step: Records, segments: Records, edges: Floats, slopes: Floats, bend: float, reach: float
+    step: Records, segments: Segments, edges: Floats, slopes: Floats, bend: float, reach: float
 ) -> None:
     """Write the step's segments, from full discharge to full charge.
 
@@ -162,19 +179,23 @@ def _cut(
     power, bottom = min(step.discharge_limit, reach * keep), -step.charge_limit
     if bottom * gain < -reach:
         bottom = -reach / gain
-    step.base_cost = _area(edges, slopes, bend, power)
+    # The segments that discharge add up to the cost of the lowest move, unless a move is forced.
+    forced = power < 0 or bottom > 0
+    base_cost = _area(edges, slopes, bend, power) if forced else 0.0
     first, j = _ends(edges)
-    used = start = np.uint64(step.first)
+    used = start = Index(step.first)
     lowest, level, convex = math.inf, -math.inf, True
     while power > bottom or used == start:
         while j > first and edges[j] >= power:
-            j -= 1
+            j -= ONE
         stop = max(edges[j], bottom) if j > first else bottom
         slope_in = -(slopes[j] + bend * power)
         if power > 0:
             stop = max(stop, 0.0)
             knot, slope_in = -power / keep, slope_in * keep
             slope_out = -(slopes[j] + bend * stop) * keep
+            if not forced:
+                base_cost += (slopes[j] + 0.5 * bend * (power + stop)) * (power - stop)
         else:
             knot, slope_in = -power * gain, slope_in / gain
             slope_out = -(slopes[j] + bend * stop) / gain if bend else slope_in
@@ -184,15 +205,16 @@ def _cut(
         segment.threshold, segment.previous = max(level, slope_in), level
         convex &= slope_in >= level
         lowest, level = min(lowest, slope_in), max(level, slope_out)
-        power, used = stop, used + np.uint64(1)
+        power, used = stop, used + ONE
     mark = segments[used]
     mark.knot, mark.previous = _move(step, power), level
     mark.threshold = mark.slope_in = mark.slope_out = math.inf
+    step.base_cost = base_cost
     step.last, step.convex, step.lowest, step.highest = used, convex, lowest, level
 
 
-@lean_kernel
-def prefer_charge(steps: Records, segments: Records) -> None:
+@direct_kernel
+def prefer_charge(steps: Steps, segments: Segments) -> None:
     """Where slopes fall, bring the earlier segments forward instead of holding the later back."""
     for t in range(len(steps)):
         for j in range(steps[t].last - 1, steps[t].first - 1, -1):

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from ..compiled import lean_kernel
+from ..compiled import direct_kernel
 from .tables import Floats
 
 MOST_STEPS = 2_000_000
@@ -22,6 +22,8 @@ _SHAPES = {1: "a list of numbers", 2: "a list of equally long lists of numbers"}
 
 def number(value: object, field: str, least: float = -LARGEST) -> float:
     """One finite number."""
+    if type(value) is float and least <= value <= LARGEST:
+        return value
     if type(value) not in _PLAIN:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
@@ -34,6 +36,8 @@ def number(value: object, field: str, least: float = -LARGEST) -> float:
 
 def efficiency(value: object, field: str) -> float:
     """A number in (0, 1]."""
+    if type(value) is float and SMALLEST_EFFICIENCY <= value <= 1:
+        return value
     share = number(value, field)
     if not SMALLEST_EFFICIENCY <= share <= 1:
         raise ValueError(f"{field} must be above 0 and at most 1, such as 0.95, not {share}")
@@ -70,7 +74,9 @@ def series(
 def per_step(value: object, field: str, steps: int, least: float = -LARGEST) -> Floats:
     """One number a step, or a single one for all of them."""
     if type(value) in _PLAIN or not (isinstance(value, list | tuple) or _has_axes(value)):
-        return np.array((number(value, field, least),))
+        values = np.empty(1)
+        values[0] = number(value, field, least)
+        return values
     return series(value, field, steps, least)
 
 
@@ -167,15 +173,18 @@ def _place(index: int, shape: tuple[int, ...]) -> str:
     return "".join(f"[{i}]" for i in np.unravel_index(index, shape))
 
 
-@lean_kernel
+@direct_kernel
 def _first_outside(values: Floats, least: float) -> int:
-    for i in range(len(values)):
+    inside = True
+    for i in range(len(values)):  # with no way out, this loop takes many values at once
+        inside &= (least <= values[i]) & (values[i] <= LARGEST)
+    for i in range(0 if inside else len(values)):
         if not least <= values[i] <= LARGEST:
             return i
     return -1
 
 
-@lean_kernel
+@direct_kernel
 def _first_fall(values: Floats, width: int, rounding: float) -> int:
     for i in range(1, len(values)):
         if values[i] < values[i - 1] - rounding * abs(values[i]) and i % width:
@@ -183,7 +192,7 @@ def _first_fall(values: Floats, width: int, rounding: float) -> int:
     return -1
 
 
-@lean_kernel
+@direct_kernel
 def _first_above(lower: Floats, upper: Floats, rounding: float) -> int:
     for t in range(max(len(lower), len(upper))):
         low, high = lower[min(t, len(lower) - 1)], upper[min(t, len(upper) - 1)]

@@ -6,13 +6,14 @@ each pair, and keeps the lower envelope. Only the resulting rule of each step is
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inner_kernel, lean_kernel
-from .tables import ZERO, Floats, Records, Tables, record
+from ..compiled import direct_kernel, inner_kernel
+from .tables import SEGMENT, STEP, ZERO, Floats, Records, Segments, Steps, Tables, record
 
 # A piece of a value function. Its best move is `move` at `start`, and changes by `drift` a unit.
 _PIECE = record("start", "end", "value", "slope_in", "slope_out", "bend", "move", "drift")
@@ -24,8 +25,13 @@ _WORK_CREDIT, _WORK_A_STEP, _MOST_WORK_A_STEP = 50_000_000, 20_000, 4_000_000
 _RULE_CREDIT, _RULES_A_STEP = 2_000_000, 64
 _FEWEST_PIECES = 16
 
-_PROGRESS = record(left="i8", size="i8", work="i8", exact="i8")
+_PROGRESS = record(left="i8", kept="i8", work="i8", exact="i8")
 _DONE, _OUT_OF_PIECES, _OUT_OF_RULES = 0, 1, 2
+
+_PieceRows = Annotated[Records, numba.from_dtype(_PIECE)[:, ::1]]
+_Rules = Annotated[Records, numba.from_dtype(_RULE)[::1]]
+_Offsets = Annotated[NDArray[np.int64], numba.int64[::1]]
+_Progress = Annotated[Records, numba.from_dtype(_PROGRESS)[::1]]
 
 
 class Policy(NamedTuple):
@@ -58,12 +64,18 @@ def backward(
             rules[: len(known)] = known
 
 
-@lean_kernel
+def warm_up() -> None:
+    """Compile the backward pass alone, which is the slowest kernel to compile."""
+    nothing = Tables(np.empty(0, STEP), np.empty(0, SEGMENT), 0.0, False, False, False, 0.0)
+    backward(nothing, 0, 0, 0.0, 0.0, 0.0)
+
+
+@direct_kernel
 def forward(
-    steps: Records,
-    segments: Records,
-    rules: Records,
-    offsets: NDArray[np.int64],
+    steps: Steps,
+    segments: Segments,
+    rules: _Rules,
+    offsets: _Offsets,
     energy: float,
     moves: Floats,
     energies: Floats,
@@ -79,24 +91,24 @@ def forward(
         moves[t], energies[t] = move, energy
 
 
-@lean_kernel
+@direct_kernel
 def _backward(
-    steps: Records,
-    segments: Records,
+    steps: Steps,
+    segments: Segments,
     low: float,
     high: float,
-    pieces: Records,
-    rules: Records,
-    offsets: NDArray[np.int64],
-    progress: Records,
+    pieces: _PieceRows,
+    rules: _Rules,
+    offsets: _Offsets,
+    progress: _Progress,
 ) -> int:
     """Go on from `progress`, until done or out of room."""
     future, found, spare, state = pieces[0], pieces[1], pieces[2], progress[0]
     while state.left > 0:
         t, done = state.left - 1, len(steps) - state.left
         step, used = steps[t], offsets[t + 1]
-        allowed = _MOST_WORK_A_STEP if state.size > _FEWEST_PIECES else 2**62
-        count, work = _step_back(step, segments, future[: state.size], found, spare, allowed)
+        allowed = _MOST_WORK_A_STEP if state.kept > _FEWEST_PIECES else 2**62
+        count, work = _step_back(step, segments, future[: state.kept], found, spare, allowed)
         state.work += work
         if work <= allowed:
             if count < 0:
@@ -104,7 +116,7 @@ def _backward(
             if used + count > len(rules):
                 return _OUT_OF_RULES
             floor, ceiling = (steps[t - 1].low, steps[t - 1].high) if t > 0 else (low, high)
-            state.size, added = _tidy(
+            state.kept, added = _tidy(
                 found[:count], floor, ceiling, step.slack, future, rules[used:]
             )
             offsets[t], state.left = used + added, t
@@ -113,14 +125,14 @@ def _backward(
             or (work > _WORK_A_STEP and state.work > _WORK_CREDIT + _WORK_A_STEP * done)
             or offsets[t] > _RULE_CREDIT + _RULES_A_STEP * done + 4 * (steps[-1].last - step.first)
         )
-        if in_debt and state.left > 0 and state.size > _FEWEST_PIECES:
-            state.size, state.exact = _coarsen(future[: state.size]), 0
+        if in_debt and state.left > 0 and state.kept > _FEWEST_PIECES:
+            state.kept, state.exact = _coarsen(future[: state.kept]), 0
     return _DONE
 
 
 @inner_kernel
 def _step_back(
-    step: Records, segments: Records, future: Records, found: Records, spare: Records, allowed: int
+    step: Records, segments: Segments, future: Records, found: Records, spare: Records, allowed: int
 ) -> tuple[int, int]:
     """The least of the step's cost plus the future's, as pieces in `found`, and the work done.
 

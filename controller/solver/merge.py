@@ -4,12 +4,16 @@ The value of stored energy is a falling staircase. Going back one step merges th
 thresholds into it. The time this takes does not depend on how far off the decision horizon is.
 """
 
+from typing import Annotated
+
+import numba
 import numpy as np
 
-from ..compiled import inner_kernel, lean_kernel
-from .tables import ZERO, Floats, Records, Tables, record
+from ..compiled import direct_kernel, inner_kernel
+from .tables import ONE, ZERO, Floats, Index, Records, Segments, Steps, Tables, record
 
 _STAIR = record("energy", "theta")  # θ holds from this energy to the next stair's
+_Stairs = Annotated[Records, numba.from_dtype(_STAIR)[::1]]
 
 
 def merge(tables: Tables, start: int, energy: float, moves: Floats, energies: Floats) -> None:
@@ -19,13 +23,13 @@ def merge(tables: Tables, start: int, energy: float, moves: Floats, energies: Fl
     _plan(tables.steps, tables.segments, start, energy, stairs, targets, moves, energies)
 
 
-@lean_kernel
+@direct_kernel
 def _plan(
-    steps: Records,
-    segments: Records,
+    steps: Steps,
+    segments: Segments,
     start: int,
     energy: float,
-    stairs: Records,
+    stairs: _Stairs,
     targets: Floats,
     moves: Floats,
     energies: Floats,
@@ -55,26 +59,25 @@ def _plan(
 
 @inner_kernel
 def _step_back(
-    step: Records, segments: Records, old: Records, new: Records, targets: Floats
+    step: Records, segments: Segments, old: Records, new: Records, targets: Floats
 ) -> int:
     """Merge the step into the stairs, and note the energy up to which each segment is taken."""
-    one = np.uint64(1)
-    i, used, last = np.uint64(0), np.uint64(0), np.uint64(len(old) - 1)
+    i, used, last = Index(0), Index(0), Index(len(old) - 1)
     for j in range(step.last - 1, step.first - 1, -1):
         threshold, shift = segments[j].threshold, segments[j + 1].knot
         while i < last and old[i].theta > threshold:
             new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
-            i, used = i + one, used + one
+            i, used = i + ONE, used + ONE
         tie_starts = old[i].energy
-        if used == 0 or new[used - one].theta != threshold:
+        if used == 0 or new[used - ONE].theta != threshold:
             new[used].energy, new[used].theta = tie_starts - shift, threshold
-            used += one
+            used += ONE
         if i < last and old[i].theta == threshold:
-            i += one
+            i += ONE
         # At a tie, rest rather than work.
         targets[j] = tie_starts if shift > 0 else old[i].energy
     shift = segments[step.first].knot
     while i <= last:
         new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
-        i, used = i + one, used + one
+        i, used = i + ONE, used + ONE
     return int(np.int64(used)) - 1

@@ -1,19 +1,16 @@
 """Chooses among the dual search, the merge and dynamic programming, for a problem in tables."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from ..compiled import entry_point
-from . import dynamic, search
+from . import dynamic
 from .account import account
 from .build import prefer_charge
 from .merge import merge
 from .results import Bounds, Method, Plan, Solution
-from .search import find_cut, first_move, follow
-from .tables import SEGMENT, STEP, Floats, Records, Tables
+from .search import decide, find_cut, first_move, follow
+from .tables import Floats, Tables
 
 # The search may read this many steps for each that it plans before a backward pass takes over.
 _WASTE = 32
@@ -21,22 +18,18 @@ _WASTE = 32
 # that cost grows with the breadth, and on short plans the search is quicker.
 _MERGE_BREADTH = 500
 _MERGE_WORK = 5000
-
-
-@cache
-def _decide() -> Callable[[Records, Records, float], search.Decision]:
-    """`decide` without the check of its argument types, which takes as long as a short search."""
-    return entry_point(search.decide, np.empty(0, STEP), np.empty(0, SEGMENT), 0.0)
+# A named tuple's own constructor would add a fifth to the time of a short search.
+_new = tuple.__new__
 
 
 def solve_tables(tables: Tables) -> Solution:
     """The first decision: by the dual search where that is certain, and else by one window."""
-    steps, segments, initial, relaxed, _, _, _ = tables
-    theta, power, valid, horizon, share, certain = _decide()(steps, segments, initial)
+    theta, power, valid, horizon, share, certain = decide(
+        tables.steps, tables.segments, tables.initial
+    )
     if certain:
-        # The named tuple's own constructor would add a tenth to the time.
-        return tuple.__new__(Solution, (theta, power, valid, horizon, share, relaxed, "dual"))
-    return _first_window(tables, theta, *np.empty((4, len(steps))))[0]
+        return _new(Solution, (theta, power, valid, horizon, share, tables.relaxed, "dual"))
+    return _first_window(tables, theta, *np.empty((4, len(tables.steps))))[0]
 
 
 def plan_tables(tables: Tables) -> Plan:
@@ -49,7 +42,7 @@ def plan_tables(tables: Tables) -> Plan:
     until = 1 if rather_merge else count
     t, decision = follow(steps, segments, 0, tables.initial, until, _WASTE, moves, energies)
     if t > 0:
-        first = Solution(*decision[:5], tables.relaxed, "dual")
+        first = _new(Solution, (*decision[:5], tables.relaxed, "dual"))
     else:
         first, t = _first_window(tables, decision[0], moves, energies, powers, thetas)
 
@@ -65,18 +58,19 @@ def plan_tables(tables: Tables) -> Plan:
 
     objective = account(steps, segments, moves, energies, first.theta, 0.0, powers, thetas)
     powers[0], thetas[: first.valid_steps] = first.power, first.theta
-    return Plan(powers[:-1], energies[:-1], thetas[:-1], objective, tables.relaxed, method, first)
+    relaxed = tables.relaxed
+    return _new(Plan, (powers[:-1], energies[:-1], thetas[:-1], objective, relaxed, method, first))
 
 
 def bound_tables(tables: Tables) -> Bounds:
     """Prefer-charge at the higher dual, and prefer-discharge at the lower."""
     steps, reluctant, initial = tables.steps, tables.segments, tables.initial
-    high, power, _, _, _, certain = _decide()(steps, reluctant, initial)
+    high, power, _, _, _, certain = decide(steps, reluctant, initial)
     if certain:
         return Bounds((high, high), (power, power))
     eager = reluctant.copy()
     prefer_charge(steps, eager)
-    low = min(_decide()(steps, eager, initial)[0], high)
+    low = min(decide(steps, eager, initial)[0], high)
     step = steps[0]
 
     def power_of(move: float) -> float:

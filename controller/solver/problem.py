@@ -46,7 +46,7 @@ class Problem:
 
 def solve(problem: Problem) -> Solution:
     """θ₀ and the first power, reading no further ahead than they need."""
-    form = problem._form
+    form = problem._form if type(problem) is Problem else _form_of(problem)
     if isinstance(form, Tables):
         return solve_tables(form)
     return form.opening()[0].first
@@ -54,14 +54,21 @@ def solve(problem: Problem) -> Solution:
 
 def plan(problem: Problem) -> Plan:
     """The optimal power, energy and θ of every step."""
-    form = problem._form
+    form = _form_of(problem)
     return plan_tables(form) if isinstance(form, Tables) else form.plan()[0]
 
 
 def bounds(problem: Problem) -> Bounds:
     """The paper's quick bounds on θ₀ and p₁. They meet where the dual search is certain."""
-    form = problem._form
+    form = _form_of(problem)
     return bound_tables(form if isinstance(form, Tables) else form.opening()[1])
+
+
+def _form_of(problem: object) -> Tables | SampledProblem:
+    if not isinstance(problem, Problem):
+        cure = "make one with Problem(...) or Problem.from_dict(...)"
+        raise TypeError(f"problem must be a Problem, not {checks.shown(problem)}: {cure}")
+    return problem._form
 
 
 def shaped_problem(

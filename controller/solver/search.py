@@ -1,4 +1,4 @@
-"""The paper's dual search, made exact at ties. It allocates nothing.
+"""The paper's dual search, made exact at ties. It needs no memory but 8 kB of stack.
 
 σ is the energy that the store would hold if every step acted on one guess of θ. The bound that σ
 passes first says whether the guess was too high or too low.
@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inline_kernel, inner_kernel, lean_kernel
-from .tables import ZERO, Floats, Records
+from ..compiled import direct_kernel, inline_kernel, inner_kernel, stack_array
+from .tables import ONE, ZERO, Floats, Index, Records, Segments, Steps, record
 
 # On a curved cost, a bracket this small beside the largest slope is one straight piece.
 _RESOLUTION = 1e-24
+# The funnel gives way to bisection at a step with more segments, or with more thresholds open.
+_FUNNEL_SEGMENTS, _FUNNEL_OPEN = 12, 80
+_new_stairs = stack_array(512, record("threshold", "width"))
 
 
 # θ, the power, the valid steps, the horizon, the tie share, and whether all that is certain.
@@ -33,16 +36,16 @@ class _Block(NamedTuple):
     certain: bool  # falling slopes cannot change the answer
 
 
-@lean_kernel
-def decide(steps: Records, segments: Records, energy: float) -> Decision:
+@direct_kernel
+def decide(steps: Steps, segments: Segments, energy: float) -> Decision:
     """The first decision."""
     return _decision(steps, segments, _block(steps, segments, ZERO, energy))
 
 
-@lean_kernel
+@direct_kernel
 def follow(
-    steps: Records,
-    segments: Records,
+    steps: Steps,
+    segments: Segments,
     start: int,
     energy: float,
     until: int,
@@ -59,23 +62,22 @@ def follow(
     first = block = _block(steps, segments, t, energy)
     while block.certain:
         allowance += waste * (block.stop - t) - (block.horizon - t)
-        for i in range(t, block.stop):
+        for i in range(Index(t), Index(block.stop)):
             step = steps[i]
             moves[i] = _shared_move(step, segments, block)
-            energy = min(max(energy + moves[i], step.low), step.high)
-            if i == block.stop - 1 and block.side != 0:
-                energy = step.high if block.side > 0 else step.low
-            energies[i] = energy
+            energy = energies[i] = min(max(energy + moves[i], step.low), step.high)
         t = block.stop
+        if block.side != 0:
+            energy = energies[t - 1] = steps[t - 1].high if block.side > 0 else steps[t - 1].low
         if t >= until or allowance < 0:
             break
         block = _block(steps, segments, t, energy)
     return t, _decision(steps, segments, first)
 
 
-@lean_kernel
+@direct_kernel
 def find_cut(
-    steps: Records, segments: Records, start: int, energy: float
+    steps: Steps, segments: Segments, start: int, energy: float
 ) -> tuple[int, float, float, int]:
     """A later point that an optimal plan passes through, whatever it does before.
 
@@ -100,50 +102,46 @@ def find_cut(
             return t, energy, block.theta, _horizon(steps, block)
 
 
-@lean_kernel
-def first_move(steps: Records, segments: Records, theta: float) -> float:
+@direct_kernel
+def first_move(steps: Steps, segments: Segments, theta: float) -> float:
     """The policy's move in the first step, with no tied segment taken."""
     return _policy(steps[0], segments, theta)[0]
 
 
 @inline_kernel
-def _policy(step: Records, segments: Records, theta: float) -> tuple[float, float, float]:
+def _policy(step: Records, segments: Segments, theta: float) -> tuple[float, float, float]:
     """The step's move at θ, and the values below and above θ between which it stays the same."""
-    # Halve down to three segments, which is all that a tariff has, and count those. Unsigned
-    # indices spare the check for negative ones.
-    j, one = np.uint64(step.first), np.uint64(1)
-    size = np.uint64(step.last) - j
-    while size > 3:
-        half = size >> one
-        j += half * np.uint64(segments[j + half - one].threshold < theta)
+    j = Index(step.first)
+    size = Index(step.last) - j
+    while size > 3:  # halve down to three segments, which is all that a tariff has
+        half = size >> ONE
+        j += half * Index(segments[j + half - ONE].threshold < theta)
         size -= half
-    first, second, third = segments[j], segments[j + one], segments[j + one + one]
-    j += np.uint64(
-        (first.threshold < theta) + (second.threshold < theta) + (third.threshold < theta)
-    )
+    while segments[j].threshold < theta:
+        j += ONE
     segment = segments[j]
     if theta < segment.previous:  # inside a curved segment
-        curved = segments[j - one]
+        curved = segments[j - ONE]
         part = (theta - curved.slope_in) / (curved.slope_out - curved.slope_in)
         return curved.knot + part * (segment.knot - curved.knot), theta, theta
     return segment.knot, segment.previous, segment.threshold
 
 
 @inline_kernel
-def _moves(step: Records, segments: Records, under: float, over: float) -> tuple[float, float]:
+def _moves(step: Records, segments: Segments, under: float, over: float) -> tuple[float, float]:
     """The step's moves at two close values of θ, which are mostly the same."""
     least, _, above = _policy(step, segments, under)
     return least, least if over <= above else _policy(step, segments, over)[0]
 
 
 @inline_kernel
-def _shared_move(step: Records, segments: Records, block: _Block) -> float:
+def _shared_move(step: Records, segments: Segments, block: _Block) -> float:
     least, most = _moves(step, segments, block.under, block.over)
     return most if block.share == 1 else least + block.share * (most - least)
 
 
 @inner_kernel
-def _decision(steps: Records, segments: Records, block: _Block) -> Decision:
+def _decision(steps: Steps, segments: Segments, block: _Block) -> Decision:
     step = steps[0]
     move = _shared_move(step, segments, block)
     power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
@@ -153,22 +151,80 @@ def _decision(steps: Records, segments: Records, block: _Block) -> Decision:
 
 
 @inner_kernel
-def _horizon(steps: Records, block: _Block) -> int:
+def _horizon(steps: Steps, block: _Block) -> int:
     """The last step's limits belong to the terminal condition, so reading them counts as both."""
     return block.horizon if block.horizon < len(steps) - 1 else len(steps)
 
 
 @inner_kernel
-def _bracket(steps: Records, segments: Records, start: int, energy: float) -> tuple[float, float]:
+def _funnel(steps: Steps, segments: Segments, start: int, energy: float) -> tuple[float, float]:
+    """Try every θ in one sweep, as far as a small, fixed memory goes. Returns a bracket.
+
+    σ is a staircase in θ, which rises from `least` just above `low` to `most` just below `high`.
+    A stair that passes a bound is dropped, until none is left.
+    """
+    stairs = _new_stairs()
+    first = last = Index(0)
+    low, high, least, most = -math.inf, math.inf, energy, energy
+    for t in range(Index(start), Index(len(steps))):
+        step = steps[t]
+        full = last - first > _FUNNEL_OPEN or last + _FUNNEL_SEGMENTS > len(stairs)
+        if full or step.curved or step.last - step.first > _FUNNEL_SEGMENTS:
+            break
+        if step.slack == 0:  # nothing would absorb the rounding of the widths
+            break
+        j = Index(step.first)
+        while segments[j].threshold <= low:
+            j += ONE
+        least += segments[j].knot
+        while segments[j].threshold < high:
+            threshold, width = segments[j].threshold, segments[j + ONE].knot - segments[j].knot
+            last = _insert(stairs, first, last, threshold, width)
+            j += ONE
+        most += segments[j].knot
+        while most > step.high + step.slack:
+            if first == last:
+                return low, low
+            last -= ONE
+            high, most = stairs[last].threshold, most - stairs[last].width
+        while least < step.low - step.slack:
+            if first == last:
+                return high, high
+            low, least = stairs[first].threshold, least + stairs[first].width
+            first += ONE
+    return low, high
+
+
+@inline_kernel
+def _insert(stairs: Records, first: int, last: int, threshold: float, width: float) -> int:
+    """Add a stair in its place, or widen the one that is there. Returns the new `last`."""
+    i = last
+    while i > first and stairs[i - ONE].threshold > threshold:
+        stairs[i] = stairs[i - ONE]
+        i -= ONE
+    if i == first or stairs[i - ONE].threshold < threshold:
+        stairs[i].threshold, stairs[i].width = threshold, width
+        return last + ONE
+    stairs[i - ONE].width += width
+    while i < last:
+        stairs[i] = stairs[i + ONE]
+        i += ONE
+    return last
+
+
+@inner_kernel
+def _bracket(steps: Steps, segments: Segments, start: int, energy: float) -> tuple[float, float]:
     """Close in on θ. Both ends meet on a threshold, or lie on one straight piece of the policy."""
-    low, high = steps[-1].lowest, steps[-1].highest
-    resolution = _RESOLUTION * max(abs(low), abs(high))
+    lowest, highest = steps[-1].lowest, steps[-1].highest
+    resolution = _RESOLUTION * max(abs(lowest), abs(highest))
+    low, high = _funnel(steps, segments, start, energy)
+    low, high = min(max(low, lowest), highest), min(max(high, lowest), highest)
     while low < high:
         guess = 0.5 * (low + high)
         if guess <= low:  # the ends are one float apart
             guess = high
         sigma, below, above, passed = energy, -math.inf, math.inf, 0
-        for t in range(np.uint64(start), np.uint64(len(steps))):
+        for t in range(Index(start), Index(len(steps))):
             step = steps[t]
             move, step_below, step_above = _policy(step, segments, guess)
             sigma += move
@@ -194,7 +250,7 @@ def _bracket(steps: Records, segments: Records, start: int, energy: float) -> tu
 
 
 @inner_kernel
-def _block(steps: Records, segments: Records, start: int, energy: float) -> _Block:
+def _block(steps: Steps, segments: Segments, start: int, energy: float) -> _Block:
     """Find θ, then narrow the share of its ties for which σ stays within bounds."""
     under, top = _bracket(steps, segments, start, energy)
     over = np.nextafter(top, math.inf)
@@ -203,12 +259,14 @@ def _block(steps: Records, segments: Records, start: int, energy: float) -> _Blo
     on_low = on_high = start  # one past the steps that last pinned `least` and `most`
     share, stop, side, horizon, certain = 0.0, len(steps), 0, len(steps), True
     for t in range(start, len(steps)):
-        step = steps[t]
+        step = steps[Index(t)]
         move, full_move = _moves(step, segments, under, over)
         sigma, tied = sigma + move, tied + (full_move - move)
         if not step.convex and certain:
             certain = _single_valley(step, segments, under, top)
         lower, upper = sigma + least * tied, sigma + most * tied
+        if upper < step.high - step.slack and lower > step.low + step.slack:
+            continue
         if lower > step.high + step.slack:
             share, stop, side, horizon = least, on_low, -1, t + 1
             break
@@ -231,7 +289,7 @@ def _block(steps: Records, segments: Records, start: int, energy: float) -> _Blo
 
 
 @inner_kernel
-def _single_valley(step: Records, segments: Records, under: float, top: float) -> bool:
+def _single_valley(step: Records, segments: Segments, under: float, top: float) -> bool:
     """Whether cost less θ × move only falls and then only rises, as a convex cost's would."""
     for j in range(step.first, step.last):
         segment = segments[j]

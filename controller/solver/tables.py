@@ -5,16 +5,22 @@ order of rising move. A segment's slope is then the cost of storing one more uni
 which the segment is worth taking. The terminal cost is one more step, which empties the store.
 """
 
-from typing import Any, NamedTuple, cast
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, cast
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = Annotated[NDArray[np.float64], numba.float64[::1]]
+Rows = Annotated[NDArray[np.float64], numba.float64[:, :]]
 # An array of one of the record types here. Fields are attributes, which mypy cannot follow.
 Records = Any
 # Numba compiles a kernel again for each literal that is passed to it. This is not a literal.
 ZERO = cast(int, np.int64(0))
+# An unsigned index spares the check for a negative one. Adding a plain 1 would make it signed.
+Index = cast(type[int], np.uint64)
+ONE = Index(1)
 
 
 def record(*fields: str, **others: str) -> np.dtype[Any]:
@@ -44,15 +50,20 @@ STEP = record(
     "highest",
     first="i4",  # the step's segments are first to last - 1
     last="i4",  # an end mark, with the highest move and an infinite threshold
-    convex="i8",
+    convex="i4",
+    curved="i4",
 )
 
+Segments = Annotated[Records, numba.from_dtype(SEGMENT)[::1]]
+Steps = Annotated[Records, numba.from_dtype(STEP)[::1]]
 
-class Tables(NamedTuple):
+
+@dataclass(slots=True)
+class Tables:
     """A problem as the kernels read it."""
 
-    steps: Records
-    segments: Records
+    steps: Steps
+    segments: Segments
     initial: float
     relaxed: bool
     convex: bool
@@ -63,8 +74,8 @@ class Tables(NamedTuple):
 class Curves(NamedTuple):
     """One cost a row, against power p: `constant` at p = 0, and the slope `slopes + bend × p`."""
 
-    edges: Floats  # [T][J + 1]
-    slopes: Floats  # [T][J]
+    edges: Rows  # [T][J + 1]
+    slopes: Rows  # [T][J]
     bend: Floats  # [T], or one value for all
     constant: float  # summed over the rows
 

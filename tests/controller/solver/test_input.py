@@ -113,3 +113,9 @@ def test_wild_magnitudes_get_a_finite_answer_within_the_power_limits(cost):
         assert np.isfinite(bounds(problem)).all()
         assert (whole.powers <= storage_of(case, "discharge_limit")).all()
         assert (whole.powers >= -storage_of(case, "charge_limit")).all()
+
+
+@pytest.mark.parametrize("function", [solve, plan, bounds])
+def test_a_case_that_was_not_made_into_a_problem_is_told_how(function):
+    with pytest.raises(TypeError, match=r"not a dict: .*Problem\.from_dict"):
+        function(simple_case())

@@ -111,3 +111,25 @@ def test_the_bounds_are_the_duals_of_prefer_charge_and_prefer_discharge():
     found = bounds(Problem.from_dict(case))
     assert found.theta == pytest.approx((-1 / 0.8, -0.5))
     assert found.power == pytest.approx((-0.5, 1))
+
+
+@pytest.mark.parametrize("cost", [*CONVEX, "negative", "piecewise"])
+def test_the_funnel_decides_as_bisection_alone_does(cost):
+    for seed in range(200):
+        case = random_case(seed, cost, "linear", steps=(3, 24, 400))
+        if seed % 4 == 0:  # more thresholds stay open than the funnel holds
+            case["storage"] |= {"min": 0, "max": 300, "initial": 150}
+        funnelled, bisected = problem_of(case), problem_of(case)
+        bisected._form.steps["curved"] = 1
+        assert solve(funnelled) == pytest.approx(solve(bisected), abs=1e-9)
+
+
+def test_rounding_does_not_hide_theta_from_an_empty_store_that_cannot_charge_yet():
+    cost = tariff([0.3, 0.1, 0.4], [0.02, 0.0, 0.0], [0.05, 0.3, 0.2])
+    for efficiency in np.linspace(0.5, 1, 51):
+        case = simple_case(
+            cost=cost, min=[0, 0.4, 0], charge_limit=[0, 1, 1], discharge_efficiency=efficiency
+        )
+        funnelled, bisected = problem_of(case), problem_of(case)
+        bisected._form.steps["curved"] = 1
+        assert solve(funnelled) == solve(bisected)
