@@ -58,11 +58,12 @@ def shared_levels_kw(
     levels_kw = horizon.peak_kw.item(early.start), horizon.peak_kw.item(late.start)
     cost = price_per_kw * sum(levels_kw) + horizon.least_cost(energy_kwh)
     most_kw = _most_import_kw(horizon, early)
-    nudge_kw = 100 * precision * most_kw
-    if best_after(levels_kw[0] + nudge_kw)[0] >= cost:
+    nudge_kw = 1000 * precision * most_kw
+    # The joint search is slow, so the gain from a nudge must stand clear of the searches' error.
+    if best_after(levels_kw[0] + nudge_kw)[0] >= cost - price_per_kw * nudge_kw / 20:
         return levels_kw
     early_kw = _least(
-        lambda level_kw: best_after(level_kw)[0], levels_kw[0], most_kw, nudge_kw / 10
+        lambda level_kw: best_after(level_kw)[0], levels_kw[0], most_kw, nudge_kw / 100
     )
     joint_cost, late_kw = best_after(early_kw)
     return (early_kw, late_kw) if joint_cost < cost else levels_kw
