@@ -19,6 +19,7 @@ from .safety.headroom import Headroom
 from .safety.obedience import ObedienceWatch
 from .safety.signs import SignWatch
 from .safety.soc_latch import SocLatch
+from .safety.sun_first import sun_first
 from .safety.validation import UntrustedError, Validator
 from .site import Site
 from .status import Fault, FaultKind, Mode, Observer, State, Tick
@@ -177,6 +178,7 @@ class ControlLoop:
         if self.mode is not Mode.AUTOMATIC:
             decision = self.decider.guarded(self._controls.overridden(decision), now)
         planned, standing = decision.command, self._driver.governor.standing
+        decision, expected = sun_first(decision, self.site, now, standing)
         decision = self._headroom.apply(decision, self.site, now, standing, self._validator.has_pv)
         if decision.command is None:
             return decision
@@ -186,7 +188,7 @@ class ControlLoop:
         command = self._latch.apply(command, self.site.battery, now)
         if command is planned:
             return decision
-        return self.decider.guarded(replace(decision, command=command), now)
+        return self.decider.guarded(replace(decision, command=command), expected)
 
     def _plan(self, now: Measurement, faults: Faults) -> Decision:
         try:
