@@ -24,7 +24,8 @@ def without_gaps(past_kw: Floats, last_hour: float, usual_load_kw: float) -> Flo
         hours = last_hour - 24 / SLOTS_PER_DAY * np.arange(SLOTS_PER_DAY)[::-1]
         daylight = np.maximum(np.sin((hours - 6.5) * np.pi / 12), 0.0) ** 1.5
         # The constants count as a little evidence, so that one odd reading does not set the day.
-        noon_kw = typical_kw[1, seen].sum() / (daylight[seen].sum() + 0.5)
+        by_day = seen & (daylight > 0)  # output at night says nothing of noon
+        noon_kw = typical_kw[1, by_day].sum() / (daylight[by_day].sum() + 0.5)
         typical_kw[0, ~seen] = (typical_kw[0, seen].sum() + 2 * usual_load_kw) / (seen.sum() + 2)
         typical_kw[1, ~seen] = noon_kw * daylight[~seen]
     return np.where(known, days, typical_kw[:, None]).reshape(2, -1)

@@ -168,3 +168,9 @@ def test_any_run_of_readings_and_jumps_gives_a_finite_forecast(seed, horizon_h, 
         assert forecast.edges_s[0] <= time_s < forecast.edges_s[1]
         assert len(forecast) == horizon_h
         assert np.abs([forecast.load_kw, forecast.pv_kw]).max() < 1e6
+
+
+def test_output_at_night_on_the_first_day_is_not_taken_for_a_huge_roof():
+    forecaster, evening_s = new_forecaster(), at("2024-06-03 21:00")
+    meter(forecaster, evening_s, evening_s + 6 * HOUR, 0.5, 1.0, step_s=900)
+    assert forecaster.forecast(evening_s + 6 * HOUR, FLAT).pv_kw.max() < 2
