@@ -73,6 +73,14 @@ def _clipped_grid_kw(rules: Rules, load_kw: float) -> float:
 
 
 @inner_kernel
+def _grid_floor_kw(
+    rules: Rules, import_price: float, export_price: float, load_kw: float, peak_kw: float
+) -> float:
+    wanted_kw = curtailed_grid_kw(rules, import_price, export_price, peak_kw)
+    return max(_clipped_grid_kw(rules, load_kw), min(wanted_kw, load_kw + rules.shared_ac_limit_kw))
+
+
+@inner_kernel
 def _step_cost(
     rules: Rules,
     import_price: float,
@@ -91,11 +99,12 @@ def _step_cost(
     """
     net_kw = load_kw - pv_kw
     clipped_kw = _clipped_grid_kw(rules, load_kw)
-    floor_kw = max(clipped_kw, curtailed_grid_kw(rules, import_price, export_price, peak_kw))
+    floor_kw = _grid_floor_kw(rules, import_price, export_price, load_kw, peak_kw)
 
     intake_kw = max(rules.max_import_kw if rules.charge_from_grid else 0.0, clipped_kw)
     outlet_kw = clipped_kw if rules.export_to_grid else max(clipped_kw, 0.0)
-    power_kw = -min(rules.charge_kw, max(intake_kw - net_kw, 0.0))
+    charge_kw = min(rules.charge_kw, rules.shared_ac_limit_kw + pv_kw)  # the limit holds both ways
+    power_kw = -min(charge_kw, max(intake_kw - net_kw, 0.0))
     highest_kw = min(rules.discharge_kw, max(net_kw - outlet_kw, 0.0))
 
     # Each kink is where the battery or the grid changes direction, or the grid meets a bound.
@@ -201,8 +210,7 @@ def idle_cost(
     """What `step_costs` are measured from, less any overload: the cost with the battery idle."""
     total = 0.0
     for t in range(len(hours)):
-        floor_kw = curtailed_grid_kw(rules, import_price[t], export_price[t], peak_kw[t])
-        floor_kw = max(floor_kw, _clipped_grid_kw(rules, load_kw[t]))
+        floor_kw = _grid_floor_kw(rules, import_price[t], export_price[t], load_kw[t], peak_kw[t])
         grid_kw = min(max(load_kw[t] - pv_kw[t], floor_kw), load_kw[t])
         price = import_price[t] if grid_kw > 0 else export_price[t]
         total += hours[t] * (price * grid_kw + rules.peak_price * max(grid_kw - peak_kw[t], 0.0))

@@ -43,7 +43,7 @@ def perfect_foresight(site: Site, data: SiteData, soc_percent: float) -> Foresig
     pv_limit_kw = np.full(len(data), inf)
     if site.pv.curtail:
         for t in np.flatnonzero(data.export_price < 0).tolist():
-            pv_limit_kw[t] = curtailed_pv_kw(horizon.step(t), battery_kw.item(t))
+            pv_limit_kw[t] = curtailed_pv_kw(site, horizon.step(t), battery_kw.item(t))
     return Foresight(battery_kw, pv_limit_kw)
 
 

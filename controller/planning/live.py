@@ -122,7 +122,9 @@ class LivePolicy:
         room_kwh = max(battery.energy_kwh(battery.max_soc_percent - now.soc_percent), 0.0)
         fill_kw = room_kwh / battery.charge_efficiency * 3600 / max(now.step_s, _FILL_S)
         intake_kw = min(-window.low_kw, now.max_charge_kw, fill_kw)
-        grid_kw = min(step.curtailed_grid_kw, import_room_kw)
+        grid_kw = min(
+            step.curtailed_grid_kw, import_room_kw, now.load_kw + site.pv.shared_ac_limit_kw
+        )
         wanted_kw = max(now.load_kw + intake_kw - grid_kw, 0.0)
         standing_kw = None if self.command is None else self.command.pv_limit_kw
         if standing_kw is None or now.step_s >= ROW_S:

@@ -40,7 +40,7 @@ def planned_steps(
             powers_kw[t:], energies_kwh[t:], thetas[t:] = (column.tolist() for column in rest)
         goal = next_goal(site, limits, step.start_s, energy_kwh)
         power_kw = powers_kw[t] + 0.0
-        pv_limit_kw = curtailed_pv_kw(step, power_kw)
+        pv_limit_kw = curtailed_pv_kw(site, step, power_kw)
         grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)
         if abs(power_kw) < _NOTICEABLE_KW:
             window = Window(0.0, 0.0)
@@ -66,9 +66,10 @@ def planned_steps(
     return tuple(steps)
 
 
-def curtailed_pv_kw(step: Step, battery_kw: float) -> float:
+def curtailed_pv_kw(site: Site, step: Step, battery_kw: float) -> float:
     """The cap on PV that goes with a battery power, or inf where none is needed."""
-    limit_kw = max(step.load_kw - battery_kw - step.curtailed_grid_kw, 0.0)
+    grid_kw = min(step.curtailed_grid_kw, step.load_kw + site.pv.shared_ac_limit_kw)
+    limit_kw = max(step.load_kw - battery_kw - grid_kw, 0.0)
     return limit_kw if limit_kw < step.pv_kw - _NOTICEABLE_KW else inf
 
 

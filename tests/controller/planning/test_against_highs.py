@@ -28,6 +28,8 @@ RULES = {
     "export limit": {"max_export_kw": 2},
     "zero export": {"max_export_kw": 0},
     "shared AC limit": {"shared_ac_limit_kw": 5.6},
+    "AC limit below the battery's power": {"shared_ac_limit_kw": 3},
+    "curtailment under an AC limit": {"shared_ac_limit_kw": 3, "curtail": True},
     "curtailment": {"curtail": True},
     "curtailment at limits": {"curtail": True, "max_import_kw": 4, "max_export_kw": 3},
     "no grid charging": {"charge_from_grid": False},

@@ -157,6 +157,15 @@ def test_an_export_below_the_minimum_is_not_rounded_up_into_the_export_limit():
     assert schedule_of(site, data, 90.0)[0].battery_kw == 0
 
 
+@with_and_without_spread
+def test_a_target_allows_for_charging_through_a_small_shared_inverter(scenarios):
+    site = make_site(shared_ac_limit_kw=2, targets=(SocTarget(soc_percent=80, by=time(6)),))
+    data = table([0.4, 0.39, 0.38, 0.37, 0.36, 0.3, 0.3, 0.3])
+    live = run(site, data, 20.0, scenarios=scenarios)
+    assert min(live.battery_kw) == pytest.approx(-2)
+    assert live.soc_percent[5] >= 80 - 1e-6
+
+
 def nights(days):
     """Prices too even to be worth charging for, lowest at 03:00."""
     return table(0.3 + 0.001 * abs(np.arange(24 * days) % 24 - 3), load=0.5)
