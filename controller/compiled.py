@@ -51,20 +51,12 @@ def direct_kernel(function: _Function) -> _Function:
     It is compiled once, for its annotations: `int`, `float`, or an array type that is `Annotated`
     with a numba type. The caller must pass arrays of just that type and layout.
     """
-    dispatcher: Any = lean_kernel(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
-        return function
+    return _direct(function, lean_kernel(function))
 
-    def compile_and_call(*arguments: object) -> object:
-        hints = get_type_hints(function, include_extras=True)
-        del hints["return"]
-        types = (get_args(hint)[1] if get_args(hint) else _SCALARS[hint] for hint in hints.values())
-        entry = dispatcher.compile(tuple(types))
-        call.__setstate__((entry, (), {}, None))  # from now on, no Python frame is in the way
-        return entry(*arguments)
 
-    call: Any = partial(compile_and_call)
-    return cast(_Function, call)
+def brief_kernel(function: _Function) -> _Function:
+    """A direct kernel that keeps the GIL, as it is mostly over sooner than a handover would be."""
+    return _direct(function, _compile(function, _nrt=False, nogil=False))
 
 
 def entry_point(function: _Function, *examples: object) -> _Function:
@@ -92,8 +84,24 @@ def stack_array(size: int, dtype: np.dtype[Any]) -> Callable[[], Any]:
     return cast(Callable[[], Any], intrinsic(lambda _context: (array_type(), generate)))
 
 
+def _direct(function: _Function, dispatcher: Any) -> _Function:
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set
+        return function
+
+    def compile_and_call(*arguments: object) -> object:
+        hints = get_type_hints(function, include_extras=True)
+        del hints["return"]
+        types = (get_args(hint)[1] if get_args(hint) else _SCALARS[hint] for hint in hints.values())
+        entry = dispatcher.compile(tuple(types))
+        call.__setstate__((entry, (), {}, None))  # from now on, no Python frame is in the way
+        return entry(*arguments)
+
+    call: Any = partial(compile_and_call)
+    return cast(_Function, call)
+
+
 def _compile(function: _Function, **options: bool) -> _Function:
-    options |= {"nogil": True, "no_cfunc_wrapper": True}
+    options = {"nogil": True, "no_cfunc_wrapper": True} | options
     compiled: Any
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..compiled import direct_kernel, inline_kernel, inner_kernel
+from ..compiled import brief_kernel, direct_kernel, inline_kernel, inner_kernel
 from .tables import (
+    FEW_SEGMENTS,
     ONE,
     SEGMENT,
     STEP,
@@ -39,7 +40,7 @@ def build(limits: Limits, cost: Curves, terminal: Curves) -> Tables:
     return Tables(steps, segments[:used], limits.initial, relaxed, convex, linear, breadth)
 
 
-@direct_kernel
+@brief_kernel
 def tariff_curves(
     import_price: Floats,
     export_price: Floats,
@@ -115,7 +116,7 @@ def _fill(
         lowest, highest = min(lowest, step.lowest), max(highest, step.highest)
         step.lowest, step.highest = lowest, highest
         convex &= step.convex != 0
-        step.curved = row_bend != 0
+        step.simple = row_bend == 0 and step.last - step.first <= FEW_SEGMENTS and scale > 0
         linear &= row_bend == 0
         if t < count:
             travel += segments[Index(step.last)].knot - segments[Index(step.first)].knot

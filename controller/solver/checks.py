@@ -1,11 +1,12 @@
 """Turns what a caller gave into floats and arrays, or raises a ValueError that names the field."""
 
 import math
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
 
-from ..compiled import direct_kernel
+from ..compiled import brief_kernel
 from .tables import Floats
 
 MOST_STEPS = 2_000_000
@@ -73,11 +74,13 @@ def series(
 
 def per_step(value: object, field: str, steps: int, least: float = -LARGEST) -> Floats:
     """One number a step, or a single one for all of them."""
-    if type(value) in _PLAIN or not (isinstance(value, list | tuple) or _has_axes(value)):
-        values = np.empty(1)
-        values[0] = number(value, field, least)
-        return values
-    return series(value, field, steps, least)
+    if type(value) is not float or not least <= value <= LARGEST:
+        if isinstance(value, list | tuple | range) or _has_axes(value):
+            return series(value, field, steps, least)
+        value = number(value, field, least)
+    values = np.empty(1)
+    values[0] = value
+    return values
 
 
 def step_count(steps: int, field: str) -> int:
@@ -126,6 +129,9 @@ def _has_axes(value: object) -> bool:
 def _converted(value: object, field: str, ndim: int) -> Floats:
     if isinstance(value, list | tuple):
         _check_items(value, field, ndim)
+        if ndim == 1:
+            with suppress(OverflowError):
+                return np.fromiter(value, np.float64, len(value))
     elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{field} has masked values: fill them in")
     try:
@@ -173,7 +179,7 @@ def _place(index: int, shape: tuple[int, ...]) -> str:
     return "".join(f"[{i}]" for i in np.unravel_index(index, shape))
 
 
-@direct_kernel
+@brief_kernel
 def _first_outside(values: Floats, least: float) -> int:
     inside = True
     for i in range(len(values)):  # with no way out, this loop takes many values at once
@@ -184,7 +190,7 @@ def _first_outside(values: Floats, least: float) -> int:
     return -1
 
 
-@direct_kernel
+@brief_kernel
 def _first_fall(values: Floats, width: int, rounding: float) -> int:
     for i in range(1, len(values)):
         if values[i] < values[i - 1] - rounding * abs(values[i]) and i % width:
@@ -192,7 +198,7 @@ def _first_fall(values: Floats, width: int, rounding: float) -> int:
     return -1
 
 
-@direct_kernel
+@brief_kernel
 def _first_above(lower: Floats, upper: Floats, rounding: float) -> int:
     for t in range(max(len(lower), len(upper))):
         low, high = lower[min(t, len(lower) - 1)], upper[min(t, len(upper) - 1)]

@@ -46,10 +46,10 @@ class Problem:
 
 def solve(problem: Problem) -> Solution:
     """θ₀ and the first power, reading no further ahead than they need."""
-    form = problem._form if type(problem) is Problem else _form_of(problem)
-    if isinstance(form, Tables):
-        return solve_tables(form)
-    return form.opening()[0].first
+    if type(problem) is Problem and type(problem._form) is Tables:
+        return solve_tables(problem._form)
+    form = _form_of(problem)
+    return solve_tables(form) if isinstance(form, Tables) else form.opening()[0].first
 
 
 def plan(problem: Problem) -> Plan:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import direct_kernel, inline_kernel, inner_kernel, stack_array
-from .tables import ONE, ZERO, Floats, Index, Records, Segments, Steps, record
+from ..compiled import brief_kernel, direct_kernel, inline_kernel, inner_kernel, stack_array
+from .tables import FEW_SEGMENTS, ONE, ZERO, Floats, Index, Records, Segments, Steps, record
 
 # On a curved cost, a bracket this small beside the largest slope is one straight piece.
 _RESOLUTION = 1e-24
-# The funnel gives way to bisection at a step with more segments, or with more thresholds open.
-_FUNNEL_SEGMENTS, _FUNNEL_OPEN = 12, 80
+# With more thresholds than this in its bracket, the funnel is slower than bisection.
+_MOST_OPEN = 80
 _new_stairs = stack_array(512, record("threshold", "width"))
 
 
@@ -36,7 +36,7 @@ class _Block(NamedTuple):
     certain: bool  # falling slopes cannot change the answer
 
 
-@direct_kernel
+@brief_kernel
 def decide(steps: Steps, segments: Segments, energy: float) -> Decision:
     """The first decision."""
     return _decision(steps, segments, _block(steps, segments, ZERO, energy))
@@ -168,10 +168,7 @@ def _funnel(steps: Steps, segments: Segments, start: int, energy: float) -> tupl
     low, high, least, most = -math.inf, math.inf, energy, energy
     for t in range(Index(start), Index(len(steps))):
         step = steps[t]
-        full = last - first > _FUNNEL_OPEN or last + _FUNNEL_SEGMENTS > len(stairs)
-        if full or step.curved or step.last - step.first > _FUNNEL_SEGMENTS:
-            break
-        if step.slack == 0:  # nothing would absorb the rounding of the widths
+        if not step.simple or last - first > _MOST_OPEN or last > len(stairs) - FEW_SEGMENTS:
             break
         j = Index(step.first)
         while segments[j].threshold <= low:

@@ -37,6 +37,8 @@ SEGMENT = record(
     "slope_out",  # at its end: higher where the cost is quadratic
 )
 
+FEW_SEGMENTS = 12
+
 STEP = record(
     "low",  # limits on the closing energy, moved to where they can be reached
     "high",
@@ -51,7 +53,7 @@ STEP = record(
     first="i4",  # the step's segments are first to last - 1
     last="i4",  # an end mark, with the highest move and an infinite threshold
     convex="i4",
-    curved="i4",
+    simple="i4",  # few segments, all straight, and a slack to absorb the rounding of their widths
 )
 
 Segments = Annotated[Records, numba.from_dtype(SEGMENT)[::1]]

@@ -119,3 +119,8 @@ def test_wild_magnitudes_get_a_finite_answer_within_the_power_limits(cost):
 def test_a_case_that_was_not_made_into_a_problem_is_told_how(function):
     with pytest.raises(TypeError, match=r"not a dict: .*Problem\.from_dict"):
         function(simple_case())
+
+
+def test_a_limit_may_be_any_sequence_that_a_cost_may_be():
+    by_range, by_list = (simple_case(max=limit) for limit in (range(1, 3), [1, 2]))
+    assert solve(Problem.from_dict(by_range)) == solve(Problem.from_dict(by_list))

@@ -120,7 +120,7 @@ def test_the_funnel_decides_as_bisection_alone_does(cost):
         if seed % 4 == 0:  # more thresholds stay open than the funnel holds
             case["storage"] |= {"min": 0, "max": 300, "initial": 150}
         funnelled, bisected = problem_of(case), problem_of(case)
-        bisected._form.steps["curved"] = 1
+        bisected._form.steps["simple"] = 0
         assert solve(funnelled) == pytest.approx(solve(bisected), abs=1e-9)
 
 
@@ -131,5 +131,5 @@ def test_rounding_does_not_hide_theta_from_an_empty_store_that_cannot_charge_yet
             cost=cost, min=[0, 0.4, 0], charge_limit=[0, 1, 1], discharge_efficiency=efficiency
         )
         funnelled, bisected = problem_of(case), problem_of(case)
-        bisected._form.steps["curved"] = 1
+        bisected._form.steps["simple"] = 0
         assert solve(funnelled) == solve(bisected)
