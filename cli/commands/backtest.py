@@ -17,7 +17,6 @@ from ...adapters.report.findings import Findings
 from ...adapters.report.page import render
 from ...config.errors import InputError
 from ...config.loader import load_site
-from ...controller.decider import warm_up
 from ...controller.series import SiteData
 from ...controller.site import Site
 from ...simulator.backtest.replay import run_backtest
@@ -27,6 +26,7 @@ from ..backtest import output, summary
 from ..backtest.span import rows_between
 from ..options import soc_percent_option
 from ..site_model import site_model
+from ..warm_up import warm_up
 
 _PATH = click.Path(path_type=Path)
 _DATE = click.DateTime(["%Y-%m-%d"])

@@ -15,11 +15,11 @@ from rich.progress import track
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.web.server import WebServer
 from ...config.site import known_timezone
-from ...controller.decider import warm_up
 from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled
 from ..demo.scenario import Scenario, make_scenario
+from ..warm_up import warm_up
 
 _TICKS_AT_A_TIME = 60
 _SKIPPED_S = 17 * 3600
