@@ -42,6 +42,12 @@ def home(seed, steps=192, kind="dynamic", minutes=15):
     }
 
 
+def oversized(seed):
+    """The search's hardest tariff: the store reaches neither bound, so nothing exits early."""
+    case = home(seed)
+    return case | {"storage": case["storage"] | {"initial": 500.0, "max": 1000.0}}
+
+
 def dispatch(seed, steps, segments):
     """The paper's economic dispatch: a random supply curve in each step."""
     rng = np.random.default_rng([seed, steps, segments])

@@ -110,6 +110,8 @@ def _tenfold(year, steps):
         [part(i * (steps // 10), (i + 1) * (steps // 10)) for i in range(10)],
     )
     problems = [[Problem.from_dict(case) for case in cases] for cases in ([whole], parts)]
-    seconds, of_parts = (best_seconds(plan_all, group, rounds=3) for group in problems)
+    # In turns, so that a busy moment cannot fall on one side alone.
+    turns = [[best_seconds(plan_all, group, rounds=2) for group in problems] for _ in range(2)]
+    seconds, of_parts = np.min(turns, axis=0)
     size = memory(whole)
     return seconds, size, 10 * seconds / of_parts, size / np.mean([memory(case) for case in parts])

@@ -9,7 +9,7 @@ import numpy as np
 from thetawatt.controller import LinearTerminal, Problem, Storage, TariffCost, plan, solve
 
 from . import peers
-from .instances import dispatch, home
+from .instances import dispatch, home, oversized
 from .timing import best_seconds, duration, figure, progress, single_seconds, table
 
 
@@ -23,6 +23,8 @@ class _Family(NamedTuple):
 _FIRST, _WHOLE, _RAW = "θ₀ and p₁", "whole plan", "checks and whole plan"
 _FAMILIES = [
     _Family("Tariff, T = 192", home, 100, {_FIRST: "1,000×", _RAW: "50×"}),
+    _Family("Flat price, T = 192", partial(home, kind="flat"), 20, {_FIRST: "", _RAW: ""}),
+    _Family("Store never full or empty, T = 192", oversized, 20, {_FIRST: "", _RAW: ""}),
     _Family(
         "T = 100, J = 1,000", partial(dispatch, steps=100, segments=1000), 10, {_FIRST: "100,000×"}
     ),
