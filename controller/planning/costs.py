@@ -5,11 +5,12 @@ or curtailed, down to nothing, to keep the grid from falling below a floor.
 """
 
 from math import inf
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, get_type_hints
 
+import numba
 import numpy as np
 
-from ..compiled import inner_kernel, kernel, lean_kernel
+from ..compiled import brief_kernel, inner_kernel, kernel, lean_kernel
 from ..series import Floats
 from ..solver.tables import Curves
 
@@ -41,8 +42,12 @@ class Rules(NamedTuple):
     tie_price: float  # far below any real difference in price
 
 
+_RULES_TYPE = numba.typeof(Rules._make(kind() for kind in get_type_hints(Rules).values()))
+_Table = Annotated[Floats, numba.float64[:, ::1]]
+
+
 def piecewise(edges: Floats, slopes: Floats) -> Curves:
-    """Contiguous rows of edges and slopes, as the solver takes them."""
+    """Rows of edges and slopes, as the solver takes them."""
     return Curves(edges, slopes, _NO_BEND, 0.0)
 
 
@@ -145,9 +150,9 @@ def _step_cost(
     return count
 
 
-@lean_kernel
+@brief_kernel
 def one_step_cost(
-    rules: Rules,
+    rules: Annotated[Rules, _RULES_TYPE],
     hours: float,
     buy: float,
     sell: float,
@@ -155,8 +160,8 @@ def one_step_cost(
     pv_kw: float,
     peak_kw: float,
     premium: float,
-    edges: Floats,
-    slopes: Floats,
+    edges: _Table,
+    slopes: _Table,
 ) -> tuple[float, float]:
     """`step_costs` into one given row, with `premium` on its prices. Returns the step's limits."""
     _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, edges[0], slopes[0])

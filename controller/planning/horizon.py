@@ -135,7 +135,6 @@ class Horizon:
     ) -> tables.Tables:
         """Shapes and order are right by construction, so only the values need a check."""
         edges, slopes = step_costs(*self._columns())
-        edges, slopes = edges.copy(), slopes.copy()
         if not isfinite(slopes.sum() + self.load_kw @ self.pv_kw + energy_kwh + self.end_value):
             raise ValueError(NOT_FINITE)
         if premium:

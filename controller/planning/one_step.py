@@ -3,14 +3,11 @@
 This is what a tick solves, on cold caches, so it is stated in plain numbers.
 """
 
-from collections.abc import Callable
-from functools import cache
 from math import inf, isfinite
-from typing import NamedTuple, get_type_hints
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import entry_point
 from ..solver import Solution
 from ..solver.build import build
 from ..solver.methods import solve_tables
@@ -62,7 +59,7 @@ class OneStep(NamedTuple):
         if not isfinite(buy + sell + load_kw + pv_kw + energy_kwh):
             raise ValueError(NOT_FINITE)
         hours, cost = step.hours, scratch.cost
-        reach_kwh = _one_step_cost()(
+        reach_kwh = one_step_cost(
             rules, hours, buy, sell, load_kw, pv_kw, peak_kw, premium, cost.edges, cost.slopes
         )
         if first_kw is not None:
@@ -80,10 +77,3 @@ class OneStep(NamedTuple):
             -inf,
         )
         return solve_tables(build(limits, cost, terminal))
-
-
-@cache
-def _one_step_cost() -> Callable[..., tuple[float, float]]:
-    """The kernel without the check of its argument types, which takes longer than it does."""
-    rules = Rules._make(kind() for kind in get_type_hints(Rules).values())
-    return entry_point(one_step_cost, rules, *[0.0] * 7, np.empty((1, 1)), np.empty((1, 1)))

@@ -221,5 +221,5 @@ def test_warm_up_leaves_no_kernel_of_the_planner_to_compile():
     warm_up()
     for scenarios in (0, 2):
         run(make_site(), DAY, 50, scenarios=scenarios)
-    kernels = costs.step_costs, costs.one_step_cost, costs.idle_cost, peak_level._lowest_level_kw
-    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1, 1]
+    kernels = costs.step_costs, costs.idle_cost, peak_level._lowest_level_kw
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
