@@ -59,13 +59,6 @@ def brief_kernel(function: _Function) -> _Function:
     return _direct(function, _compile(function, _nrt=False, nogil=False))
 
 
-def entry_point(function: _Function, *examples: object) -> _Function:
-    """As `direct_kernel`, for a kernel whose argument types are best given by examples."""
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
-        return function
-    return cast(_Function, function.compile(tuple(map(numba.typeof, examples))))
-
-
 def stack_array(size: int, dtype: np.dtype[Any]) -> Callable[[], Any]:
     """A function that gives a kernel an unset array on its own stack. It must not be returned."""
     if numba.config.DISABLE_JIT:

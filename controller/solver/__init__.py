@@ -10,7 +10,7 @@ from .parts import (
     Storage,
     TariffCost,
 )
-from .problem import Problem, bounds, plan, shaped_problem, solve, value_after_first_step, warm_up
+from .problem import Problem, bounds, plan, shaped_problem, solve, warm_up
 from .results import Bounds, Plan, Solution
 
 __all__ = [
@@ -30,6 +30,5 @@ __all__ = [
     "plan",
     "shaped_problem",
     "solve",
-    "value_after_first_step",
     "warm_up",
 ]

@@ -84,18 +84,6 @@ def bound_tables(tables: Tables) -> Bounds:
     return Bounds((low, high), (power_of(most), power_of(least)))
 
 
-def future_cost(tables: Tables) -> tuple[Floats, Floats]:
-    """Knots of the least cost after the first step, against that step's closing energy."""
-    step = tables.steps[0]
-    pieces = dynamic.backward(tables, 1, len(tables.steps), step.low, step.high, 0.0).pieces
-    starts, values = pieces["start"], pieces["value"]
-    last = pieces[-1]
-    if last.end <= last.start:
-        return starts.copy(), values.copy()
-    closing = last.value + 0.5 * (last.slope_in + last.slope_out) * (last.end - last.start)
-    return np.append(starts, last.end), np.append(values, closing)
-
-
 def try_every_method(tables: Tables) -> None:
     """Run each kernel that `solve_tables` and `plan_tables` might choose, on a convex problem."""
     moves, energies = np.empty((2, len(tables.steps)))

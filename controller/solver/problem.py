@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from . import checks, convert
 from .build import build
-from .methods import bound_tables, future_cost, plan_tables, solve_tables, try_every_method
+from .methods import bound_tables, plan_tables, solve_tables, try_every_method
 from .parse import parse
 from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
 from .results import Bounds, Plan, Solution
 from .sampled import SampledProblem, function_steps
-from .tables import Floats, Tables
+from .tables import Tables
 
 
 class Problem:
@@ -99,17 +99,6 @@ def shaped_problem(
     problem = Problem.__new__(Problem)
     problem._form = build(limits, curves, terminal)
     return problem
-
-
-def value_after_first_step(problem: Problem) -> tuple[Floats, Floats]:
-    """The least cost of all later steps, as knots against the first step's closing energy.
-
-    The energies rise strictly over the feasible range, and the costs start from 0.
-    """
-    form = problem._form
-    if not isinstance(form, Tables) or not form.linear:
-        raise ValueError("only a piecewise-linear problem has a value function made of knots")
-    return future_cost(form)
 
 
 def warm_up() -> None:

@@ -15,7 +15,7 @@ from tests.controller.solver.cases import (
 )
 from tests.oracle import cost_of, energy_limits, optimum, shaped_case, storage_of
 from thetawatt.controller import Problem, plan, solve
-from thetawatt.controller.solver import shaped_problem, value_after_first_step
+from thetawatt.controller.solver import shaped_problem
 
 
 def assert_optimal(case, problem=None, tolerance=1e-6):
@@ -157,27 +157,6 @@ def test_energies_follow_from_powers(cost):
         changes = np.diff(whole.energies, prepend=case["storage"]["initial"])
         assert changes == pytest.approx(stored - drawn, abs=5e-14)
         assert whole.energies == pytest.approx(whole.energies.clip(low, high), abs=1e-11)
-
-
-def test_the_value_after_the_first_step_is_the_optimum_of_the_rest():
-    for seed in range(12):
-        case = random_case(seed, "falling", "piecewise", steps=(5,))
-        case["storage"] |= {
-            "initial": 2,
-            "min": 0,
-            "max": 4,
-            "charge_limit": 1,
-            "discharge_limit": 1,
-        }
-        energies, costs = value_after_first_step(problem_of(case))
-        assert (energies[0], energies[-1], costs[0]) == (0, 4, 0)
-        assert (np.diff(energies) > 0).all()
-        rest = case | {"cost": {k: v if k == "kind" else v[1:] for k, v in case["cost"].items()}}
-        probes = [0, 0.7, 2.1, 4]
-        best = np.array(
-            [optimum(rest | {"storage": rest["storage"] | {"initial": e}}) for e in probes]
-        )
-        assert np.interp(probes, energies, costs) == pytest.approx(best - best[0], abs=1e-6)
 
 
 def test_the_reference_cases_reach_their_optima(shared):

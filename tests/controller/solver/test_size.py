@@ -74,7 +74,7 @@ solver.warm_up()
 with event.install_recorder("numba:compiler_lock") as recorder:
     for seed in range(20):
         case = random_case(seed, "falling", "piecewise", (1, 9))
-        solver.solve(problem_of(case)), solver.value_after_first_step(problem_of(case))
+        solver.solve(problem_of(case))
         case = random_case(seed, "piecewise", "piecewise", (2000,))
         case["cost"]["slopes"] = [[slope - 1 for slope in row] for row in case["cost"]["slopes"]]
         solver.plan(problem_of(case))
