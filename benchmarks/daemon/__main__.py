@@ -1,4 +1,4 @@
-"""Prints the tables of docs/daemon-performance.md. It takes about ten minutes."""
+"""Prints the tables of docs/daemon-performance.md. It takes about twenty minutes."""
 
 import argparse
 import asyncio
@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from ..page import machine, write_results
 from .scenarios import many_sites, one_site
 
-_ONE_SITE_PHASES = 10  # a 99th percentile needs some hundred ticks
+_ONE_SITE_PHASES = 30  # a whole price step, so that solves are as frequent as in service
 
 
 def main():
