@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
+
+from ..config.timezones import known_timezone
 
 
 def _percent(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
@@ -21,5 +24,23 @@ def soc_percent_option(help_text: str, *, default: float | None) -> Callable[[An
         show_default=default is not None,
         callback=_percent,
         metavar="N",
+        help=help_text,
+    )
+
+
+def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(known_timezone(name.strip()))
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def timezone_option(help_text: str, *, default: str | None) -> Callable[[Any], Any]:
+    return click.option(
+        "--timezone",
+        default=default,
+        show_default=default is not None,
+        callback=_zone,
+        metavar="ZONE",
         help=help_text,
     )

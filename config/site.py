@@ -1,10 +1,8 @@
 """The site file as a whole."""
 
-import difflib
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -17,20 +15,7 @@ from .inverter import InverterSettings, MeterSettings
 from .mqtt import MqttSettings
 from .plant import BatterySettings, GridSettings, PvSettings
 from .prices import PriceSettings
-
-
-def known_timezone(name: str) -> str:
-    """The zone's IANA name, in its proper letter case. Raises ValueError."""
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        zones = {zone.lower(): zone for zone in available_timezones()}
-    if name.lower() in zones:
-        return zones[name.lower()]
-    close = [key for key in zones if key.endswith(f"/{name.lower()}")]
-    close += difflib.get_close_matches(name.lower(), zones, n=1)
-    hint = f"did you mean {zones[close[0]]}?" if close else "use a name such as Europe/Berlin"
-    raise ValueError(f"{name} is not a time zone; {hint}")
+from .timezones import known_timezone
 
 
 def _printable(name: str) -> str:

@@ -14,11 +14,11 @@ from rich.progress import track
 
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.web.server import WebServer
-from ...config.site import known_timezone
 from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled
 from ..demo.scenario import Scenario, make_scenario
+from ..options import timezone_option
 from ..warm_up import warm_up
 
 _TICKS_AT_A_TIME = 60
@@ -37,14 +37,7 @@ _SERVED_TICK_S = 0.5  # so an hour passes in half a minute
     "--from", "first_day", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The first day."
 )
 @click.option("--days", type=click.IntRange(1, 366), metavar="N", help="Days to run.  [default: 7]")
-@click.option(
-    "--timezone",
-    type=known_timezone,
-    default="Europe/Berlin",
-    show_default=True,
-    metavar="ZONE",
-    help="The site's time zone.",
-)
+@timezone_option("The site's time zone.", default="Europe/Berlin")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--serve", is_flag=True, help="Keep running, with the status page open.")
 @click.option(
@@ -58,7 +51,7 @@ def command(
     data: Path | None,
     first_day: datetime | None,
     days: int | None,
-    timezone: str,
+    timezone: ZoneInfo,
     as_json: bool,
     serve: bool,
     port: int,
@@ -66,7 +59,7 @@ def command(
     """Run the daemon against a simulated battery, over Modbus on loopback, on a fast clock."""
     if first_day and not 1980 <= first_day.year <= 2200:
         raise click.BadParameter("must lie between 1980 and 2200", param_hint="--from")
-    scenario = make_scenario(data, first_day and first_day.date(), days, ZoneInfo(timezone))
+    scenario = make_scenario(data, first_day and first_day.date(), days, timezone)
     asyncio.run(_demo(scenario, as_json, port if serve else None))
 
 

@@ -1,13 +1,14 @@
 """`thetawatt read`: prints a price, solar or load file as it is understood."""
 
 from pathlib import Path
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import click
 
 from ...adapters.readers import Request, read_series
 from ...adapters.readers.request import Kind
 from ...adapters.readers.stamps import utc_text
+from ..options import timezone_option
 
 
 def _selection(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -20,18 +21,6 @@ def _selection(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) ->
             raise click.BadParameter(f"{key!r} is given twice; keep one")
         select[key] = value
     return select
-
-
-def _zone(_: click.Context, __: click.Parameter, name: str | None) -> ZoneInfo | None:
-    if name is None:
-        return None
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        for known in available_timezones():
-            if known.casefold() == name.strip().casefold():
-                return ZoneInfo(known)
-    raise click.BadParameter(f"{name!r} is not a time zone; give one such as Europe/Berlin")
 
 
 @click.command()
@@ -50,7 +39,7 @@ def _zone(_: click.Context, __: click.Parameter, name: str | None) -> ZoneInfo |
     callback=_selection,
     help="Which area, column, field or entity, where there are several. May be repeated.",
 )
-@click.option("--timezone", metavar="ZONE", callback=_zone, help="For times with no UTC offset.")
+@timezone_option("For times with no UTC offset.", default=None)
 @click.option(
     "--unit", metavar="UNIT", help="For a file that names none: ct/kWh, EUR/MWh, W, kWh, …"
 )

@@ -27,7 +27,7 @@ def test_the_series_goes_to_standard_output_in_utc_and_per_kwh(read):
     [
         ([], "prices.csv, line 2"),
         (["--timezone", "UTC", "--unit", "ct/kWh"], "prices.csv, line 4: a gap"),
-        (["--timezone", "Berlin"], "such as Europe/Berlin"),
+        (["--timezone", "Berlin"], "did you mean Europe/Berlin?"),
         (["--select", "area"], "KEY=VALUE"),
         (["--select", "area=A", "--select", "area=B"], "twice"),
         (["--unit", "furlongs"], "unknown unit 'furlongs'"),
