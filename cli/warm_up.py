@@ -3,7 +3,8 @@
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from numba.core import event
@@ -13,41 +14,47 @@ from ..controller.forecasting import forecaster
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
 
+COMPILING = "compiling the solver, which takes a while; later runs take it from the cache"
 _SECOND_HALF = "--second-half"
 
 
 def warm_up() -> None:
     """Compile or load every kernel. A second process shares the compiling, through the cache."""
-    helper = _Helper()
-    try:
-        with event.install_listener("numba:compile", helper):
-            decider.warm_up()
-    finally:
-        helper.stop()
+    with ExitStack() as stack, on_first_compile(lambda: _start_second_half(stack)):
+        decider.warm_up()
 
 
-class _Helper(event.Listener):  # type: ignore[misc]
-    """Starts at the first kernel that is not in the cache. Nothing depends on its success."""
+@contextmanager
+def on_first_compile(action: Callable[[], object]) -> Iterator[None]:
+    """Calls `action` once, at the first kernel that is not in the cache."""
+    with event.install_listener("numba:compile", _FirstCompile(action)):
+        yield
 
-    def __init__(self) -> None:
-        self._wanted = _cores() > 1
-        self._process: subprocess.Popen[bytes] | None = None
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._action = action
+        self._has_acted = False
 
     def on_start(self, _event: Any) -> None:
-        if self._wanted:
-            self._wanted = False
-            command = [sys.executable, "-P", "-m", f"{__package__}.warm_up", _SECOND_HALF]
-            quiet = subprocess.DEVNULL
-            with suppress(OSError):
-                self._process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        if not self._has_acted:
+            self._has_acted = True
+            self._action()
 
     def on_end(self, _event: Any) -> None:
         pass
 
-    def stop(self) -> None:
-        if self._process is not None:
-            self._process.kill()
-            self._process.wait()
+
+def _start_second_half(stack: ExitStack) -> None:
+    """Nothing depends on its success."""
+    if _cores() < 2:
+        return
+    command = [sys.executable, "-P", "-m", f"{__package__}.warm_up", _SECOND_HALF]
+    quiet = subprocess.DEVNULL
+    with suppress(OSError):
+        process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
 
 
 def _cores() -> int:

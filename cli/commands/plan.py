@@ -23,6 +23,7 @@ from ..options import soc_percent_option
 from ..service.parts import make_inverter, make_meter, naming, visiting
 from ..service.probe import probe
 from ..site_model import pace_model, site_model
+from ..warm_up import COMPILING, on_first_compile
 
 
 @click.command("plan")
@@ -33,7 +34,10 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
     """Show the plan from now on, with the reason for each step. Nothing is written."""
     settings = load_site(site_file)
     try:
-        with naming(site_file):
+        with (
+            naming(site_file),
+            on_first_compile(lambda: click.echo(f"Note: {COMPILING}", err=True)),
+        ):
             start_percent, steps = asyncio.run(_plan(settings, soc_percent))
     except DeviceError as error:
         raise click.ClickException(f"{site_file}: {error}; or give --soc-percent") from None

@@ -20,6 +20,7 @@ from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.clock import SystemClock
 from ...controller.decider import warm_up
+from ..warm_up import COMPILING, on_first_compile
 from .claims import Claim, Claims, claims_of
 from .memory import release_start_up_memory
 from .paced_threads import PacedThreads
@@ -56,7 +57,8 @@ class Daemon:
             services = await self._prepare()
             # Until here a signal simply ends the process: nothing has been written yet.
             release_start_up_memory()  # what importing took, before the kernels add to it
-            warm_up()
+            with on_first_compile(lambda: _log.info(COMPILING)):
+                warm_up()
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
                 asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
             asyncio.get_running_loop().set_default_executor(PacedThreads())

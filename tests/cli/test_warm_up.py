@@ -15,21 +15,21 @@ def compile_two_kernels():
 
 
 @pytest.mark.parametrize(
-    ("work", "cores", "helpers"),
+    ("work", "cores", "started"),
     [(compile_two_kernels, 2, 1), (compile_two_kernels, 1, 0), (lambda: None, 2, 0)],
 )
-def test_one_helper_runs_only_while_there_is_compiling_and_a_core_for_it(
-    monkeypatch, work, cores, helpers
+def test_a_second_process_runs_only_while_there_is_compiling_and_a_core_for_it(
+    monkeypatch, work, cores, started
 ):
     popen = Mock()
     monkeypatch.setattr(subprocess, "Popen", popen)
     monkeypatch.setattr(warm_up, "_cores", lambda: cores)
     monkeypatch.setattr(warm_up.decider, "warm_up", work)
     warm_up.warm_up()
-    assert popen.call_count == popen.return_value.kill.call_count == helpers
+    assert popen.call_count == popen.return_value.kill.call_count == started
 
 
-def test_a_helper_that_cannot_start_is_done_without(monkeypatch):
+def test_a_second_process_that_cannot_start_is_done_without(monkeypatch):
     popen = Mock(side_effect=OSError)
     monkeypatch.setattr(subprocess, "Popen", popen)
     monkeypatch.setattr(warm_up, "_cores", lambda: 2)
@@ -38,6 +38,14 @@ def test_a_helper_that_cannot_start_is_done_without(monkeypatch):
     assert popen.call_count == 1
 
 
-def test_the_helper_compiles_only_what_will_be_needed():
+def test_the_second_process_compiles_only_what_will_be_needed():
     needed = kernels_used("thetawatt.cli.warm_up")
     assert set() < kernels_used("thetawatt.cli.warm_up", "--second-half") < needed
+
+
+@pytest.mark.parametrize(("work", "calls"), [(compile_two_kernels, 1), (lambda: None, 0)])
+def test_compiling_is_announced_once_and_only_when_it_happens(work, calls):
+    announce = Mock()
+    with warm_up.on_first_compile(announce):
+        work()
+    assert announce.call_count == calls
