@@ -1,5 +1,7 @@
 """What a user may change while a site runs: the mode, the reserve and a target."""
 
+import logging
+from contextlib import suppress
 from dataclasses import replace
 
 from .clock import Clock
@@ -8,6 +10,8 @@ from .device import Command
 from .site import Site
 from .status import Mode
 from .store import Store
+
+_log = logging.getLogger(__name__)
 
 _KEY = "controls"
 _LONGEST_S = 86_400.0
@@ -84,11 +88,19 @@ class Controls:
         saved = self._store.get(_KEY)
         if not isinstance(saved, dict) or saved.get("version") != 1:
             return
-        try:
+        in_file = self._from_file.battery.reserve_soc_percent
+        # Saving this forgets whatever the site file has replaced or no longer allows.
+        self._change(in_file, ())
+        with suppress(LookupError, TypeError, ValueError):
             # A reserve that was edited in the site file since is the newer wish.
-            if saved["file_reserve_percent"] == self._from_file.battery.reserve_soc_percent:
+            if saved["file_reserve_percent"] == in_file != saved["reserve_percent"]:
                 self.set_reserve(saved["reserve_percent"])
+                _log.info(
+                    "%s: the reserve is %g%%, as set over MQTT; edit "
+                    "battery.reserve_soc_percent to replace it",
+                    self.site.name,
+                    saved["reserve_percent"],
+                )
+        with suppress(LookupError, TypeError, ValueError):  # it may have passed
             if saved["target"]:
                 self.set_target(saved["target"][1], saved["target"][0])
-        except (LookupError, TypeError, ValueError):
-            return  # a target that has passed, or a value that the site file no longer allows

@@ -92,7 +92,7 @@ class RunningSite(Protocol):
         """Override the plan until the time is up. Raises ValueError for a bad value."""
 
     def set_reserve(self, soc_percent: float) -> None:
-        """Raises ValueError outside the site's SoC limits."""
+        """Raises ValueError below 0% or above the site's highest SoC."""
 
     def set_target(self, soc_percent: float, by_s: float) -> None:
         """Reach an SoC once, by a time within a day; 0% cancels. Raises ValueError."""

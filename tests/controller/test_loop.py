@@ -154,6 +154,22 @@ async def test_reserve_and_target_survive_a_restart_unless_the_file_changed():
     assert edited.loop.site.battery.reserve_soc_percent == 10
 
 
+async def test_a_reserve_that_the_file_replaced_does_not_return_with_the_old_file():
+    bench = Bench(where=site(reserve_soc_percent=30))
+    bench.loop.set_reserve(5)
+    Bench(store=bench.store, where=site(reserve_soc_percent=10))
+    restored = Bench(store=bench.store, where=site(reserve_soc_percent=30))
+    assert restored.loop.site.battery.reserve_soc_percent == 30
+
+
+async def test_a_target_outlives_a_reserve_that_the_file_no_longer_allows():
+    bench = Bench()
+    bench.loop.set_reserve(95)
+    bench.loop.set_target(80, START_S + 7200)
+    battery = Bench(store=bench.store, where=site(max_soc_percent=90)).loop.site.battery
+    assert (battery.reserve_soc_percent, battery.deadlines) == (0, ((START_S + 7200, 80),))
+
+
 @pytest.mark.parametrize(
     "ask",
     [
