@@ -67,9 +67,16 @@ class SiteFeeds:
         now_s = self._clock.now_s()
         return tuple(feed.status(now_s) for feed in self._feeds)
 
-    async def refresh(self) -> None:
-        """Fetch whatever is due, once. A source's failure goes to its status."""
+    async def refresh(self, *, retry_failed: bool = False) -> None:
+        """Fetch whatever is due, once. A source's failure goes to its status.
+
+        `retry_failed` skips a failing source's back-off, but not its rate limit.
+        """
         self._start_due()
+        if retry_failed:
+            for feed in self._feeds:
+                if feed.status(self._clock.now_s()).error:
+                    self._start(feed)
         if running := [task for task in self._tasks.values() if not task.done()]:
             await asyncio.wait(running)
 

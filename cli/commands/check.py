@@ -75,7 +75,7 @@ async def _check(settings: SiteFile, report: _Report) -> None:
         _check_state_dir(settings.state_dir, store.error, report)
         if link:
             report.add("problem" if link.problem else "ok", "mqtt", link.problem or "connected")
-        await feeds.refresh()
+        await feeds.refresh(retry_failed=True)
         await feeds.close()
         _check_feeds(site, feeds, clock.now_s(), report)
         found = await probe(site, pace, inverter, meter, clock)

@@ -71,6 +71,20 @@ async def test_retries_back_off_across_restarts_with_one_warning(start, services
     assert len([r for r in caplog.records if r.levelno == logging.WARNING]) == 1
 
 
+@pytest.mark.parametrize(("status", "is_asked_again"), [(500, True), (429, False)])
+async def test_a_check_skips_the_back_off_but_not_a_requested_pause(
+    status, is_asked_again, start, services, clock
+):
+    services.answer(status=status)
+    await start(tariff("entsoe")).refresh()
+    services.override = None
+    clock.advance(5)
+    feeds = start(tariff("entsoe"))
+    await feeds.refresh(retry_failed=True)
+    assert len(services.requests) == 1 + is_asked_again
+    assert (feeds.status()[0].error is None) == is_asked_again
+
+
 async def test_late_prices_are_asked_for_until_they_come(start, services, keep_up):
     services.published_at = time(16, 2)
     feeds = start(tariff("nordpool"))
