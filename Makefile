@@ -32,10 +32,11 @@ soak: .venv/.test
 clean:
 	rm -rf .venv build dist *.egg-info
 
+# Without ensurepip, venv leaves a python with no pip, which the next make must not take for done.
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "thetawatt needs Python 3.11 or later: try make PYTHON=python3.12"; exit 1; }
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	@echo "Installing thetawatt into .venv"
