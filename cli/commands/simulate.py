@@ -49,11 +49,15 @@ _NOT_OURS = "it is not an address of this machine; set inverter.host to 127.0.0.
 
 
 @click.command()
-@click.argument("site_file", type=click.Path(path_type=Path))
-@click.option("--data", type=_FILE, help="Site data to play, if not the site's forecast.file.")
+@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@click.option(
+    "--data", type=_FILE, metavar="SITE.csv", help="Site data to play, if not forecast.file."
+)
 @soc_percent_option("SoC at the start.", default=50)
 @click.option("--listen", metavar="HOST", help="Listen here instead of at inverter.host.")
-@click.option("--write-data", type=_FILE, help="Play generated data, and keep it in this CSV file.")
+@click.option(
+    "--write-data", type=_FILE, metavar="OUT.csv", help="Play generated data, and keep it here."
+)
 def command(
     site_file: Path,
     data: Path | None,

@@ -52,7 +52,7 @@ class SiteService:
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
-        self._helpers: list[asyncio.Task[None]] = []
+        self._side_tasks: list[asyncio.Task[None]] = []
 
     async def prepare(self) -> None:
         self._history = await self._feeds.history()
@@ -76,9 +76,9 @@ class SiteService:
         monitor = Monitor(loop, self._store)
         loop.observers += [monitor, ChangeLog(loop)]
         if self._link:
-            self._helpers.append(self._keep_running("MQTT", self._link.run))
+            self._side_tasks.append(self._keep_running("MQTT", self._link.run))
             bridge = Bridge(self.settings, loop, monitor, self._link, self._shared.clock)
-            self._helpers.append(self._keep_running("publishing", bridge.run))
+            self._side_tasks.append(self._keep_running("publishing", bridge.run))
 
         async def fetch() -> None:
             await asyncio.sleep(delay_s)
@@ -95,7 +95,7 @@ class SiteService:
                 await asyncio.sleep(0.1)
             await loop.run()
 
-        self._helpers.append(self._keep_running("fetching", fetch))
+        self._side_tasks.append(self._keep_running("fetching", fetch))
         self._running = loop, monitor, self._keep_running("the control loop", control)
         return monitor
 
@@ -114,7 +114,7 @@ class SiteService:
             )
         else:
             _log.info("%s: stopped, and the inverter is left to itself", self.settings.name)
-        await _cancel(self._helpers)
+        await _cancel(self._side_tasks)
         await self._feeds.close()
         monitor.close()
         await self._store.flush()
