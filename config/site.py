@@ -8,12 +8,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from .base import BadKeyError, Section, SitePath
 from .control import ControlSettings
+from .errors import InputError
 from .forecast import ForecastSettings
 from .home_assistant import HomeAssistantSettings
 from .http import HttpSettings
 from .inverter import InverterSettings, MeterSettings
 from .mqtt import MqttSettings
 from .plant import BatterySettings, GridSettings, PvSettings
+from .price_levels import price_level
 from .prices import PriceSettings
 from .timezones import known_timezone
 
@@ -57,6 +59,14 @@ class SiteFile(Section):
         if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.grid:
             raise BadKeyError("meter", "needs its topic; add mqtt.readings.grid")
         return self
+
+    def refuse_cents(self) -> None:
+        """Where no source names the currency, the time zone may. Raises InputError."""
+        if level := price_level(self.timezone):
+            try:
+                self.prices.refuse_cents(level.usual, level.peak)
+            except BadKeyError as error:
+                raise InputError(f"prices.{error.key}: {error}") from None
 
     @property
     def mqtt_prefix(self) -> str:

@@ -6,10 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...config.base import BadKeyError, Section
+from ...config.base import Section
 from ...config.errors import InputError
 from ...config.periods import Period
-from ...config.price_levels import price_level
 from ...config.prices import PriceSettings, TariffSettings
 from ...config.site import SiteFile
 from ...controller.clock import Clock
@@ -51,7 +50,7 @@ class SiteFeeds:
         self._tasks: dict[Feed, asyncio.Task[None]] = {}
         self._closed = False
         self._tariffs = _tariffs(settings.prices)
-        _refuse_cents(settings)
+        settings.refuse_cents()
         context = Context(settings.name, self._zone, clock, store, self._invalidate)
         self._sources = self._open(FeedMaker(context, bus, fetcher or Fetcher(), self._start))
         self._feeds = list(dict.fromkeys(f for feeds in self._sources.values() for f in feeds))
@@ -168,15 +167,6 @@ _NO_PRICE = {
 }
 
 _Source = Section | tuple[Period, ...]
-
-
-def _refuse_cents(settings: SiteFile) -> None:
-    """Where no source names the currency, the time zone may."""
-    if level := price_level(settings.timezone):
-        try:
-            settings.prices.refuse_cents(level.usual, level.peak)
-        except BadKeyError as error:
-            raise InputError(f"prices.{error.key}: {error}") from None
 
 
 def _tariffs(prices: PriceSettings) -> dict[str, tuple[_Source, TariffSettings]]:

@@ -79,6 +79,8 @@ class _Interview:
                 raise click.UsageError(
                     str(problem.get("ctx", {}).get("error", problem["msg"]))
                 ) from None
+            except InputError as error:
+                raise click.UsageError(str(error)) from None
             return value
 
         return click.prompt(question, default=default, value_proc=accept, err=True)
@@ -89,7 +91,7 @@ class _Interview:
         for parent in parents:
             section = section.setdefault(parent, {})
         section[last] = value
-        SiteFile.model_validate(settings)
+        SiteFile.model_validate(settings).refuse_cents()
         self.settings = settings
 
 

@@ -49,3 +49,10 @@ def test_an_existing_file_is_left_alone(tmp_path):
     (tmp_path / "site.yaml").write_text("mine")
     assert init(tmp_path / "site.yaml").exit_code == 2
     assert (tmp_path / "site.yaml").read_text() == "mine"
+
+
+def test_cents_are_asked_again_rather_than_written_for_run_to_refuse(tmp_path):
+    answers = "", "Europe/Berlin", *[""] * 8, "fixed", "32", "0.32", "8", "0.08"
+    assert "looks like cents; write 0.32" in init(tmp_path / "site.yaml", *answers).stderr
+    prices = load_site(tmp_path / "site.yaml").prices
+    assert (prices.import_.fixed, prices.export.fixed) == (0.32, 0.08)
