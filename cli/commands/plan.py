@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 import click
 from rich.console import Console
-from rich.table import Table
 
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.loader import load_site
@@ -24,6 +23,8 @@ from ..service.parts import make_inverter, make_meter, naming, visiting
 from ..service.probe import probe
 from ..site_model import pace_model, site_model
 from ..warm_up import COMPILING, on_first_compile
+
+_HEADINGS = "time", "import", "export", "θ", "house", "PV", "battery", "SoC"
 
 
 @click.command("plan")
@@ -95,27 +96,34 @@ def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:
 
 
 def _print_table(start_percent: float, steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> None:
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for heading in ("time", "import", "export", "θ", "house", "PV", "battery", "SoC"):
-        table.add_column(heading, justify="right", no_wrap=True, min_width=len(heading))
-    table.add_column("why", ratio=1)
-    for step in steps:
-        colour = "green" if step.battery_kw < -0.01 else "yellow" if step.battery_kw > 0.01 else ""
-        mark = "~" if step.price_estimated else ""
-        table.add_row(
-            f"{datetime.fromtimestamp(step.start_s, zone):%a %H:%M}",
-            *(f"{mark}{price:.3f}" for price in (step.import_price, step.export_price)),
-            f"{step.theta:.3f}",
-            *(f"{round(kw, 2) + 0:.2f}" for kw in (step.load_kw, step.pv_kw, step.battery_kw)),
-            f"{step.soc_percent:.0f}%",
-            step.reason,
-            style=colour,
-        )
     console = Console(highlight=False, markup=False)
-    if not console.is_terminal:
-        console.width = 200  # one line a step, for grep
-    console.print(table)
+    rows = [_HEADINGS, *(_cells(step, zone) for step in steps)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    heading, *lines = ("  ".join(map(str.rjust, row, widths)) for row in rows)
+    longest = len(heading) + 2 + max((len(step.reason) for step in steps), default=0)
+    # A pipe always gets one line a step, for grep.
+    is_narrow = console.is_terminal and longest > console.width
+    console.print(heading if is_narrow else f"{heading}  why", style="bold", soft_wrap=True)
+    said = None
+    for step, line in zip(steps, lines, strict=True):
+        if not is_narrow:
+            line += f"  {step.reason}"
+        elif step.reason != said:
+            console.print(said := step.reason, style="dim")
+        colour = "green" if step.battery_kw < -0.01 else "yellow" if step.battery_kw > 0.01 else ""
+        console.print(line, style=colour, soft_wrap=True)
     console.print(
         f"\nFrom {start_percent:.0f}% SoC. Powers are in kW, the battery's positive when "
         "discharging; SoC is at the step's end; ~ marks an estimated price."
+    )
+
+
+def _cells(step: PlannedStep, zone: ZoneInfo) -> tuple[str, ...]:
+    mark = "~" if step.price_estimated else ""
+    return (
+        f"{datetime.fromtimestamp(step.start_s, zone):%a %H:%M}",
+        *(f"{mark}{price:.3f}" for price in (step.import_price, step.export_price)),
+        f"{step.theta:.3f}",
+        *(f"{round(kw, 2) + 0:.2f}" for kw in (step.load_kw, step.pv_kw, step.battery_kw)),
+        f"{step.soc_percent:.0f}%",
     )

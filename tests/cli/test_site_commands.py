@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+import re
 import subprocess
 import sys
 import time
 from zoneinfo import ZoneInfo
 
+import click
 import pytest
 import yaml
 from click.testing import CliRunner
@@ -92,6 +94,18 @@ async def test_plan_from_a_given_soc_needs_no_inverter_and_charges_only_when_che
     assert bought == {0.1}
     table = (await thetawatt("plan", path, "--soc-percent", 0)).stdout
     assert steps[-1]["reason"].split(":")[0] in table
+
+
+def test_a_narrow_terminal_gets_each_reason_once_above_its_steps(path):
+    def plan(**env):
+        arguments = ["plan", str(path), "--soc-percent", "0"]
+        return CliRunner().invoke(main, arguments, env=env).stdout.splitlines()
+
+    piped = [line for line in plan(FORCE_COLOR=None) if re.match(r"\w{3} \d\d:", line)]
+    narrow = [click.unstyle(line) for line in plan(FORCE_COLOR="1", COLUMNS="80", TERM="xterm")]
+    assert all("stored energy" in line or "battery" in line for line in piped)
+    assert max(map(len, narrow)) <= 80
+    assert len(piped) < len(narrow) < 2 * len(piped)
 
 
 async def test_release_ends_what_a_crashed_run_left(path, plant):
