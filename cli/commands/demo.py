@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import track
 
 from ...adapters.monitor.monitor import Monitor
-from ...adapters.web.server import WebServer
+from ...adapters.web.server import ListenError, WebServer
 from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled
@@ -72,7 +72,10 @@ async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
             monitor = Monitor(rig.loop, rig.store)
             rig.loop.observers.append(monitor)
             server = WebServer("127.0.0.1", port, {scenario.site.name: monitor})
-            await server.start()
+            try:
+                await server.start()
+            except ListenError as error:
+                raise click.ClickException(str(error).replace("http.port", "--port")) from None
             stack.push_async_callback(server.stop)
         progress.print("Loading the solver; the first run compiles it, which takes a little while.")
         warm_up()

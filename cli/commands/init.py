@@ -30,6 +30,7 @@ _SOURCES: dict[str, tuple[list[tuple[str, str, str]], bool]] = {
         False,
     ),
 }
+_SIMULATED = {"profile": "sunspec", "host": "127.0.0.1", "port": 5020}
 _NEED_A_TOKEN = ("entsoe", "tibber", "amber")
 
 
@@ -56,6 +57,8 @@ def command(site_file: Path, schema: bool) -> None:
     click.echo(f"Wrote {site_file}. Next:")
     if variable:
         click.echo(f"  export {variable}=...    # your token")
+    if interview.settings["inverter"] == _SIMULATED:
+        click.echo(f"  thetawatt simulate {site_file}    # in another terminal")
     click.echo(f"  thetawatt check {site_file}\n  thetawatt run {site_file} --dry-run")
 
 
@@ -143,7 +146,7 @@ def _ask_inverter(interview: _Interview) -> None:
         return {"profile": profile, "host": text}
 
     question = "Its address, as HOST, HOST:PORT or a serial port (the default suits `simulate`)"
-    interview.ask(question, "inverter", "127.0.0.1:5020", reached_at)
+    interview.ask(question, "inverter", "{host}:{port}".format_map(_SIMULATED), reached_at)
 
 
 def _ask_prices(interview: _Interview) -> str | None:

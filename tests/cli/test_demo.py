@@ -1,4 +1,5 @@
 import json
+import socket
 
 import pytest
 from click.testing import CliRunner
@@ -54,3 +55,11 @@ def test_a_real_week_beats_self_consumption_with_few_solves_and_writes(shared):
     assert cost["foresight"] < cost["thetawatt"] < cost["self_consumption"] < cost["no_battery"]
     assert summary["reuses"] > 10 * summary["solves"] > 0
     assert 0 < summary["flash_writes"] < 7 * 100
+
+
+def test_a_taken_port_names_the_flag_that_changes_it():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        result = CliRunner().invoke(main, ["demo", "--serve", "--port", port])
+    assert result.exit_code == 1
+    assert "change --port" in result.stderr

@@ -56,3 +56,9 @@ def test_cents_are_asked_again_rather_than_written_for_run_to_refuse(tmp_path):
     assert "looks like cents; write 0.32" in init(tmp_path / "site.yaml", *answers).stderr
     prices = load_site(tmp_path / "site.yaml").prices
     assert (prices.import_.fixed, prices.export.fixed) == (0.32, 0.08)
+
+
+@pytest.mark.parametrize(("address", "is_simulated"), [("", True), ("inverter.lan", False)])
+def test_the_default_address_comes_with_the_command_that_plays_it(tmp_path, address, is_simulated):
+    result = init(tmp_path / "site.yaml", *[""] * 9, address)
+    assert ("thetawatt simulate" in result.stdout) == is_simulated
