@@ -101,7 +101,7 @@ class Observer:
 
     def _judge(self, order: Order) -> None:
         self.commands_judged += 1
-        moments = self._recent or [self._now()]
+        moments = [*self._recent, self._now()]  # it may answer a change of this very instant
         for rule in self._broken(order, moments[-1]):
             if all(rule in self._broken(order, moment) for moment in moments):
                 self._record(rule, f"{order} at {moments[-1]}")

@@ -58,6 +58,15 @@ def test_a_command_that_the_load_has_overtaken_must_not_be_renewed():
     assert broken(observer) == [Rule.IMPORT]
 
 
+@pytest.mark.parametrize(("power_kw", "rules"), [(3, []), (3.5, [Rule.EXPORT])])
+def test_a_command_may_answer_a_change_of_the_same_instant(power_kw, rules):
+    plant, observer = watched(pv_kw=[4, 3], grid=Grid(max_export_kw=5))
+    plant.advance(3590)
+    plant.command(Order(power_kw, power_kw))
+    plant.advance(10)
+    assert broken(observer) == rules
+
+
 def test_it_goes_by_the_true_state_and_not_by_the_sensors():
     plant, observer = watched(min_soc_percent=60)
     plant.faults.sensors["soc_percent"] = lambda _: 90
