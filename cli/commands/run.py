@@ -28,8 +28,10 @@ def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
 
     SIGTERM and Ctrl-C hand each battery back to its inverter. SIGHUP reads the files again.
     """
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGINT, lambda *_: sys.exit(0))
+    # Until the daemon takes these over there is nothing to undo, and an exception raised inside
+    # the compiler's callbacks would be lost.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start an idle thread a core
     gc.disable()  # importing leaves no garbage to find

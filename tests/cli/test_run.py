@@ -107,6 +107,14 @@ def test_a_second_daemon_is_refused_the_site_and_its_inverter(home, tmp_path):
         home.wait_for_ticks()
 
 
+def test_a_first_start_says_that_it_compiles_and_can_be_stopped_meanwhile(home, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(home.folder / "kernels"))
+    with Process("run", home.write()) as daemon:
+        daemon.wait_for("compiling the solver")
+        assert daemon.stop() == 0
+    assert "Traceback" not in daemon.log
+
+
 def test_systemd_hears_that_it_is_ready_alive_and_stopping(home, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)  # a socket's whole path may be too long
     monkeypatch.setenv("NOTIFY_SOCKET", "notify")
