@@ -1,5 +1,6 @@
 """The policy of one step: θ and the planned power, as a window in which to follow the meter."""
 
+from math import isclose
 from typing import NamedTuple
 
 from ..site import Battery, Site
@@ -52,6 +53,10 @@ def window_for(
     near_kw = _EQUAL_SHARE * max(battery.max_charge_kw, battery.max_discharge_kw)
     near_kwh = ROUNDING * battery.capacity_kwh
     net_kw = step.load_kw - step.pv_kw
+    # Energy over a part of a step rounds, which would turn full power into a sliver of a window.
+    for rated_kw in (-battery.max_charge_kw, battery.max_discharge_kw):
+        if isclose(power_kw, rated_kw, rel_tol=1e-12):
+            power_kw = float(rated_kw)
     if step.curtailed_grid_kw > 0:
         return Window(power_kw, power_kw)  # the meter is steered through PV instead
 

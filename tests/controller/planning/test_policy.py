@@ -224,3 +224,13 @@ def test_the_schedule_starts_with_the_decision_and_changes_nothing(scenarios):
         assert before[0].battery_kw == pytest.approx(decision.command.power_kw)
         assert (before[0].start_s, before[0].theta) == (now.time_s, decision.theta)
         assert all(step.reason for step in before)
+
+
+@pytest.mark.parametrize(
+    ("prices", "soc_percent", "full_kw"), [([0.05] + [0.5] * 8, 10, -5), ([0.9] + [0.1] * 8, 90, 5)]
+)
+def test_full_power_is_one_forced_power_at_any_moment_of_a_step(prices, soc_percent, full_kw):
+    site, day = make_site(), table(prices, np.array(prices) - 0.01, load=1)
+    moments_s = np.random.default_rng(1).uniform(0, HOUR - 60, 200)
+    decisions = (first_decision(site, day, soc_percent, after_s=s) for s in moments_s)
+    assert {ends(decision) for decision in decisions} == {(full_kw, full_kw)}
