@@ -3,25 +3,20 @@
 from string import Template
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from . import sources
 from .base import BadKeyError, Port, Secret, Section, SitePath
 from .inverter import as_list
 
 PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
 
 
-def _plain_topic(topic: str) -> str:
-    if not topic or not topic.isprintable() or "+" in topic or "#" in topic:
-        raise ValueError("must be one exact topic, without the wildcards + and #")
-    return topic
-
-
 def _as_switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
 
-Topic = Annotated[str, AfterValidator(_plain_topic), Field(max_length=1000)]
+Topic = Annotated[sources.Topic, Field(max_length=1000)]
 
 
 class TlsSettings(Section):
