@@ -13,7 +13,7 @@ from .device import Capabilities, Control, DeviceError, Inverter, Meter, Reading
 from .pace import Backoff, Pace
 from .safety.budget import WriteBudget
 from .safety.governor import Action, Governor, Write
-from .status import Fault, FaultKind
+from .status import FaultKind
 from .store import Store
 
 _log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ class Driver:
         self.device: Capabilities | None = None  # kept while the connection is down
         self.budget = WriteBudget(pace.flash_writes_per_day, store, clock)
         self.governor = Governor(pace, self.budget)
-        self.faults: dict[FaultKind, Fault] = {}
+        self.faults: dict[FaultKind, str] = {}
         self.meter_problem: str | None = None
         self._meter = meter
         self._clock = clock
@@ -107,7 +107,7 @@ class Driver:
             await _call(self._send(write, self.governor.valid_s(self.device)))
         except DeviceError as error:
             self._failed_write(can_wait=self._is_restored and write.action is not Action.RELEASE)
-            self._report(FaultKind.WRITE_FAILED, str(error))
+            self.faults[FaultKind.WRITE_FAILED] = str(error)
         else:
             self.governor.done(write, self._clock.monotonic_s())
             self.faults.pop(FaultKind.WRITE_FAILED, None)
@@ -190,7 +190,7 @@ class Driver:
         except DeviceError as error:
             self._is_open = False
             self._reconnect.failed(self._clock.monotonic_s())
-            self._report(FaultKind.INVERTER_LOST, str(error))
+            self.faults[FaultKind.INVERTER_LOST] = str(error)
             return None
         self._reconnect.succeeded()
         self.faults.pop(FaultKind.INVERTER_LOST, None)
@@ -218,10 +218,9 @@ class Driver:
             self._lapses, self._lapsed_s = self._lapses + 1, monotonic_s
             self._failed_write(can_wait=True)
             if self._lapses >= _LAPSES_TO_REPORT:
-                self._report(
-                    FaultKind.NOT_OBEYING,
+                self.faults[FaultKind.NOT_OBEYING] = (
                     "the inverter keeps dropping our commands; "
-                    "stop any other controller, and switch off its own schedules",
+                    "stop any other controller, and switch off its own schedules"
                 )
         elif self._lapses and monotonic_s - self._lapsed_s > _LAPSES_FORGOTTEN_S:
             self._lapses = 0
@@ -232,9 +231,6 @@ class Driver:
         # A fight with another controller must not wear the flash out. A release never waits long.
         can_wait = can_wait and self.budget.spent and self.governor.standing is None
         self._rewrite.failed(self._clock.monotonic_s(), _RETRY_WITHOUT_BUDGET_S * can_wait)
-
-    def _report(self, kind: FaultKind, message: str) -> None:
-        self.faults[kind] = Fault(kind, message)
 
 
 async def _call(call: Awaitable[T]) -> T:

@@ -38,6 +38,11 @@ class Feeds(Protocol):
     def status(self) -> tuple[FeedStatus, ...]: ...
 
 
+def feed_errors(feeds: Feeds) -> str:
+    """Each failing source with its cause and cure; empty when none fails."""
+    return "; ".join(f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error)
+
+
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Forecast:
     """Finite values for each step from the one in progress to the horizon.

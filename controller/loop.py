@@ -12,7 +12,7 @@ from .decider import Decider
 from .decision import Decision, Measurement, PlannedStep
 from .device import Control, Inverter, Meter, Reading
 from .driver import Driver, why_not_controlled
-from .forecast import Feeds, FeedStatus
+from .forecast import Feeds, FeedStatus, feed_errors
 from .pace import Pace
 from .safety.governor import Action, Write
 from .safety.headroom import Headroom
@@ -130,7 +130,7 @@ class ControlLoop:
 
         if self._store.error:
             faults[FaultKind.STORAGE] = self._store.error
-        faults |= {kind: fault.message for kind, fault in self._driver.faults.items()}
+        faults |= self._driver.faults
         self.latest = Tick(
             time_s=self._clock.now_s(),
             state=self._state(decision, faults),
@@ -200,8 +200,7 @@ class ControlLoop:
                 return self.decider.guarded(replace(last, solve_reason=None, urgent=False), now)
             return self._fall_back(faults)
         if (forecast := self.decider.forecast) is None:
-            errors = [f"{feed.name}: {feed.error}" for feed in self._feeds.status() if feed.error]
-            cure = "; ".join(errors) or "check the price source and the system clock"
+            cure = feed_errors(self._feeds) or "check the price source and the system clock"
             faults[FaultKind.NO_PRICES] = f"there is no price for now; {cure}"
         else:
             self._last_good = decision, forecast.edges_s[0], forecast.edges_s[1]

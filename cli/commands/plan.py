@@ -18,6 +18,7 @@ from ...controller.controls import Controls
 from ...controller.decider import Decider
 from ...controller.decision import Measurement, PlannedStep
 from ...controller.device import DeviceError
+from ...controller.forecast import feed_errors
 from ..options import soc_percent_option
 from ..service.parts import make_inverter, make_meter, naming, visiting
 from ..service.probe import probe
@@ -64,8 +65,7 @@ async def _plan(
         if history:
             decider.forecaster.seed(*history)
         if (forecast := decider.forecaster.forecast(clock.now_s(), feeds.data())) is None:
-            errors = [f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error]
-            cure = "; ".join(errors) or "`thetawatt check` tries each source"
+            cure = feed_errors(feeds) or "`thetawatt check` tries each source"
             raise click.ClickException(f"there is no price for now; {cure}")
         if soc_percent is None:
             inverter = make_inverter(settings, link, scratch, clock)

@@ -48,7 +48,7 @@ async def probe(
                 click.echo(f"Waiting up to {pace.stale_after_s:g} s for {reading.source}", err=True)
                 has_said = True
             await clock.sleep(_POLL_S)
-        problem = "; ".join(fault.message for fault in driver.faults.values())
+        problem = "; ".join(driver.faults.values())
         return Findings(driver.device, problem=problem)
     finally:
         await driver.close()
