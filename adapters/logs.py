@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler
 from math import inf
 
-from ..controller.device import Command
-from ..controller.status import FaultKind, RunningSite, State, Tick
+from ..controller.model.device import Command
+from ..controller.model.status import FaultKind, RunningSite, State, Tick
 
 _log = logging.getLogger(__name__)
 

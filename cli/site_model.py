@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 from ..config.base import WEEKDAYS
 from ..config.site import SiteFile
-from ..controller.pace import Pace
-from ..controller.site import Battery, DemandCharge, Grid, Pv, Site, SocTarget
+from ..controller.model.site import Battery, DemandCharge, Grid, Pv, Site, SocTarget
+from ..controller.model.timing import Timing
 
 
 def site_model(settings: SiteFile) -> Site:
@@ -26,6 +26,7 @@ def site_model(settings: SiteFile) -> Site:
         grid=Grid(
             max_import_kw=_limit(settings.grid.max_import_kw),
             max_export_kw=_limit(settings.grid.max_export_kw),
+            max_phase_kw=_limit(settings.grid.max_phase_a) * settings.grid.phase_voltage / 1000,
             demand_charge=None
             if fee is None
             else DemandCharge(price_per_kw=fee.price_per_kw, interval_s=60 * fee.interval_minutes),
@@ -40,8 +41,8 @@ def site_model(settings: SiteFile) -> Site:
     )
 
 
-def pace_model(settings: SiteFile) -> Pace:
-    return Pace(**settings.control.model_dump(exclude={"horizon_h", "uncertainty"}))
+def timing_model(settings: SiteFile) -> Timing:
+    return Timing(**settings.control.model_dump(exclude={"horizon_h", "uncertainty"}))
 
 
 def _limit(power_kw: float | None) -> float:

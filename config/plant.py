@@ -64,6 +64,8 @@ class BatterySettings(Section):
     """States of charge to reach, such as 80% by 07:00."""
     full_charge_every_days: float | None = Field(None, ge=1, le=366)
     """Reach `max_soc_percent` at least this often, at the cheapest time, to balance the cells."""
+    phase: Literal[1, 2, 3] | None = None
+    """The phase of a single-phase inverter. By default its power is spread over all three."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,6 +107,10 @@ class GridSettings(Section):
     """Highest import, such as the main fuse allows."""
     max_export_kw: Kilowatts | None = None
     """Highest export; 0 for none. The inverter is expected to clip PV above it."""
+    max_phase_a: float | None = Field(None, gt=0, le=1e4)
+    """The fuse on each phase, in amperes."""
+    phase_voltage: float = Field(230, ge=90, le=1000)
+    """Between a phase and neutral, in volts."""
     demand_charge: DemandChargeSettings | None = None
 
 

@@ -4,12 +4,12 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 
-from .clock import Clock
-from .decision import Decision
-from .device import Command
-from .site import Site
-from .status import Mode
-from .store import Store
+from .model.clock import Clock
+from .model.decision import Decision
+from .model.device import Command
+from .model.site import Site
+from .model.status import Mode
+from .model.store import Store
 
 _log = logging.getLogger(__name__)
 

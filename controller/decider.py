@@ -3,13 +3,13 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from .decision import Decision, Measurement, PlannedStep
-from .forecast import FeedData, Forecast
 from .forecasting import forecaster
+from .model.decision import Decision, Measurement, PlannedStep
+from .model.forecast import FeedData, Forecast
+from .model.site import Site
+from .model.store import Store
 from .planning import planner
 from .safety.guard import vet
-from .site import Site
-from .store import Store
 
 _NO_PRICES = Decision(command=None, reason="self-consumption: there is no price for now")
 _NOTICEABLE_KW = 0.01

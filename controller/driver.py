@@ -8,13 +8,13 @@ from dataclasses import replace
 from math import inf
 from typing import TypeVar
 
-from .clock import Clock
-from .device import Capabilities, Control, DeviceError, Inverter, Meter, Reading
-from .pace import Backoff, Pace
+from .model.clock import Clock
+from .model.device import Capabilities, Control, DeviceError, Inverter, Reading, Sensor
+from .model.status import FaultKind
+from .model.store import Store
+from .model.timing import Backoff, Timing
 from .safety.budget import WriteBudget
 from .safety.governor import Action, Governor, Write
-from .status import FaultKind
-from .store import Store
 
 _log = logging.getLogger(__name__)
 
@@ -29,11 +29,11 @@ _LAPSES_FORGOTTEN_S = 300.0
 T = TypeVar("T")
 
 
-def why_not_controlled(device: Capabilities, pace: Pace) -> str | None:
+def why_not_controlled(device: Capabilities, timing: Timing) -> str | None:
     """Why no command may be sent to a device, and the cure."""
     if device.control is Control.NONE:
         return f"{device.description} is read-only; `thetawatt check` says why"
-    if not device.has_watchdog and not pace.allow_without_watchdog:
+    if not device.has_watchdog and not timing.allow_without_watchdog:
         return (
             f"{device.description} has no watchdog, so a killed daemon would leave its last "
             "command standing; to accept that, set control.allow_without_watchdog: true"
@@ -43,7 +43,7 @@ def why_not_controlled(device: Capabilities, pace: Pace) -> str | None:
             f"{device.description} needs a write whenever load or PV changes, which would wear "
             "out flash memory; if its maker says that it has none, set inverter.flash_backed: false"
         )
-    if device.watchdog_s is not None and device.watchdog_s < 2 * pace.tick_s:
+    if device.watchdog_s is not None and device.watchdog_s < 2 * timing.tick_s:
         return (
             f"the device drops a command after {device.watchdog_s:g} s; "
             f"set control.tick_s to {device.watchdog_s / 3:.0f} or less"
@@ -57,8 +57,8 @@ class Driver:
     def __init__(
         self,
         inverter: Inverter,
-        meter: Meter | None,
-        pace: Pace,
+        meter: Sensor | None,
+        timing: Timing,
         store: Store,
         clock: Clock,
         *,
@@ -66,14 +66,14 @@ class Driver:
     ) -> None:
         self.inverter = inverter
         self.device: Capabilities | None = None  # kept while the connection is down
-        self.budget = WriteBudget(pace.flash_writes_per_day, store, clock)
-        self.governor = Governor(pace, self.budget)
+        self.budget = WriteBudget(timing.flash_writes_per_day, store, clock)
+        self.governor = Governor(timing, self.budget)
         self.faults: dict[FaultKind, str] = {}
         self.meter_problem: str | None = None
         self._meter = meter
         self._clock = clock
         self._dry_run = dry_run
-        self._pace = pace
+        self._timing = timing
         self._is_open = False
         self._answered = False  # this tick, even if its measurements could not be read
         self._is_restored = False
@@ -138,7 +138,7 @@ class Driver:
         if self._dry_run or device.control is Control.NONE:
             return True
         is_released = self._is_restored and self.governor.standing is None
-        return is_released and why_not_controlled(device, self._pace) is not None
+        return is_released and why_not_controlled(device, self._timing) is not None
 
     async def _send(self, write: Write, valid_s: float) -> None:
         if not self._is_restored:
@@ -199,7 +199,7 @@ class Driver:
             self._watch_for_lapses(reading)
         return reading
 
-    async def _read_meter(self, meter: Meter) -> Reading:
+    async def _read_meter(self, meter: Sensor) -> Reading:
         if self._remeter.is_due(self._clock.monotonic_s()):
             try:
                 reading = await _call(meter.read())

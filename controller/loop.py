@@ -6,14 +6,17 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from math import inf
 
-from .clock import Clock
 from .controls import Controls
 from .decider import Decider
-from .decision import Decision, Measurement, PlannedStep
-from .device import Control, Inverter, Meter, Reading
 from .driver import Driver, why_not_controlled
-from .forecast import Feeds, FeedStatus, feed_errors
-from .pace import Pace
+from .model.clock import Clock
+from .model.decision import Decision, Measurement, PlannedStep
+from .model.device import Control, Inverter, Reading, Sensor
+from .model.forecast import Feeds, FeedStatus, feed_errors
+from .model.site import Site
+from .model.status import Fault, FaultKind, Mode, Observer, State, Tick
+from .model.store import Store
+from .model.timing import Timing
 from .safety.governor import Action, Write
 from .safety.headroom import Headroom
 from .safety.obedience import ObedienceWatch
@@ -21,9 +24,6 @@ from .safety.signs import SignWatch
 from .safety.soc_latch import SocLatch
 from .safety.sun_first import sun_first
 from .safety.validation import UntrustedError, Validator
-from .site import Site
-from .status import Fault, FaultKind, Mode, Observer, State, Tick
-from .store import Store
 
 _log = logging.getLogger(__name__)
 
@@ -36,13 +36,13 @@ class ControlLoop:
     def __init__(
         self,
         site: Site,
-        pace: Pace,
+        timing: Timing,
         inverter: Inverter,
         feeds: Feeds,
         store: Store,
         clock: Clock,
         *,
-        meter: Meter | None = None,
+        meter: Sensor | None = None,
         executor: Executor | None = None,
         dry_run: bool = False,
     ) -> None:
@@ -50,13 +50,13 @@ class ControlLoop:
         self.latest: Tick | None = None
         self._controls = Controls(site, store, clock)
         self.decider = Decider(self._controls.site, store, executor)
-        self._pace = pace
+        self._timing = timing
         self._feeds = feeds
         self._store = store
         self._clock = clock
         self._dry_run = dry_run
-        self._driver = Driver(inverter, meter, pace, store, clock, dry_run=dry_run)
-        self._validator = Validator(site, pace.tick_s, pace.stale_after_s)
+        self._driver = Driver(inverter, meter, timing, store, clock, dry_run=dry_run)
+        self._validator = Validator(site, timing.tick_s, timing.stale_after_s)
         self._signs = SignWatch(site.battery)
         self._obedience = ObedienceWatch(site.battery)
         self._latch = SocLatch()
@@ -70,7 +70,7 @@ class ControlLoop:
 
     @property
     def tick_s(self) -> float:
-        return self._pace.tick_s
+        return self._timing.tick_s
 
     @property
     def mode(self) -> Mode:
@@ -134,7 +134,7 @@ class ControlLoop:
         self.latest = Tick(
             time_s=self._clock.now_s(),
             state=self._state(decision, faults),
-            inverter_up=reading is not None and reading.age_s <= self._pace.stale_after_s,
+            inverter_up=reading is not None and reading.age_s <= self._timing.stale_after_s,
             measurement=now,
             decision=decision,
             faults=tuple(Fault(kind, message) for kind, message in faults.items()),
@@ -230,7 +230,7 @@ class ControlLoop:
         device, governor = self._driver.device, self._driver.governor
         if device is None or self._dry_run:
             return Write(Action.NOTHING)
-        if problem := why_not_controlled(device, self._pace):
+        if problem := why_not_controlled(device, self._timing):
             faults[FaultKind.NO_CONTROL] = problem
             return governor.hand_back()
         if now is None or decision.command is None:

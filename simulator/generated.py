@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..controller.series import Floats, SiteData
+from ..controller.model.series import Floats, SiteData
 
 _QUARTERS = 96
 _ROOF_KW = 7.0

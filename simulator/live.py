@@ -10,7 +10,7 @@ from pathlib import Path
 from time import monotonic
 from zoneinfo import ZoneInfo
 
-from ..controller.series import SiteData
+from ..controller.model.series import SiteData
 from .generated import generate_site_data, load_factor
 from .plant import Plant
 

@@ -9,7 +9,7 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
-from ..controller.site import Site
+from ..controller.model.site import Site
 from .plant import Order, Plant
 
 _KEPT = 100

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import copysign, inf
 from typing import NamedTuple
 
-from ..controller.series import SiteData
-from ..controller.site import Site
+from ..controller.model.series import SiteData
+from ..controller.model.site import Site
 from .faults import Faults, Sensor
 
 _INSTANT_S = 1e-6

@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...controller.clock import Clock
-from ...controller.forecast import FeedStatus
-from ...controller.series import Series
-from ...controller.store import Store
+from ...controller.model.clock import Clock
+from ...controller.model.forecast import FeedStatus
+from ...controller.model.series import Series
+from ...controller.model.store import Store
 
 DAY_S = 86_400.0
 PAST_S = 14 * DAY_S

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .feed import DAY_S, PAST_S, Columns, Context, Feed
 from .replay import replay_shift_s, replayed
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...config.errors import InputError
 from ...config.forecast import HistorySettings
-from ...controller.series import Series
+from ...controller.model.series import Series
 from ..readers import read_series, read_site_columns
 from .services.general import request_for
 from .services.service import Use

@@ -1,6 +1,6 @@
 """Old site data, moved by whole weeks to stand in for the present."""
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 
 _WEEK_S = 7 * 86_400.0
 

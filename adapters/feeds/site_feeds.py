@@ -11,10 +11,10 @@ from ...config.errors import InputError
 from ...config.periods import Period
 from ...config.prices import PriceSettings, TariffSettings
 from ...config.site import SiteFile
-from ...controller.clock import Clock
-from ...controller.forecast import FeedData, FeedStatus
-from ...controller.series import Series
-from ...controller.store import Store
+from ...controller.model.clock import Clock
+from ...controller.model.forecast import FeedData, FeedStatus
+from ...controller.model.series import Series
+from ...controller.model.store import Store
 from ..mqtt.bus import Bus
 from ..readers import site_size_kw
 from .feed import AHEAD_S, DAY_S, PAST_S, Context, Feed

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config.periods import Period, applying, change_times
 from ...config.prices import TariffSettings
-from ...controller.series import Series
+from ...controller.model.series import Series
 
 _DAY_S = 86_400
 

@@ -7,9 +7,9 @@ from math import inf
 from zoneinfo import ZoneInfo
 
 from ...config.site import SiteFile
-from ...controller.clock import Clock
-from ...controller.decision import PlannedStep
-from ...controller.status import RunningSite
+from ...controller.model.clock import Clock
+from ...controller.model.decision import PlannedStep
+from ...controller.model.status import RunningSite
 from ..monitor.monitor import Monitor
 from ..mqtt.bus import Bus, Message
 from .entities import discovery_messages

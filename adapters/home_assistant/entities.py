@@ -4,7 +4,7 @@ import json
 from importlib.metadata import version
 
 from ...config.site import SiteFile
-from ...controller.status import Mode, State
+from ...controller.model.status import Mode, State
 from ..monitor.snapshot import Action
 from ..slug import slug
 

@@ -7,8 +7,8 @@ from math import inf
 from pydantic import Field, ValidationError
 
 from ...config.base import ClockTime, Percent, Section
-from ...controller.clock import Clock
-from ...controller.status import Mode, RunningSite
+from ...controller.model.clock import Clock
+from ...controller.model.status import Mode, RunningSite
 from ..json_path import parse_json
 from ..mqtt.bus import Message
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from ...controller.device import Capabilities, Command, Reading
+from ...controller.model.device import Capabilities, Command, Reading
 from .points import Point, Values
 
 Saved = Mapping[str, int]

@@ -12,10 +12,10 @@ from ...config.inverter import (
 )
 from ...config.loader import load_yaml
 from ...config.profile import Profile
-from ...controller.clock import Clock
-from ...controller.device import Inverter, Meter
-from ...controller.site import Battery
-from ...controller.store import Store
+from ...controller.model.clock import Clock
+from ...controller.model.device import Inverter, Sensor
+from ...controller.model.site import Battery
+from ...controller.model.store import Store
 from .driver import Driver
 from .inferred_power import InferredPower
 from .inverter import ModbusInverter, ModbusMeter
@@ -81,7 +81,7 @@ def make_inverter(
     )
 
 
-def make_meter(settings: MeterSettings, clock: Clock) -> Meter:
+def make_meter(settings: MeterSettings, clock: Clock) -> Sensor:
     """Raises `InputError`."""
     link = Link(settings, _load_profile(settings, "meter").link, clock)
     return ModbusMeter(_grid_reader(settings, link), link)

@@ -1,7 +1,7 @@
 """Battery power for a device that does not measure it, from our command, the meter and SoC."""
 
-from ...controller.device import Command
-from ...controller.site import Battery
+from ...controller.model.device import Command
+from ...controller.model.site import Battery
 
 _SETTLE_S = 10.0  # by then any inverter has reached a new power
 _BALANCED_KW = 0.1

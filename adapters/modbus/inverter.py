@@ -5,8 +5,8 @@ import math
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
-from ...controller.clock import Clock
-from ...controller.device import (
+from ...controller.model.clock import Clock
+from ...controller.model.device import (
     Capabilities,
     Command,
     Control,
@@ -14,7 +14,7 @@ from ...controller.device import (
     Reading,
     WriteCounts,
 )
-from ...controller.store import Store
+from ...controller.model.store import Store
 from .driver import Driver, Save, Write
 from .inferred_power import InferredPower
 from .link import ILLEGAL_VALUE, Link, RefusedError

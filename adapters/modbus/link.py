@@ -11,8 +11,8 @@ from pymodbus.pdu import ModbusPDU
 
 from ...config.inverter import DeviceSettings
 from ...config.profile import LinkSpec
-from ...controller.clock import Clock
-from ...controller.device import DeviceError
+from ...controller.model.clock import Clock
+from ...controller.model.device import DeviceError
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
 _NO_SUCH_UNIT = "no such unit answers; check unit_id and the wiring behind the gateway"

@@ -7,7 +7,7 @@ import struct
 from dataclasses import dataclass
 
 from ...config.profile import Kind, whole_number_range
-from ...controller.device import DeviceError
+from ...controller.model.device import DeviceError
 
 # All ones is an ordinary -1 in a signed type.
 _NO_VALUE: dict[Kind, tuple[int, ...]] = {

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ...controller.device import DeviceError
+from ...controller.model.device import DeviceError
 from .link import Link, RefusedError
 from .points import Point, Values
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ...controller.store import Store
+from ...controller.model.store import Store
 
 _KEY = "modbus_saved_settings"
 _VERSION = 1

@@ -2,8 +2,8 @@
 
 from collections.abc import Awaitable, Callable
 
-from ...controller.clock import Clock
-from ...controller.device import DeviceError
+from ...controller.model.clock import Clock
+from ...controller.model.device import DeviceError
 
 GridReader = Callable[[], Awaitable[float | None]]
 

@@ -5,7 +5,7 @@ from math import inf
 
 from ...config.inverter import InverterSettings
 from ...config.profile import POWERS, ControlSpec, Profile, Step
-from ...controller.device import Capabilities, Command, Control, DeviceError, Reading
+from ...controller.model.device import Capabilities, Command, Control, DeviceError, Reading
 from .driver import Save, Saved, Write
 from .points import Point, Values, kilowatts, whole_steps
 from .register_map import RegisterMap

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from math import inf
 
-from ...controller.clock import Clock
-from ...controller.device import DeviceError, WriteCounts
+from ...controller.model.clock import Clock
+from ...controller.model.device import DeviceError, WriteCounts
 from .driver import Save, Write
 from .link import ILLEGAL_FUNCTION, RefusedError
 from .points import Values

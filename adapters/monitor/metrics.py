@@ -13,8 +13,8 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from ...controller.forecast import FeedStatus
-from ...controller.status import FaultKind, State
+from ...controller.model.forecast import FeedStatus
+from ...controller.model.status import FaultKind, State
 from .monitor import Monitor
 from .savings import Bills
 from .snapshot import Action, Snapshot

@@ -3,10 +3,10 @@
 from dataclasses import fields, replace
 from math import isfinite
 
-from ...controller.clock import Clock, SystemClock
-from ...controller.decision import PlannedStep, SolveReason
-from ...controller.status import FaultKind, RunningSite, State, Tick
-from ...controller.store import Store
+from ...controller.model.clock import Clock, SystemClock
+from ...controller.model.decision import PlannedStep, SolveReason
+from ...controller.model.status import FaultKind, RunningSite, State, Tick
+from ...controller.model.store import Store
 from .histogram import Histogram
 from .past_day import Columns, PastDay
 from .savings import Ledger

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...controller.series import Floats
-from ...controller.status import Tick
-from ...controller.store import Store
+from ...controller.model.series import Floats
+from ...controller.model.status import Tick
+from ...controller.model.store import Store
 
 STEP_S = 300
 _STEPS = 24 * 3600 // STEP_S

@@ -6,10 +6,10 @@ from datetime import date, datetime, time, timedelta
 from math import inf, isfinite, nan
 from typing import Any
 
-from ...controller.decision import Measurement
-from ...controller.site import Site
-from ...controller.status import State, Tick
-from ...controller.store import Store
+from ...controller.model.decision import Measurement
+from ...controller.model.site import Site
+from ...controller.model.status import State, Tick
+from ...controller.model.store import Store
 
 log = logging.getLogger(__name__)
 

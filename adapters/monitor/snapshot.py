@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from ...controller.device import Command
-from ...controller.forecast import FeedStatus
-from ...controller.status import Fault, Mode, State
+from ...controller.model.device import Command
+from ...controller.model.forecast import FeedStatus
+from ...controller.model.status import Fault, Mode, State
 from .savings import Savings
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ...config.inverter import InverterSettings
 from ...config.mqtt import CommandTopic
-from ...controller.device import Capabilities, Command, Control
+from ...controller.model.device import Capabilities, Command, Control
 
 Outgoing = tuple[str, str]  # topic and payload
 

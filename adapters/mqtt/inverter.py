@@ -1,8 +1,15 @@
 """An inverter that is read and commanded over MQTT."""
 
 from ...config.site import SiteFile
-from ...controller.clock import Clock
-from ...controller.device import Capabilities, Command, Control, DeviceError, Reading, WriteCounts
+from ...controller.model.clock import Clock
+from ...controller.model.device import (
+    Capabilities,
+    Command,
+    Control,
+    DeviceError,
+    Reading,
+    WriteCounts,
+)
 from .bus import Bus
 from .commands import Dialect, Outgoing, StandardDialect, TemplateDialect
 from .sensors import (

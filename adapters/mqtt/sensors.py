@@ -6,8 +6,8 @@ from math import inf
 
 from ...config.inverter import DeviceSettings, InverterSettings
 from ...config.mqtt import ReadingTopics, ValueTopic
-from ...controller.clock import Clock
-from ...controller.device import DeviceError, Reading
+from ...controller.model.clock import Clock
+from ...controller.model.device import DeviceError, Reading
 from .bus import Bus
 from .values import Source, TopicValues
 
@@ -79,7 +79,7 @@ def own_sources(readings: ReadingTopics) -> Sources:
 
 
 class MqttSensors:
-    """With only a grid source, this is also a `Meter`."""
+    """With only a grid source, this is also a `Sensor`."""
 
     def __init__(self, sources: Sources, bus: Bus, clock: Clock) -> None:
         self._sources = sources

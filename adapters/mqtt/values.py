@@ -5,7 +5,7 @@ from math import inf, isfinite
 from typing import Any
 
 from ...config.errors import InputError
-from ...controller.clock import Clock
+from ...controller.model.clock import Clock
 from ..json_path import lookup, parse_json
 from .bus import Bus, Message
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...controller.series import Floats
+from ...controller.model.series import Floats
 from .headers import COUNTER_WORDS, words
 from .intervals import HOUR_S, Intervals, between_stamps, ordered_rows
 from .source import quoted

@@ -9,7 +9,7 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .intervals import intervals
 from .market_exports import pick_auction
 from .numbers import parse_numbers

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
-from ...controller.series import Series
+from ...controller.model.series import Series
 from . import history_export, market_exports, retail_json, sensor_json, solar_json, wholesale_json
 from .csv_text import parse_csv
 from .entsoe_xml import read_entsoe_xml

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...controller.series import Floats, Series
+from ...controller.model.series import Floats, Series
 from .counters import counter_power
 from .headers import words
 from .intervals import HOUR_S, Intervals, between_stamps, ordered_rows

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import InputError
-from ...controller.series import Floats, Series
+from ...controller.model.series import Floats, Series
 from .request import NotPublishedError
 from .source import quoted
 from .stamps import Times, utc_text

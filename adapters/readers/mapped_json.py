@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from ..json_path import PathError, lookup
 from .columns import read_column
 from .plain_table import check_prices

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...controller.series import Floats, Series
+from ...controller.model.series import Floats, Series
 from .columns import read_column
 from .headers import words
 from .intervals import HOUR_S, Intervals

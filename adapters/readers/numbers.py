@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...controller.series import Floats
+from ...controller.model.series import Floats
 from .headers import words
 from .source import quoted
 from .table import Table

@@ -1,7 +1,7 @@
 """Any table with a time column and a column of values, site data included."""
 
 from ...config.errors import InputError
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .columns import KINDS, read_column, site_column
 from .intervals import Intervals
 from .numbers import is_number

@@ -4,7 +4,7 @@ import re
 from datetime import tzinfo
 from typing import Any
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from ..json_path import PathError, lookup
 from .headers import time_role
 from .intervals import intervals

@@ -7,7 +7,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from ...config.errors import InputError
-from ...controller.series import Series
+from ...controller.model.series import Series
 
 Kind = Literal["price", "pv", "load"]
 

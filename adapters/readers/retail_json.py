@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .intervals import intervals
 from .numbers import parse_numbers
 from .records import find, first_record_has, not_published, records_at, series_of, stamped

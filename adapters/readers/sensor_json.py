@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .headers import time_role
 from .records import find, has_times, records_at, series_of, stamped
 from .request import ServiceError

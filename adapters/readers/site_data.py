@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...controller.series import Series, SiteData
+from ...controller.model.series import Series, SiteData
 from .columns import KINDS, read_column, site_column
 from .csv_text import parse_csv
 from .headers import words

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .intervals import between_stamps, ordered_rows
 from .numbers import parse_numbers
 from .records import (

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...controller.series import Floats
+from ...controller.model.series import Floats
 from .source import quoted
 from .spellings import DateOrder, parse_stamp, possible_orders
 from .table import Table

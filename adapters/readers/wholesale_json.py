@@ -3,7 +3,7 @@
 from datetime import UTC
 from typing import Any
 
-from ...controller.series import Series
+from ...controller.model.series import Series
 from .records import find, first_record_has, not_published, records_at, series_of, stamped
 from .source import Source
 from .stamps import Times

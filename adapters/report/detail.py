@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...controller.series import Floats
+from ...controller.model.series import Floats
 from .findings import WITH_BATTERY, Backtest
 from .markup import number
 from .periods import next_week, span, split

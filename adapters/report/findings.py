@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ...controller.series import Floats, SiteData
-from ...controller.site import Site
+from ...controller.model.series import Floats, SiteData
+from ...controller.model.site import Site
 
 WITH_BATTERY = ("self_consumption", "thetawatt", "foresight")
 

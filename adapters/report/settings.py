@@ -4,7 +4,7 @@ from calendar import day_abbr
 from collections.abc import Iterator
 from math import isfinite
 
-from ...controller.site import EVERY_DAY, Battery, Site
+from ...controller.model.site import EVERY_DAY, Battery, Site
 from .findings import Backtest
 from .markup import duration
 

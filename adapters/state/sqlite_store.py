@@ -13,7 +13,7 @@ from math import isfinite
 from pathlib import Path
 
 from ...config.errors import InputError
-from ...controller.store import HISTORY_LIMIT, MemoryStore, Sample
+from ...controller.model.store import HISTORY_LIMIT, MemoryStore, Sample
 from ..slug import slug
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from thetawatt.controller.site import Battery, Site
+from thetawatt.controller.model.site import Battery, Site
 from thetawatt.simulator.generated import generate_site_data
 from thetawatt.simulator.live import run_in_real_time
 from thetawatt.simulator.modbus.server import ModbusServer

@@ -5,7 +5,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...config.errors import InputError
-from ...controller.series import SiteData
+from ...controller.model.series import SiteData
 
 
 def local_days(data: SiteData, zone: ZoneInfo) -> tuple[date, date]:

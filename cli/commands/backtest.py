@@ -17,8 +17,8 @@ from ...adapters.report.findings import Findings
 from ...adapters.report.page import render
 from ...config.errors import InputError
 from ...config.loader import load_site
-from ...controller.series import SiteData
-from ...controller.site import Site
+from ...controller.model.series import SiteData
+from ...controller.model.site import Site
 from ...simulator.backtest.replay import run_backtest
 from ...simulator.backtest.result import STRATEGY_NAMES, Backtest
 from ...simulator.backtest.sweep import run_sweep

@@ -12,18 +12,18 @@ import click
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.clock import SystemClock
-from ...controller.decision import Measurement
-from ...controller.device import Capabilities, Control, Reading
 from ...controller.driver import why_not_controlled
-from ...controller.forecast import Feeds
 from ...controller.forecasting.forecaster import Forecaster
-from ...controller.pace import Pace
-from ...controller.site import Site
-from ...controller.store import MemoryStore
+from ...controller.model.clock import SystemClock
+from ...controller.model.decision import Measurement
+from ...controller.model.device import Capabilities, Control, Reading
+from ...controller.model.forecast import Feeds
+from ...controller.model.site import Site
+from ...controller.model.store import MemoryStore
+from ...controller.model.timing import Timing
 from ..service.parts import make_inverter, make_meter, naming, visiting
 from ..service.probe import probe
-from ..site_model import pace_model, site_model
+from ..site_model import site_model, timing_model
 
 _COLOURS = {"ok": "green", "note": "cyan", "warning": "yellow", "problem": "red"}
 _STYLES = {
@@ -59,7 +59,7 @@ class _Report:
 
 
 async def _check(settings: SiteFile, report: _Report) -> None:
-    clock, site, pace = SystemClock(), site_model(settings), pace_model(settings)
+    clock, site, timing = SystemClock(), site_model(settings), timing_model(settings)
     async with visiting(settings) as (store, link):
         inverter = make_inverter(settings, link, store.scratch_copy(), clock)
         meter = make_meter(settings, link, clock)
@@ -78,9 +78,9 @@ async def _check(settings: SiteFile, report: _Report) -> None:
         await feeds.refresh(retry_failed=True)
         await feeds.close()
         _check_feeds(site, feeds, clock.now_s(), report)
-        found = await probe(site, pace, inverter, meter, clock)
+        found = await probe(site, timing, inverter, meter, clock)
     if found.device:
-        _check_device(site, pace, found.device, report)
+        _check_device(site, timing, found.device, report)
     if found.measurement:
         _check_reading(found.measurement, report)
     elif found.reading:
@@ -117,22 +117,22 @@ def _check_feeds(site: Site, feeds: Feeds, now_s: float, report: _Report) -> Non
         )
 
 
-def _check_device(site: Site, pace: Pace, device: Capabilities, report: _Report) -> None:
+def _check_device(site: Site, timing: Timing, device: Capabilities, report: _Report) -> None:
     report.add("ok", "inverter", device.description)
     for note in device.notes:
         report.add("note", "inverter", note)
     if device.control is Control.NONE:
         report.only_reads = True
-    elif problem := why_not_controlled(device, pace):
+    elif problem := why_not_controlled(device, timing):
         # Not opting in is the owner's choice, and no fault.
-        report.only_reads = not (device.has_watchdog or pace.allow_without_watchdog)
+        report.only_reads = not (device.has_watchdog or timing.allow_without_watchdog)
         report.add("warning" if report.only_reads else "problem", "control", problem)
     elif device.has_watchdog:
-        lasts_s = device.watchdog_s or pace.valid_s
+        lasts_s = device.watchdog_s or timing.valid_s
         report.add("ok", "control", f"{_STYLES[device.control]}; watchdog of {lasts_s:g} s")
     else:
         report.add("warning", "control", "no watchdog: after a crash, run `thetawatt release`")
-    if device.has_watchdog and not (device.hold_expires or pace.allow_without_watchdog):
+    if device.has_watchdog and not (device.hold_expires or timing.allow_without_watchdog):
         report.add(
             "warning",
             "control",

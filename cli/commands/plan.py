@@ -13,16 +13,16 @@ from rich.console import Console
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.clock import SystemClock
 from ...controller.controls import Controls
 from ...controller.decider import Decider
-from ...controller.decision import Measurement, PlannedStep
-from ...controller.device import DeviceError
-from ...controller.forecast import feed_errors
+from ...controller.model.clock import SystemClock
+from ...controller.model.decision import Measurement, PlannedStep
+from ...controller.model.device import DeviceError
+from ...controller.model.forecast import feed_errors
 from ..options import soc_percent_option
 from ..service.parts import make_inverter, make_meter, naming, visiting
 from ..service.probe import probe
-from ..site_model import pace_model, site_model
+from ..site_model import site_model, timing_model
 from ..warm_up import COMPILING, on_first_compile
 
 _HEADINGS = "time", "import", "export", "θ", "house", "PV", "battery", "SoC"
@@ -54,7 +54,7 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
 async def _plan(
     settings: SiteFile, soc_percent: float | None
 ) -> tuple[float, tuple[PlannedStep, ...]]:
-    clock, pace = SystemClock(), pace_model(settings)
+    clock, timing = SystemClock(), timing_model(settings)
     async with visiting(settings) as (store, link):
         feeds = SiteFeeds(settings, clock, store, link)
         history = await feeds.history()
@@ -70,13 +70,13 @@ async def _plan(
         if soc_percent is None:
             inverter = make_inverter(settings, link, scratch, clock)
             meter = make_meter(settings, link, clock)
-            found = await probe(decider.site, pace, inverter, meter, clock)
+            found = await probe(decider.site, timing, inverter, meter, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)
         else:
             now = Measurement(
                 time_s=clock.now_s(),
-                step_s=pace.tick_s,
+                step_s=timing.tick_s,
                 soc_percent=soc_percent,
                 battery_kw=0.0,
                 load_kw=float(forecast.load_kw[0]),

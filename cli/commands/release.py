@@ -7,8 +7,8 @@ import click
 
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.clock import SystemClock
-from ...controller.device import Control, DeviceError
+from ...controller.model.clock import SystemClock
+from ...controller.model.device import Control, DeviceError
 from ...controller.safety.budget import WriteBudget
 from ..service.claims import Claims, claims_of
 from ..service.parts import make_inverter, naming, visiting

@@ -21,7 +21,7 @@ from ...config.inverter import InverterSettings
 from ...config.loader import load_site
 from ...config.mqtt import ReadingTopics
 from ...config.site import SiteFile
-from ...controller.series import SiteData
+from ...controller.model.series import SiteData
 from ...simulator.live import DataSource, GeneratedSource, ShiftedSource, play
 from ...simulator.modbus.huawei import HuaweiDevice
 from ...simulator.modbus.kostal import KostalDevice

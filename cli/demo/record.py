@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...controller.device import WriteCounts
-from ...controller.status import Tick
+from ...controller.model.device import WriteCounts
+from ...controller.model.status import Tick
 from ...simulator.backtest import bills
 from ...simulator.plant import Plant
 from .scenario import START_SOC_PERCENT, Scenario

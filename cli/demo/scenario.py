@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from ...adapters.readers import read_site_data
 from ...config.errors import InputError
-from ...controller.series import SiteData
-from ...controller.site import Battery, Site
+from ...controller.model.series import SiteData
+from ...controller.model.site import Battery, Site
 from ...simulator.generated import generate_site_data
 
 START_SOC_PERCENT = 50.0

@@ -18,8 +18,8 @@ from ...config.errors import InputError
 from ...config.http import HttpSettings
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.clock import SystemClock
 from ...controller.decider import warm_up
+from ...controller.model.clock import SystemClock
 from ..warm_up import COMPILING, on_first_compile
 from .claims import Claim, Claims, claims_of
 from .memory import release_start_up_memory

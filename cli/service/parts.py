@@ -13,9 +13,9 @@ from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError
 from ...config.site import SiteFile
-from ...controller.clock import Clock
-from ...controller.device import Inverter, Meter
-from ...controller.store import Store
+from ...controller.model.clock import Clock
+from ...controller.model.device import Inverter, Sensor
+from ...controller.model.store import Store
 from ..site_model import site_model
 
 CONNECT_TIMEOUT_S = 5.0
@@ -47,7 +47,7 @@ def make_inverter(
     return MqttInverter(settings, link, clock)
 
 
-def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Meter | None:
+def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Sensor | None:
     """None also for a meter that is read along with the inverter."""
     if settings.meter is None or _shares_its_line(settings):
         return None

@@ -13,11 +13,11 @@ from ...adapters.logs import ChangeLog
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.link import MqttLink
 from ...config.site import SiteFile
-from ...controller.clock import Clock
 from ...controller.loop import ControlLoop
-from ...controller.series import Series
-from ...controller.store import Store
-from ..site_model import pace_model, site_model
+from ...controller.model.clock import Clock
+from ...controller.model.series import Series
+from ...controller.model.store import Store
+from ..site_model import site_model, timing_model
 from .parts import make_inverter, make_meter
 
 _log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class SiteService:
         """A delay of its own keeps each site's ticks and fetches apart from the others'."""
         loop = ControlLoop(
             site_model(self.settings),
-            pace_model(self.settings),
+            timing_model(self.settings),
             self._inverter,
             self._feeds,
             self._store,

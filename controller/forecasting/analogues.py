@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inner_kernel, lean_kernel
-from ..series import Floats
+from ..model.series import Floats
 from .history import SLOTS_PER_DAY
 
 CANDIDATE_DAYS = 42

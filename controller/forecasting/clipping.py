@@ -1,7 +1,7 @@
 """Tells when the meter shows less PV than the sun would give."""
 
-from ..decision import Measurement
-from ..site import Site
+from ..model.decision import Measurement
+from ..model.site import Site
 
 _NEARLY_FULL_PERCENT = 5.0  # below the highest SoC: charging tapers from about here
 _MARGIN = 0.02  # of the battery's charging power

@@ -4,11 +4,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..decision import Measurement
-from ..forecast import FeedData, Forecast
-from ..series import Floats, Series
-from ..site import Battery, Site
-from ..store import MemoryStore, Store
+from ..model.decision import Measurement
+from ..model.forecast import FeedData, Forecast
+from ..model.series import Floats, Series
+from ..model.site import Battery, Site
+from ..model.store import MemoryStore, Store
 from .analogues import HISTORY_DAYS, scenario_weights
 from .clipping import pv_is_held_back
 from .history import History

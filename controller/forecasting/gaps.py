@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..series import Floats
+from ..model.series import Floats
 from .history import SLOTS_PER_DAY
 
 _DAILY_FADE = 0.8

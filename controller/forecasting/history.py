@@ -5,8 +5,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from ..series import Floats, Series
-from ..store import HISTORY_LIMIT, HISTORY_STEP_S, Sample, Store
+from ..model.series import Floats, Series
+from ..model.store import HISTORY_LIMIT, HISTORY_STEP_S, Sample, Store
 
 SLOTS_PER_DAY = 96
 _WEEK = 7 * SLOTS_PER_DAY

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..series import Floats
+from ..model.series import Floats
 
 HOUR_S = 3600.0
 DAY_S = 86400.0

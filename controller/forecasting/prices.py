@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ..forecast import FeedData
-from ..series import Floats, Series
+from ..model.forecast import FeedData
+from ..model.series import Floats, Series
 from .local_time import DAY_S, HOUR_S, is_weekend, local_s, utc_offset_s
 
 _LOOK_BACK_DAYS = 14

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import lean_kernel
-from ..series import Floats
-from ..site import Site
-from ..store import HISTORY_STEP_S
+from ..model.series import Floats
+from ..model.site import Site
+from ..model.store import HISTORY_STEP_S
 from .analogues import CANDIDATE_DAYS, HISTORY_DAYS, Analogues, Slots, other_kind_weight
 from .gaps import without_gaps
 from .history import SLOTS_PER_DAY, History

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ..compiled import brief_kernel, inner_kernel, kernel, lean_kernel
-from ..series import Floats
+from ..model.series import Floats
 from ..solver.tables import Curves
 
 MAX_SEGMENTS = 8

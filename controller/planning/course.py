@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forecast import Forecast
-from ..series import Floats
-from ..site import Battery
+from ..model.forecast import Forecast
+from ..model.series import Floats
+from ..model.site import Battery
 from ..solver import Solution
 from .horizon import Horizon, step_at
 from .one_step import OneStep

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..forecasting.local_time import DAY_S
-from ..series import Floats, SiteData
-from ..site import Site
+from ..model.series import Floats, SiteData
+from ..model.site import Site
 from .full_charge import CHOICE_S, cheapest_full_step
 from .horizon import ROUNDING, Horizon, best_path, build_horizon
 from .peak_level import best_level_kw, shared_levels_kw

@@ -4,10 +4,10 @@ from math import inf
 
 import numpy as np
 
-from ..decision import Measurement
 from ..forecasting.local_time import DAY_S
-from ..site import Battery
-from ..store import Store
+from ..model.decision import Measurement
+from ..model.site import Battery
+from ..model.store import Store
 from .horizon import ROUNDING, Horizon
 from .saved import load_numbers, save_numbers
 

@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 from functools import partial
 from math import ceil, inf
 
-from ..decision import Measurement, SolveReason
-from ..forecast import Forecast
 from ..forecasting.local_time import DAY_S, HOUR_S
-from ..site import DemandCharge, Site
-from ..store import Store
+from ..model.decision import Measurement, SolveReason
+from ..model.forecast import Forecast
+from ..model.site import DemandCharge, Site
+from ..model.store import Store
 from .background import Job
 from .costs import Rules
 from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step

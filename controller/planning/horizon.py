@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forecast import Forecast
-from ..series import Floats, SiteData
-from ..site import Site
+from ..model.forecast import Forecast
+from ..model.series import Floats, SiteData
+from ..model.site import Site
 from ..solver import Plan, Solution, tables
 from ..solver.build import build
 from ..solver.methods import plan_tables, solve_tables

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..site import Battery, Site
+from ..model.site import Battery, Site
 from .course import Course
 from .horizon import ROUNDING, Limits
 from .policy import Window, output_cap_kw, steadied, window_for, worth_forcing

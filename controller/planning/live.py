@@ -2,9 +2,9 @@
 
 from math import ceil, inf
 
-from ..decision import Measurement
-from ..device import Command
-from ..site import Site
+from ..model.decision import Measurement
+from ..model.device import Command
+from ..model.site import Site
 from .leg import Leg
 from .policy import Window, output_cap_kw
 from .senses import ROW_S

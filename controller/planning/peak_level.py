@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..compiled import lean_kernel
-from ..series import Floats
-from ..site import Battery
-from ..store import Sample
+from ..model.series import Floats
+from ..model.site import Battery
+from ..model.store import Sample
 from .horizon import Horizon
 
 _GOLDEN = (5**0.5 - 1) / 2

@@ -4,10 +4,10 @@ from datetime import datetime
 from math import inf
 from zoneinfo import ZoneInfo
 
-from ..decision import Measurement
 from ..forecasting.local_time import utc_offset_s
-from ..site import Site
-from ..store import Store
+from ..model.decision import Measurement
+from ..model.site import Site
+from ..model.store import Store
 from .saved import load_numbers, save_numbers
 from .senses import ROW_S
 

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .. import solver
-from ..decision import Decision, Measurement, PlannedStep, SolveReason
-from ..forecast import Forecast
-from ..site import Battery, DemandCharge, Grid, Pv, Site
-from ..store import MemoryStore, Sample, Store
+from ..model.decision import Decision, Measurement, PlannedStep, SolveReason
+from ..model.forecast import Forecast
+from ..model.site import Battery, DemandCharge, Grid, Pv, Site
+from ..model.store import MemoryStore, Sample, Store
 from . import full_charge, peak_meter, uncertainty
 from .course import Course, has_new_prices
 from .groundwork import Groundwork

@@ -3,7 +3,7 @@
 from math import isclose
 from typing import NamedTuple
 
-from ..site import Battery, Site
+from ..model.site import Battery, Site
 from .horizon import ROUNDING, Horizon
 from .one_step import OneStep
 from .step import Step

@@ -3,8 +3,8 @@
 from datetime import datetime
 from math import inf
 
-from ..device import Command
-from ..site import Site
+from ..model.device import Command
+from ..model.site import Site
 from .policy import Window
 from .step import Step
 from .targets import Deadline

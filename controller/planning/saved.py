@@ -1,6 +1,6 @@
 """Numbers that the planner keeps across restarts."""
 
-from ..store import Store
+from ..model.store import Store
 
 _VERSION = 1
 

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from ..decision import PlannedStep
-from ..forecast import Forecast
-from ..site import Site
+from ..model.decision import PlannedStep
+from ..model.forecast import Forecast
+from ..model.site import Site
 from .horizon import Horizon, Limits, best_path
 from .leg import Leg, next_goal
 from .policy import Window, output_cap_kw, window_for, worth_forcing

@@ -2,8 +2,8 @@
 
 from math import exp, inf
 
-from ..decision import Measurement
-from ..site import Battery
+from ..model.decision import Measurement
+from ..model.site import Battery
 
 # A decision that stands this long sees its step's mean powers, which have no noise to ride out.
 ROW_S = 300.0

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ..series import Floats
-from ..site import Battery, Site
+from ..model.series import Floats
+from ..model.site import Battery, Site
 
 Deadline = tuple[float, float]  # time_s, soc_percent
 

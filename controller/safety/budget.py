@@ -2,8 +2,8 @@
 
 from math import inf
 
-from ..clock import Clock
-from ..store import Store
+from ..model.clock import Clock
+from ..model.store import Store
 
 _KEY = "write_budget"
 _DAY_S = 86_400

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import inf
 
-from ..decision import Measurement
-from ..device import Capabilities, Command, Control
-from ..pace import Pace
-from ..site import Site
+from ..model.decision import Measurement
+from ..model.device import Capabilities, Command, Control
+from ..model.site import Site
+from ..model.timing import Timing
 from .budget import WriteBudget
 from .guard import vet
 from .nearest_mode import is_own_mode, nearest_mode
@@ -41,10 +41,10 @@ class Governor:
     must also pass the deadband, and on flash it waits longer and gets only part of the budget.
     """
 
-    def __init__(self, pace: Pace, budget: WriteBudget) -> None:
+    def __init__(self, timing: Timing, budget: WriteBudget) -> None:
         self.standing: Command | None = None
         self.is_sure = False  # that the device holds `standing`
-        self._pace = pace
+        self._timing = timing
         self._budget = budget
         self._kind: tuple[bool, ...] = ()
         self._changed_s = -inf
@@ -52,7 +52,7 @@ class Governor:
         self._has_applied = False
 
     def valid_s(self, device: Capabilities) -> float:
-        return device.watchdog_s or self._pace.valid_s
+        return device.watchdog_s or self._timing.valid_s
 
     def hand_back(self) -> Write:
         settled = self.is_sure and self.standing is None
@@ -75,13 +75,13 @@ class Governor:
         # One real command comes first, to learn early whether the device takes them.
         if command is not None and self._has_applied and is_own_mode(command, device):
             command = None
-        if not (device.hold_expires or self._pace.allow_without_watchdog or _forced_kw(command)):
+        if not (device.hold_expires or self._timing.allow_without_watchdog or _forced_kw(command)):
             command = None  # a hold would outlive a killed daemon
         change = Write(Action.RELEASE if command is None else Action.APPLY, command, kind)
 
         if self.is_sure:
             gap_kw = _gap_kw(command, self.standing, device)
-            deadband_kw = 0.0 if breached else self._pace.deadband_kw
+            deadband_kw = 0.0 if breached else self._timing.deadband_kw
             same_kind = kind == self._kind
             if gap_kw == 0 or (gap_kw <= deadband_kw and same_kind):
                 self._kind = kind
@@ -114,8 +114,8 @@ class Governor:
     def _is_time(
         self, change: Write, gap_kw: float, site: Site, device: Capabilities, monotonic_s: float
     ) -> bool:
-        waited_s = monotonic_s - self._changed_s + self._pace.tick_s / 2
-        interval_s = self._pace.write_interval_s(device.flash_backed)
+        waited_s = monotonic_s - self._changed_s + self._timing.tick_s / 2
+        interval_s = self._timing.write_interval_s(device.flash_backed)
         if change.kind != self._kind or change.command is None or not device.flash_backed:
             return waited_s >= interval_s
         rating_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)
@@ -130,7 +130,7 @@ class Governor:
     def _refresh(self, device: Capabilities, monotonic_s: float) -> Write:
         if self.standing is None:
             return Write(Action.NOTHING)
-        if monotonic_s - self._refreshed_s + self._pace.tick_s / 2 >= self.valid_s(device) / 2:
+        if monotonic_s - self._refreshed_s + self._timing.tick_s / 2 >= self.valid_s(device) / 2:
             return Write(Action.KEEP_ALIVE, self.standing)
         return Write(Action.TRACK if device.needs_every_tick else Action.NOTHING, self.standing)
 

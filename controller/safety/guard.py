@@ -2,9 +2,9 @@
 
 from math import isfinite
 
-from ..decision import Measurement
-from ..device import Command
-from ..site import Battery, Site
+from ..model.decision import Measurement
+from ..model.device import Command
+from ..model.site import Battery, Site
 
 
 def vet(site: Site, command: Command, now: Measurement, margin_kw: float = 0.0) -> Command:

@@ -7,9 +7,9 @@ discharge therefore stops a little short of the limit, and pauses whenever that 
 from dataclasses import replace
 from math import inf
 
-from ..decision import Decision, Measurement
-from ..device import Command
-from ..site import Site
+from ..model.decision import Decision, Measurement
+from ..model.device import Command
+from ..model.site import Site
 
 # The gap, as a share of the battery's power. By day it is wider, to cost fewer writes.
 _GAP_BY_DAY = 0.05

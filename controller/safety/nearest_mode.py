@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..decision import Measurement
-from ..device import Capabilities, Command, Control
-from ..site import Battery
+from ..model.decision import Measurement
+from ..model.device import Capabilities, Command, Control
+from ..model.site import Battery
 
 _WORTH_A_CHANGE_KW = 0.2
 

@@ -1,8 +1,8 @@
 """Notices a battery that does not do what its inverter accepted."""
 
-from ..decision import Measurement
-from ..device import Command
-from ..site import Battery
+from ..model.decision import Measurement
+from ..model.device import Command
+from ..model.site import Battery
 
 _PATIENCE_S = 90.0
 # Near either end a battery rightly does less than it is asked.

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from ..decision import Measurement
-from ..device import Command
-from ..site import Battery
+from ..model.decision import Measurement
+from ..model.device import Command
+from ..model.site import Battery
 
 _CLEAR_KW = 0.3
 _STEP_KW = 0.5

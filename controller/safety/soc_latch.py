@@ -1,8 +1,8 @@
 """Keeps a window shut at an SoC limit until the battery has clearly moved away from it."""
 
-from ..decision import Measurement
-from ..device import Command
-from ..site import Battery
+from ..model.decision import Measurement
+from ..model.device import Command
+from ..model.site import Battery
 
 _CLEAR_PERCENT = 2.01  # more than a reading that flickers by one percent either way
 

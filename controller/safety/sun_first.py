@@ -7,9 +7,9 @@ at the export or AC limit. The cap is therefore raised by the power wanted, in i
 from dataclasses import replace
 from math import inf
 
-from ..decision import Decision, Measurement
-from ..device import Command
-from ..site import Site
+from ..model.decision import Decision, Measurement
+from ..model.device import Command
+from ..model.site import Site
 
 _NEAR_SHARE = 0.03  # of the battery's power
 

@@ -3,9 +3,9 @@
 import logging
 from math import inf, isfinite
 
-from ..decision import Measurement
-from ..device import Reading
-from ..site import Site
+from ..model.decision import Measurement
+from ..model.device import Reading
+from ..model.site import Site
 
 _log = logging.getLogger(__name__)
 

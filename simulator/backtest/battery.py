@@ -1,6 +1,6 @@
 """The backtest's battery: efficiencies and limits, and nothing else."""
 
-from ...controller.site import Battery, Site
+from ...controller.model.site import Battery, Site
 
 
 class IdealBattery:

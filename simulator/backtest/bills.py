@@ -4,9 +4,9 @@ from datetime import datetime
 
 import numpy as np
 
+from ...controller.model.series import Floats, SiteData
+from ...controller.model.site import DemandCharge, Site
 from ...controller.planning.foresight import perfect_foresight
-from ...controller.series import Floats, SiteData
-from ...controller.site import DemandCharge, Site
 from .battery import IdealBattery, own_mode_kw
 from .result import Trace
 

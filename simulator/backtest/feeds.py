@@ -4,9 +4,9 @@ from collections.abc import Callable
 from datetime import datetime, time, timedelta
 from math import inf
 
-from ...controller.forecast import FeedData, FeedStatus
-from ...controller.series import Floats, Series, SiteData
-from ...controller.site import Site
+from ...controller.model.forecast import FeedData, FeedStatus
+from ...controller.model.series import Floats, Series, SiteData
+from ...controller.model.site import Site
 
 _PAST_S = 14 * 86400.0
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...controller.decider import Decider
-from ...controller.decision import Measurement
-from ...controller.series import Floats, SiteData
-from ...controller.site import Site
-from ...controller.store import MemoryStore
+from ...controller.model.decision import Measurement
+from ...controller.model.series import Floats, SiteData
+from ...controller.model.site import Site
+from ...controller.model.store import MemoryStore
 from . import bills
 from .battery import IdealBattery, own_mode_kw
 from .feeds import ReplayFeeds

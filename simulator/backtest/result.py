@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...controller.forecasting.local_time import local_s
-from ...controller.series import Floats, SiteData
-from ...controller.site import Site
+from ...controller.model.series import Floats, SiteData
+from ...controller.model.site import Site
 
 STRATEGY_NAMES = {
     "no_battery": "No battery",

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 
-from ...controller.series import SiteData
-from ...controller.site import Site
+from ...controller.model.series import SiteData
+from ...controller.model.site import Site
 from .replay import run_backtest
 from .result import Backtest
 

@@ -19,8 +19,8 @@ from thetawatt.cli.main import main
 from thetawatt.cli.service.parts import visiting
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.loader import load_site
-from thetawatt.controller.clock import SystemClock
-from thetawatt.controller.device import Command
+from thetawatt.controller.model.clock import SystemClock
+from thetawatt.controller.model.device import Command
 from thetawatt.simulator.generated import generate_site_data
 from thetawatt.simulator.modbus.server import ModbusServer
 from thetawatt.simulator.modbus.sunspec import SunSpecDevice

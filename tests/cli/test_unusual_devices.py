@@ -11,7 +11,7 @@ from tests.system.processes import write_site
 from thetawatt.cli.service.probe import probe
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.loader import load_site
-from thetawatt.controller.pace import Pace
+from thetawatt.controller.model.timing import Timing
 
 
 async def run_against(folder, command, profile, holding):
@@ -54,5 +54,5 @@ async def test_a_slow_device_gets_as_long_as_the_daemon_gives_it(tmp_path, first
 
     wire.clock.follow(publish)
     site = site_model(load_site(write_site(tmp_path)))
-    found = await probe(site, Pace(), wire.inverter, None, wire.clock)
+    found = await probe(site, Timing(), wire.inverter, None, wire.clock)
     assert (found.measurement is not None, STATE in found.problem) == (is_heard, not is_heard)

@@ -6,15 +6,21 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.decision import Measurement
-from thetawatt.controller.device import Capabilities, Control, DeviceError, Reading, WriteCounts
-from thetawatt.controller.forecast import FeedData
 from thetawatt.controller.loop import ControlLoop
-from thetawatt.controller.pace import Pace
-from thetawatt.controller.series import Series
-from thetawatt.controller.site import Battery, Site
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.decision import Measurement
+from thetawatt.controller.model.device import (
+    Capabilities,
+    Control,
+    DeviceError,
+    Reading,
+    WriteCounts,
+)
+from thetawatt.controller.model.forecast import FeedData
+from thetawatt.controller.model.series import Series
+from thetawatt.controller.model.site import Battery, Site
+from thetawatt.controller.model.store import MemoryStore
+from thetawatt.controller.model.timing import Timing
 
 ZONE = ZoneInfo("UTC")
 START_S = datetime(2025, 3, 3, tzinfo=ZONE).timestamp()
@@ -117,15 +123,21 @@ class ScriptedInverter:
 
 
 class Bench:
-    def __init__(self, device=WINDOW, prices=CHEAP_NOW, where=None, store=None, **pace):
-        options = {key: pace.pop(key) for key in ("dry_run", "meter") if key in pace}
+    def __init__(self, device=WINDOW, prices=CHEAP_NOW, where=None, store=None, **timing):
+        options = {key: timing.pop(key) for key in ("dry_run", "meter") if key in timing}
         self.clock = VirtualClock(START_S)
         self.inverter = ScriptedInverter(device)
         self.feeds = FixedFeeds(prices)
         self.store = store or MemoryStore()
-        self.pace = Pace(**({"tick_s": 5} | pace))
+        self.timing = Timing(**({"tick_s": 5} | timing))
         self.loop = ControlLoop(
-            where or site(), self.pace, self.inverter, self.feeds, self.store, self.clock, **options
+            where or site(),
+            self.timing,
+            self.inverter,
+            self.feeds,
+            self.store,
+            self.clock,
+            **options,
         )
 
     def misread(self, **values):
@@ -133,7 +145,7 @@ class Bench:
 
     async def run(self, duration_s=0):
         """At least one tick; returns the last."""
-        await self.loop.run(max(round(duration_s / self.pace.tick_s), 1))
+        await self.loop.run(max(round(duration_s / self.timing.tick_s), 1))
         return self.loop.latest
 
     @property

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from tests.controller.scripted import START_S, WINDOW, Bench, site
-from thetawatt.controller.device import Control, DeviceError, Reading
-from thetawatt.controller.forecast import FeedData
-from thetawatt.controller.status import FaultKind, Mode, State
+from thetawatt.controller.model.device import Control, DeviceError, Reading
+from thetawatt.controller.model.forecast import FeedData
+from thetawatt.controller.model.status import FaultKind, Mode, State
 
 
 async def charging(**options):

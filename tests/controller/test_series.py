@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thetawatt.controller.series import Series
+from thetawatt.controller.model.series import Series
 
 edges = st.sets(st.integers(1, 999), max_size=20).map(lambda x: np.array([0.0, *sorted(x), 1000]))
 

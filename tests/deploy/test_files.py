@@ -15,7 +15,7 @@ from tests.deploy.local_stack import SERVICES
 from tests.deploy.programs import DEPLOY, ROOT, program, succeed
 from thetawatt.adapters.monitor.snapshot import Action
 from thetawatt.config.loader import load_site
-from thetawatt.controller.status import State
+from thetawatt.controller.model.status import State
 
 COMPOSE_FILES = [ROOT / "compose.yaml", DEPLOY / "inverter/compose.yaml"]
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/thetawatt.json").read_text())

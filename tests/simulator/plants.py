@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from thetawatt.controller.series import SiteData
-from thetawatt.controller.site import Battery, Site
+from thetawatt.controller.model.series import SiteData
+from thetawatt.controller.model.site import Battery, Site
 from thetawatt.simulator.plant import IDEAL, Plant
 
 START_S = datetime(2025, 5, 5, tzinfo=UTC).timestamp()

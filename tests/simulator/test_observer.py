@@ -3,7 +3,7 @@
 import pytest
 
 from tests.simulator.plants import site_with, steady_plant
-from thetawatt.controller.site import Grid, Pv
+from thetawatt.controller.model.site import Grid, Pv
 from thetawatt.simulator.modbus.sunspec import SunSpecDevice
 from thetawatt.simulator.observer import Observer, Rule
 from thetawatt.simulator.plant import Order

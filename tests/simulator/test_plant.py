@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.simulator.plants import SITE, START_S, hourly, site_with, steady_plant
-from thetawatt.controller.site import Grid, Pv
+from thetawatt.controller.model.site import Grid, Pv
 from thetawatt.simulator.generated import generate_site_data, load_factor
 from thetawatt.simulator.plant import IDEAL, Order, Physics, Plant
 

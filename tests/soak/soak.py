@@ -18,7 +18,7 @@ from tests.simulator.plants import START_S
 from tests.soak.faults import faults_for
 from tests.system.rig import Rig
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind
+from thetawatt.controller.model.status import FaultKind
 from thetawatt.simulator.generated import generate_site_data
 
 DAY_S = 86_400

@@ -14,10 +14,10 @@ from thetawatt.adapters.mqtt.client import make_client
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
 from thetawatt.cli.service.parts import make_inverter
-from thetawatt.cli.site_model import pace_model, site_model
+from thetawatt.cli.site_model import site_model, timing_model
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.loop import ControlLoop
-from thetawatt.controller.status import State
+from thetawatt.controller.model.status import State
 from thetawatt.simulator.backtest.feeds import ReplayFeeds
 from thetawatt.simulator.modbus.huawei import HuaweiDevice
 from thetawatt.simulator.modbus.kostal import KostalDevice
@@ -81,13 +81,13 @@ class Rig:
         self.sections["battery"] = BATTERY | sections.get("battery", {})
         self.sections["control"] = {"tick_s": 10} | sections.get("control", {})
         settings = SiteFile.model_validate(self.sections | {"inverter": None})
-        self.site, self.pace = site_model(settings), pace_model(settings)
+        self.site, self.timing = site_model(settings), timing_model(settings)
         built = replace(self.site, battery=replace(self.site.battery, **dict(hardware)))
         self.plant = Plant(built, data, START_S, soc_percent)
         self.clock = LoopClock(START_S)
         self.feeds = ReplayFeeds(self.site, data, self.clock.now_s)
-        watchdog_s = 30 if style == "kostal" else self.pace.valid_s
-        self.observer = Observer(self.plant, self.site, watchdog_s, self.pace.tick_s + 2)
+        watchdog_s = 30 if style == "kostal" else self.timing.valid_s
+        self.observer = Observer(self.plant, self.site, watchdog_s, self.timing.tick_s + 2)
         self.loop = self.server = self.broker = None
         self._stack = AsyncExitStack()
         self._daemon = []
@@ -111,7 +111,7 @@ class Rig:
         link = settings.mqtt and MqttLink(settings.mqtt)
         self.inverter = make_inverter(settings, link, self.store, self.clock)
         jobs = [link.run()] if link else []
-        self.loop = _Loop(self.site, self.pace, self.inverter, self.feeds, self.store, self.clock)
+        self.loop = _Loop(self.site, self.timing, self.inverter, self.feeds, self.store, self.clock)
         self.loop.observers += [self, *self.also_observing]
         self._daemon = [asyncio.create_task(job) for job in (_control(self.loop, link), *jobs)]
 
@@ -162,7 +162,7 @@ class Rig:
             return True
         if wanted.max_kw < -_CLEAR_KW or wanted.min_kw > _CLEAR_KW:
             return order is not None and told_kw * wanted.power_kw > 0
-        if self.style == "huawei" and not self.pace.allow_without_watchdog:
+        if self.style == "huawei" and not self.timing.allow_without_watchdog:
             return True  # its hold would never expire, so it is left in its own mode
         blocked = wanted.max_kw <= 0 < net_kw - _CLEAR_KW or wanted.min_kw >= 0 > net_kw + _CLEAR_KW
         return not blocked or abs(told_kw) < _CLEAR_KW
@@ -184,7 +184,7 @@ class Rig:
         self.sections["inverter"] = {"profile": "mqtt"} | self.sections["inverter"]
         self.sections["mqtt"] = {"port": self.broker.port}
         settings = SiteFile.model_validate(self.sections)
-        period_s = max(self.pace.tick_s / 2, 1)
+        period_s = max(self.timing.tick_s / 2, 1)
         self.device = MqttDevice(self.plant, settings.mqtt_prefix, period_s=period_s)
         running = asyncio.create_task(self.device.run(make_client(settings.mqtt)))
         self._stack.push_async_callback(_cancel, [running])

@@ -15,7 +15,7 @@ from tests.system.situations import (
     states,
 )
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind, State
+from thetawatt.controller.model.status import FaultKind, State
 from thetawatt.simulator.faults import Link
 
 TOPIC = "thetawatt/home/battery"

@@ -13,7 +13,7 @@ from tests.system.situations import (
     powers_kw,
 )
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind, Mode
+from thetawatt.controller.model.status import FaultKind, Mode
 
 # The other two register maps show neither an outage nor the cells' own limits.
 telling_styles = pytest.mark.parametrize("style", ["sunspec-124", "sunspec-704", "mqtt"])

@@ -7,7 +7,7 @@ import pytest
 
 from tests.system.situations import charging, fault_kinds, states
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind, State
+from thetawatt.controller.model.status import FaultKind, State
 
 
 class RestlessFeeds:

@@ -16,7 +16,7 @@ from tests.system.situations import (
     states,
 )
 from tests.system.virtual_time import in_virtual_time
-from thetawatt.controller.status import FaultKind, Mode, State
+from thetawatt.controller.model.status import FaultKind, Mode, State
 from thetawatt.simulator.generated import generate_site_data
 
 DAY_S = 86_400

@@ -15,7 +15,7 @@ from ....config.price_services import (
     OctopusSource,
     TibberSource,
 )
-from ....controller.series import Series
+from ....controller.model.series import Series
 from ...readers import NotPublishedError, parse_series
 from ..feed import AHEAD_S, Columns, FeedError
 from ..http import Call

@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ....config.sources import HomeAssistantSource, Layout, UrlSource
-from ....controller.series import Series
+from ....controller.model.series import Series
 from ...readers import JsonMapping, Request, parse_series
 from ..feed import Columns, digest
 from ..http import Call

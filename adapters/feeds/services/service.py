@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from ....config.base import Secret
 from ....config.errors import InputError
-from ....controller.series import Series
+from ....controller.model.series import Series
 from ...readers import Reading, Request, parse_series
 from ...readers.columns import KINDS
 from ..feed import Columns, digest

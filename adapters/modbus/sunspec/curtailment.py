@@ -1,6 +1,6 @@
 """Turns PV down through the inverter's output limit, in model 123 or 704."""
 
-from ....controller.device import Command
+from ....controller.model.device import Command
 from ..driver import Save, Saved, Write
 from ..points import Point, Values
 from .models import Chain, Model

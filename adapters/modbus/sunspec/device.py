@@ -2,8 +2,8 @@
 
 from ....config.inverter import InverterSettings
 from ....config.profile import SunSpecSpec
-from ....controller.clock import Clock
-from ....controller.device import Capabilities, Command, Control, DeviceError, Reading
+from ....controller.model.clock import Clock
+from ....controller.model.device import Capabilities, Command, Control, DeviceError, Reading
 from ..driver import Saved, Write
 from ..points import Point, Values, kilowatts
 from ..reader import Reader

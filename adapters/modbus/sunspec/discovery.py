@@ -2,7 +2,7 @@
 
 import struct
 
-from ....controller.device import DeviceError
+from ....controller.model.device import DeviceError
 from ..link import Link, RefusedError, UnreachableError
 from .models import COMMON, Chain, Model
 

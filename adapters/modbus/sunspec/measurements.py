@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ....config.inverter import InverterSettings
-from ....controller.device import Reading
+from ....controller.model.device import Reading
 from ..link import Link
 from ..points import Point, Values, kilowatts
 from .discovery import read_text

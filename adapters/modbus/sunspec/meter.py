@@ -1,6 +1,6 @@
 """A SunSpec grid meter on a unit of its own."""
 
-from ....controller.device import DeviceError
+from ....controller.model.device import DeviceError
 from ..points import Point
 from ..reader import Reader
 from .discovery import Scanner

@@ -1,6 +1,6 @@
 """The two ways to steer a SunSpec battery: model 124's window and model 704's setpoint."""
 
-from ....controller.device import Command, Control, DeviceError
+from ....controller.model.device import Command, Control, DeviceError
 from ..driver import Save, Write
 from ..points import Point, Values, whole_steps
 from .models import Chain, Model

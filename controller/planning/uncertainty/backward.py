@@ -10,7 +10,7 @@ from math import ceil, floor, inf
 import numpy as np
 
 from ...compiled import inner_kernel, lean_kernel
-from ...series import Floats
+from ...model.series import Floats
 
 _WHOLE = 1e-9  # of a grid cell
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...forecast import Forecast
-from ...series import Floats
+from ...model.forecast import Forecast
+from ...model.series import Floats
 from ..costs import step_costs
 from ..horizon import Horizon, Terminal
 from .backward import expected_costs

@@ -7,8 +7,8 @@ from aiohttp.test_utils import TestServer
 from tests.adapters.feeds.services import CET, Services
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
 from thetawatt.config.loader import load_site
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.store import MemoryStore
 
 SITE = """
 timezone: Europe/Berlin

@@ -15,7 +15,7 @@ from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.config.errors import InputError
 from thetawatt.config.mqtt import MqttSettings
-from thetawatt.controller.series import Series
+from thetawatt.controller.model.series import Series
 
 WEEK = 168 * HOUR
 FIXED = "prices: {import: 0.3, export: 0.1}\n"

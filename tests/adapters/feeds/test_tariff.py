@@ -10,7 +10,7 @@ from tests.adapters.feeds.services import CET, HOUR, midnight
 from thetawatt.adapters.feeds.tariff import time_of_use, with_fees
 from thetawatt.config.errors import InputError
 from thetawatt.config.prices import TariffSettings
-from thetawatt.controller.series import Series
+from thetawatt.controller.model.series import Series
 
 RATES = [
     {"price": 0.5, "from": "16:00", "to": "21:00", "days": "weekdays", "months": "jun-sep"},

@@ -12,7 +12,7 @@ from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.config.site import SiteFile
-from thetawatt.controller.status import Mode
+from thetawatt.controller.model.status import Mode
 
 
 def settings(name="home", port=1883, **options):

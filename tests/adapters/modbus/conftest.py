@@ -3,9 +3,9 @@ import pytest
 from tests.adapters.modbus.server import Server
 from thetawatt.adapters.modbus import make_inverter, make_meter
 from thetawatt.config.inverter import InverterSettings, MeterSettings
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.site import Battery
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.site import Battery
+from thetawatt.controller.model.store import MemoryStore
 
 BATTERY = Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5)
 

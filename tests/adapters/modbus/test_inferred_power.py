@@ -17,7 +17,7 @@ from tests.adapters.modbus.sunspec_map import (
     storage,
 )
 from thetawatt.adapters.modbus.inferred_power import InferredPower
-from thetawatt.controller.device import Command
+from thetawatt.controller.model.device import Command
 
 SHAPES = {
     "124 alone": [storage()],

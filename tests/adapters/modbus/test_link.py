@@ -11,8 +11,8 @@ from tests.adapters.modbus.sunspec_map import window_device
 from thetawatt.adapters.modbus.link import Link
 from thetawatt.config.inverter import InverterSettings
 from thetawatt.config.profile import LinkSpec
-from thetawatt.controller.clock import SystemClock
-from thetawatt.controller.device import Command, DeviceError
+from thetawatt.controller.model.clock import SystemClock
+from thetawatt.controller.model.device import Command, DeviceError
 
 POWER, SOC, GRID = 1, 2, 3
 

@@ -8,9 +8,9 @@ from thetawatt.config.errors import InputError
 from thetawatt.config.inverter import PROFILE_FOLDER, InverterSettings, MeterSettings
 from thetawatt.config.loader import load_site, load_yaml
 from thetawatt.config.profile import Profile
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.device import Command, DeviceError
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.device import Command, DeviceError
+from thetawatt.controller.model.store import MemoryStore
 
 DOCS = Path(__file__).parents[3] / "docs"
 SITE = "timezone: UTC\nbattery: {capacity_kwh: 9, max_charge_kw: 5, max_discharge_kw: 5}\n"

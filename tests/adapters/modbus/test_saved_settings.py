@@ -6,8 +6,8 @@ import pytest
 from tests.adapters.modbus.server import HANG_UP
 from tests.adapters.modbus.sunspec_map import setpoint_device, window_device
 from tests.adapters.modbus.test_vendor_frames import CHARGE, DISCHARGE, HOLD, connect, high, writes
-from thetawatt.controller.device import DeviceError
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.device import DeviceError
+from thetawatt.controller.model.store import MemoryStore
 
 KEY = "modbus_saved_settings"
 

@@ -16,7 +16,7 @@ from tests.adapters.modbus.sunspec_map import (
     storage,
     window_device,
 )
-from thetawatt.controller.device import Command, Control, DeviceError
+from thetawatt.controller.model.device import Command, Control, DeviceError
 
 TIMER, MODE = {"InOutWRte_RvrtTms": 60}, {"StorCtl_Mod": 3}
 CHARGE, DISCHARGE = Command.forced(-2), Command.forced(1.5)

@@ -19,7 +19,7 @@ from tests.adapters.modbus.sunspec_map import (
     window_device,
 )
 from thetawatt.adapters.modbus.sunspec.models import LAYOUTS
-from thetawatt.controller.device import Command, Control, DeviceError
+from thetawatt.controller.model.device import Command, Control, DeviceError
 
 USUAL = pytest.approx((55.5, 1.2, -0.35, 3.0))
 

@@ -9,7 +9,7 @@ from tests.adapters.modbus.sunspec_map import SunSpecMap, common, inverter, modu
 from thetawatt.cli.service.parts import make_inverter, make_meter
 from thetawatt.config.inverter import MQTT_PROFILES, profile_names
 from thetawatt.config.site import SiteFile
-from thetawatt.controller.device import Command, Control, DeviceError
+from thetawatt.controller.model.device import Command, Control, DeviceError
 
 
 def high(number, code="i"):

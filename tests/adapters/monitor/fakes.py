@@ -5,12 +5,12 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from thetawatt.adapters.monitor.monitor import Monitor
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.decision import Decision, Measurement, PlannedStep
-from thetawatt.controller.device import Command, WriteCounts
-from thetawatt.controller.site import Battery, Site
-from thetawatt.controller.status import Fault, FaultKind, Mode, State, Tick
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.decision import Decision, Measurement, PlannedStep
+from thetawatt.controller.model.device import Command, WriteCounts
+from thetawatt.controller.model.site import Battery, Site
+from thetawatt.controller.model.status import Fault, FaultKind, Mode, State, Tick
+from thetawatt.controller.model.store import MemoryStore
 
 BERLIN = ZoneInfo("Europe/Berlin")
 SITE = Site(timezone=BERLIN, battery=Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5))

@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.adapters.monitor.fakes import COVERING, LOST, Watched
 from tests.deploy.programs import ROOT, program, succeed
 from thetawatt.adapters.monitor.metrics import SiteCollector
-from thetawatt.controller.decision import SolveReason
-from thetawatt.controller.forecast import FeedStatus
+from thetawatt.controller.model.decision import SolveReason
+from thetawatt.controller.model.forecast import FeedStatus
 
 ODD_NAME = 'Oma\'s "Häuschen" \\ {x="1"}'
 

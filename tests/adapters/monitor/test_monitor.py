@@ -2,8 +2,8 @@ import pytest
 
 from tests.adapters.monitor.fakes import LOST, Watched
 from thetawatt.adapters.monitor.snapshot import Action
-from thetawatt.controller.device import Command
-from thetawatt.controller.status import State
+from thetawatt.controller.model.device import Command
+from thetawatt.controller.model.status import State
 
 
 def test_health_follows_the_loop_and_the_inverter():

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.adapters.monitor.fakes import LOST, Watched, local_s
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.store import MemoryStore
 
 NOON_S = local_s("2024-05-06T12:00")
 

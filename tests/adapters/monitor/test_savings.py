@@ -9,9 +9,9 @@ from tests.adapters.monitor.fakes import COVERING, LOST, SITE, Watched, local_s
 from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.cli.demo.rig import assembled
 from thetawatt.cli.demo.scenario import make_scenario
-from thetawatt.controller.site import Grid
-from thetawatt.controller.status import State
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.site import Grid
+from thetawatt.controller.model.status import State
+from thetawatt.controller.model.store import MemoryStore
 
 AN_HOUR = 61  # ticks, a minute apart
 

@@ -5,8 +5,8 @@ import pytest
 from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.adapters.mqtt.inverter import MqttInverter
 from thetawatt.config.site import SiteFile
-from thetawatt.controller.clock import VirtualClock
-from thetawatt.controller.device import Command, Control, DeviceError
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.device import Command, Control, DeviceError
 
 STATE = "thetawatt/home/battery/state"
 

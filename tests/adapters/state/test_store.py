@@ -7,7 +7,7 @@ import pytest
 from thetawatt.adapters.state.locks import BusyError, lock_file, lock_name
 from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
 from thetawatt.config.errors import InputError
-from thetawatt.controller.store import HISTORY_LIMIT, Sample
+from thetawatt.controller.model.store import HISTORY_LIMIT, Sample
 
 
 @pytest.fixture

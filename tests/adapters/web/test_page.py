@@ -14,8 +14,8 @@ from tests.adapters.monitor.fakes import COVERING, LOST, Watched, local_s, plann
 from tests.adapters.web.browser import new_page, open_browser
 from thetawatt.adapters.web.assets import asset
 from thetawatt.adapters.web.server import WebServer
-from thetawatt.controller.forecast import FeedStatus
-from thetawatt.controller.status import State
+from thetawatt.controller.model.forecast import FeedStatus
+from thetawatt.controller.model.status import State
 
 # One browser serves the whole file, so its tests share an event loop.
 pytestmark = pytest.mark.asyncio(loop_scope="module")

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tests.controller.planning.rig import make_site
-from thetawatt.controller.decision import Measurement
-from thetawatt.controller.forecast import FeedData
 from thetawatt.controller.forecasting.forecaster import Forecaster
-from thetawatt.controller.series import Series
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.decision import Measurement
+from thetawatt.controller.model.forecast import FeedData
+from thetawatt.controller.model.series import Series
+from thetawatt.controller.model.store import MemoryStore
 
 HOUR, DAY = 3600.0, 86400.0
 BERLIN = "Europe/Berlin"

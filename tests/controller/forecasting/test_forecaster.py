@@ -19,8 +19,8 @@ from tests.controller.forecasting.houses import (
     sun,
     taught,
 )
-from thetawatt.controller.series import Series
-from thetawatt.controller.store import MemoryStore
+from thetawatt.controller.model.series import Series
+from thetawatt.controller.model.store import MemoryStore
 
 NOON = NOW + 12 * HOUR
 

@@ -13,8 +13,8 @@ from tests.controller.forecasting.houses import (
     sun,
     taught,
 )
-from thetawatt.controller.series import Series
-from thetawatt.controller.store import HISTORY_LIMIT, MemoryStore, Sample
+from thetawatt.controller.model.series import Series
+from thetawatt.controller.model.store import HISTORY_LIMIT, MemoryStore, Sample
 
 
 @pytest.fixture

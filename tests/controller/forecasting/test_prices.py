@@ -11,8 +11,8 @@ from tests.controller.forecasting.houses import (
     series,
     step,
 )
-from thetawatt.controller.forecast import FeedData
-from thetawatt.controller.series import Series
+from thetawatt.controller.model.forecast import FeedData
+from thetawatt.controller.model.series import Series
 
 FREE = Series.of([0], [4e9], [0.0])
 

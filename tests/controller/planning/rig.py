@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from thetawatt.controller.decision import Measurement
-from thetawatt.controller.forecast import Forecast
+from thetawatt.controller.model.decision import Measurement
+from thetawatt.controller.model.forecast import Forecast
+from thetawatt.controller.model.series import SiteData
+from thetawatt.controller.model.site import Battery, Grid, Pv, Site
+from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.planner import Planner
 from thetawatt.controller.safety.guard import vet
-from thetawatt.controller.series import SiteData
-from thetawatt.controller.site import Battery, Grid, Pv, Site
-from thetawatt.controller.store import MemoryStore
 
 HOUR = 3600.0
 MONDAY = datetime(2024, 5, 6, tzinfo=UTC).timestamp()

@@ -17,8 +17,8 @@ from tests.controller.planning.rig import (
     schedule_of,
     table,
 )
+from thetawatt.controller.model.site import DemandCharge, SocTarget
 from thetawatt.controller.planning.foresight import perfect_foresight
-from thetawatt.controller.site import DemandCharge, SocTarget
 
 SOC = 50.0
 BY_SEVEN = (SocTarget(soc_percent=80, by=time(7)),)

@@ -15,10 +15,10 @@ from tests.controller.planning.rig import (
     random_day,
     reading,
 )
+from thetawatt.controller.model.site import DemandCharge, SocTarget
+from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.foresight import perfect_foresight
 from thetawatt.controller.planning.planner import Planner
-from thetawatt.controller.site import DemandCharge, SocTarget
-from thetawatt.controller.store import MemoryStore
 
 CHOICES = {
     "max_charge_kw": [5, 5, 0.5, 0],

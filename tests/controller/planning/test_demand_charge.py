@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.controller.planning.rig import MONDAY, make_site, run, table
+from thetawatt.controller.model.site import DemandCharge
+from thetawatt.controller.model.store import MemoryStore, Sample
 from thetawatt.controller.planning.peak_level import unavoidable_kw
-from thetawatt.controller.site import DemandCharge
-from thetawatt.controller.store import MemoryStore, Sample
 
 CHEAP_THEN_DEAR = table([0.1, 0.4, 0.4, 0.4], load=[1, 4, 4, 4])
 

@@ -17,8 +17,8 @@ from tests.controller.planning.rig import (
     schedule_of,
     table,
 )
+from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.planner import Planner
-from thetawatt.controller.store import MemoryStore
 
 SEESAW = [0.3, 0.29, 0.2, 0.6, 0.1, 0.6, 0.6, 0.1, 0.6, 0.6]
 with_and_without_spread = pytest.mark.parametrize("scenarios", [0, 2])

@@ -17,9 +17,9 @@ from tests.controller.planning.rig import (
     run,
     table,
 )
-from thetawatt.controller.decision import SolveReason
+from thetawatt.controller.model.decision import SolveReason
+from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.planner import Planner, warm_up
-from thetawatt.controller.store import MemoryStore
 
 # The battery fills in the cheap hours and empties in the dear ones, which ends θ₀'s reach.
 PRICES = [0.3, 0.3, 0.1, 0.1, 0.1, 0.5, 0.5, 0.5, 0.5, 0.1, 0.1, 0.1, 0.5, 0.5, 0.5, 0.3]

@@ -15,9 +15,9 @@ from tests.controller.planning.rig import (
     schedule_of,
     table,
 )
+from thetawatt.controller.model.site import SocTarget
+from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.planner import Planner
-from thetawatt.controller.site import SocTarget
-from thetawatt.controller.store import MemoryStore
 
 with_and_without_spread = pytest.mark.parametrize("scenarios", [0, 2])
 

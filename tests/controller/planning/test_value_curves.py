@@ -6,9 +6,9 @@ import pytest
 
 from tests.controller.planning.rig import HOUR, MONDAY, forecast_of, make_site, random_day, table
 from tests.oracle import optimum
+from thetawatt.controller.model.site import SocTarget
 from thetawatt.controller.planning.horizon import build_horizon
 from thetawatt.controller.planning.uncertainty import REBUILD_S, value_curves
-from thetawatt.controller.site import SocTarget
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.controller.scripted import measurement, site
-from thetawatt.controller.device import Command
+from thetawatt.controller.model.device import Command
+from thetawatt.controller.model.site import Grid, Pv
 from thetawatt.controller.safety.guard import vet
-from thetawatt.controller.site import Grid, Pv
 
 OPEN = Command.window(-5, 5, 1)
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from tests.controller.scripted import SETPOINT, Bench, site
-from thetawatt.controller.decision import Decision
-from thetawatt.controller.device import Command, Reading
-from thetawatt.controller.site import Grid, Pv
+from thetawatt.controller.model.decision import Decision
+from thetawatt.controller.model.device import Command, Reading
+from thetawatt.controller.model.site import Grid, Pv
 
 HYBRID = site(Grid(max_import_kw=5), Pv(curtail=True, shared_ac_limit_kw=7))
 

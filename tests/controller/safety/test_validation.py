@@ -4,7 +4,7 @@ from math import inf, nan
 import pytest
 
 from tests.controller.scripted import site
-from thetawatt.controller.device import Reading
+from thetawatt.controller.model.device import Reading
 from thetawatt.controller.safety.validation import UntrustedError, Validator
 
 GOOD = Reading(soc_percent=64, battery_kw=1, grid_kw=0.5, pv_kw=2)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 
 from tests.controller.scripted import SETPOINT, WINDOW, Bench, site
-from thetawatt.controller.decision import Decision
-from thetawatt.controller.device import Command
-from thetawatt.controller.site import Grid
-from thetawatt.controller.status import FaultKind, Mode, State
+from thetawatt.controller.model.decision import Decision
+from thetawatt.controller.model.device import Command
+from thetawatt.controller.model.site import Grid
+from thetawatt.controller.model.status import FaultKind, Mode, State
 
 FLASH_SETPOINT = replace(SETPOINT, flash_backed=True)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.controller.planning.rig import make_site, table
-from thetawatt.controller.site import DemandCharge
+from thetawatt.controller.model.site import DemandCharge
 from thetawatt.simulator.backtest import bills
 
 

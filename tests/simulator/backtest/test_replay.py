@@ -8,7 +8,7 @@ import pytest
 from tests.controller.forecasting.houses import BERLIN, DAY, at
 from tests.controller.planning.rig import make_site
 from thetawatt.adapters.readers import read_site_data
-from thetawatt.controller.site import DemandCharge, SocTarget
+from thetawatt.controller.model.site import DemandCharge, SocTarget
 from thetawatt.simulator.backtest.feeds import ReplayFeeds
 from thetawatt.simulator.backtest.replay import replay, run_backtest
 from thetawatt.simulator.generated import generate_site_data

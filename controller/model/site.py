@@ -37,6 +37,7 @@ class Battery:
     targets: tuple[SocTarget, ...] = ()
     deadlines: tuple[tuple[float, float], ...] = ()  # one-off targets, as (time_s, soc_percent)
     full_charge_every_days: float | None = None  # "full" is `max_soc_percent`
+    phase: int | None = None  # 1 to 3; None is balanced over all three
 
     @property
     def floor_percent(self) -> float:
@@ -67,6 +68,7 @@ class DemandCharge:
 class Grid:
     max_import_kw: float = inf
     max_export_kw: float = inf  # the inverter clips PV that would pass it
+    max_phase_kw: float = inf  # the fuse on each phase, in either direction
     demand_charge: DemandCharge | None = None
 
 

@@ -19,10 +19,12 @@ class Reading:
     battery_kw: float | None = None
     grid_kw: float | None = None
     pv_kw: float | None = None
+    phase_kw: tuple[float, ...] = ()  # grid power on L1, L2 and L3, where the meter gives them
     age_s: float = 0.0  # of the oldest of SoC, battery and grid power
     source: str = "the device"  # where that oldest value comes from, for messages
     max_charge_kw: float | None = None  # what the battery accepts now, such as when cold
     max_discharge_kw: float | None = None
+    reserve_soc_percent: float | None = None  # the device's own floor, as set in its app
     grid_up: bool = True
     # False when the device's own registers show that our last command or release is not in
     # force: it rebooted, its watchdog ran out, or someone else wrote to it.
@@ -69,6 +71,8 @@ class Control(StrEnum):
     WINDOW = "window"  # any window; it follows its own meter
     SETPOINT = "setpoint"  # forced powers only, where zero holds
     EITHER = "either"  # unknown: it gets both the window and a fresh `power_kw`
+    LIMIT = "limit"  # self-consumption with a cap on discharge: a window of [-P, cap]
+    MODES = "modes"  # no powers: it forces at its own full power, holds, or blocks one direction
     NONE = "none"  # read-only
 
 
@@ -79,13 +83,18 @@ class Capabilities:
     has_watchdog: bool
     watchdog_s: float | None = None  # the device's own timeout, where we cannot set it
     flash_backed: bool = True  # a change of power wears flash memory, or may do
-    blocks_discharge: bool = False  # a setpoint device that also takes a window of [-P, 0]
+    blocks_discharge: bool = False  # with setpoints or modes, it also takes a window of [-P, 0]
+    blocks_charge: bool = False  # likewise [0, P]
+    can_hold: bool = True
+    can_force_charge: bool = True
     can_force_discharge: bool = True
     can_curtail: bool = False
     hold_expires: bool = True  # False where the watchdog does not end a hold or a block
     needs_every_tick: bool = False  # what it is sent depends on load or PV, so apply each tick
     rated_charge_kw: float | None = None
     rated_discharge_kw: float | None = None
+    rated_capacity_kwh: float | None = None
+    most_flash_writes: int = 8  # that one `apply`, `release` or `restore` can cost
     notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`
 
 
@@ -102,16 +111,24 @@ class WriteCounts:
         return self.flash + self.volatile + self.keep_alive
 
 
-class Inverter(Protocol):
-    """A battery inverter. Calls never overlap, may be cancelled, and fail with `DeviceError`."""
+class Sensor(Protocol):
+    """Anything that is read, such as a grid meter or a PV inverter. Fails with `DeviceError`."""
+
+    async def read(self) -> Reading:
+        """Holds only what this device measures. A sensor alone connects when it has to."""
+
+    async def close(self) -> None:
+        """Disconnect without writing. Never fails."""
+
+
+class Actuator(Protocol):
+    """Anything that is steered. Calls never overlap, may be cancelled, and raise `DeviceError`."""
 
     @property
     def writes(self) -> WriteCounts: ...
 
     async def open(self) -> Capabilities:
         """Connect and identify, without writing. Called again after every failure."""
-
-    async def read(self) -> Reading: ...
 
     async def apply(self, command: Command, valid_s: float) -> None:
         """Put a command in force for `valid_s`, and read it back.
@@ -128,14 +145,6 @@ class Inverter(Protocol):
     async def restore(self) -> None:
         """Release, and put back every saved setting, also those that an earlier run saved."""
 
-    async def close(self) -> None:
-        """Disconnect without writing. Never fails."""
 
-
-class Meter(Protocol):
-    """A separate grid meter. Its reading holds `grid_kw` and `age_s`."""
-
-    async def read(self) -> Reading:
-        """Connects when it has to."""
-
-    async def close(self) -> None: ...
+class Inverter(Sensor, Actuator, Protocol):
+    """A battery inverter, which is both read and steered."""

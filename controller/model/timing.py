@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Pace:
+class Timing:
     tick_s: float = 1.0
     stale_after_s: float = 30.0
     watchdog_s: float | None = None
