@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from math import inf
@@ -47,6 +48,7 @@ class ControlLoop:
         dry_run: bool = False,
     ) -> None:
         self.observers: list[Observer] = []
+        self.connections: list[Callable[[], str | None]] = []  # each gives its problem, if any
         self.latest: Tick | None = None
         self._controls = Controls(site, store, clock)
         self.decider = Decider(self._controls.site, store, executor)
@@ -131,6 +133,8 @@ class ControlLoop:
         if self._store.error:
             faults[FaultKind.STORAGE] = self._store.error
         faults |= self._driver.faults
+        if problems := [problem for ask in self.connections if (problem := ask())]:
+            faults[FaultKind.CONNECTION] = problems[0]
         self.latest = Tick(
             time_s=self._clock.now_s(),
             state=self._state(decision, faults),

@@ -75,9 +75,10 @@ class SiteService:
             self._history = None
         monitor = Monitor(loop, self._store)
         loop.observers += [monitor, ChangeLog(loop)]
-        if self._link:
-            self._side_tasks.append(self._keep_running("MQTT", self._link.run))
-            bridge = Bridge(self.settings, loop, monitor, self._link, self._shared.clock)
+        if link := self._link:
+            loop.connections.append(lambda: link.problem)
+            self._side_tasks.append(self._keep_running("MQTT", link.run))
+            bridge = Bridge(self.settings, loop, monitor, link, self._shared.clock)
             self._side_tasks.append(self._keep_running("publishing", bridge.run))
 
         async def fetch() -> None:

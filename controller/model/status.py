@@ -22,6 +22,7 @@ class FaultKind(StrEnum):
     WRITE_BUDGET = "write_budget"
     NO_CONTROL = "no_control"  # read-only, or no watchdog and forcing is not allowed
     STORAGE = "storage"
+    CONNECTION = "connection"  # to a service beside the control, such as the MQTT broker
     INTERNAL = "internal"
 
 

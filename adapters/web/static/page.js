@@ -23,6 +23,7 @@ const FAULTS = {
   write_failed: "A command was refused",
   write_budget: "Today’s write budget is spent",
   no_control: "The battery cannot be commanded",
+  connection: "A connection is down",
   storage: "Nothing is being saved to disk",
 };
 
