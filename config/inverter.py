@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from .base import BadKeyError, Port, Section, plain_key
 
 # Listed rather than named in code, so that a new inverter is only a new file.
-PROFILE_FOLDER = Path(__file__).resolve().parents[1] / "adapters" / "modbus" / "profiles"
+PROFILE_FOLDER = Path(__file__).resolve().parents[1] / "adapters" / "devices" / "profiles"
 MQTT_PROFILES = ("mqtt", "victron-mqtt")
 
 UnitId = Annotated[int, Field(ge=0, le=255)]

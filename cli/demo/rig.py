@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from ...adapters.modbus import make_inverter
+from ...adapters.devices import make_inverter
 from ...config.inverter import InverterSettings
 from ...controller.loop import ControlLoop
 from ...controller.model.clock import VirtualClock

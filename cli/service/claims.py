@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ...adapters import modbus
+from ...adapters import devices
 from ...adapters.state.locks import BusyError, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
 from ...config.errors import InputError
@@ -35,7 +35,7 @@ def _address(site: SiteFile) -> str | None:
     if site.inverter is None:
         return None
     if site.inverter.is_modbus:
-        return modbus.address_of(site.inverter)
+        return devices.address_of(site.inverter)
     assert site.mqtt is not None
     topic = site.mqtt.command.topic if site.mqtt.command else site.mqtt_prefix
     return f"{topic} on {site.mqtt.host}:{site.mqtt.broker_port}"

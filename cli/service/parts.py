@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
-from ...adapters import modbus
+from ...adapters import devices
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
@@ -42,7 +42,7 @@ def make_inverter(
     if settings.inverter.is_modbus:
         meter = settings.meter if _shares_its_line(settings) else None
         battery = site_model(settings).battery
-        return modbus.make_inverter(settings.inverter, store, clock, battery, meter)
+        return devices.make_inverter(settings.inverter, store, clock, battery, meter)
     assert link is not None
     return MqttInverter(settings, link, clock)
 
@@ -52,7 +52,7 @@ def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Senso
     if settings.meter is None or _shares_its_line(settings):
         return None
     if settings.meter.is_modbus:
-        return modbus.make_meter(settings.meter, clock)
+        return devices.make_meter(settings.meter, clock)
     assert link is not None
     assert settings.mqtt is not None
     sources = {"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}
@@ -61,7 +61,7 @@ def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Senso
 
 def _shares_its_line(settings: SiteFile) -> bool:
     inverter, meter = settings.inverter, settings.meter
-    return inverter is not None and meter is not None and modbus.share_a_line(inverter, meter)
+    return inverter is not None and meter is not None and devices.share_a_line(inverter, meter)
 
 
 @asynccontextmanager

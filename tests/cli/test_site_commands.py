@@ -14,7 +14,7 @@ import yaml
 from click.testing import CliRunner
 
 from tests.system.processes import write_site
-from thetawatt.adapters.modbus import make_inverter
+from thetawatt.adapters.devices import make_inverter
 from thetawatt.cli.main import main
 from thetawatt.cli.service.parts import visiting
 from thetawatt.cli.site_model import site_model

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.adapters.modbus.server import Server
-from tests.adapters.modbus.sunspec_map import window_device
-from tests.adapters.modbus.test_vendor_frames import VENDORS, table
+from tests.adapters.devices.server import Server
+from tests.adapters.devices.sunspec_map import window_device
+from tests.adapters.devices.test_vendor_frames import VENDORS, table
 from tests.adapters.mqtt.test_inverter import STATE, Wire
 from tests.cli.test_site_commands import PRICES, thetawatt
 from tests.system.processes import write_site

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from thetawatt.adapters.devices import make_inverter
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
-from thetawatt.adapters.modbus import make_inverter
 from thetawatt.config.loader import load_site
 
 DOCS = Path(__file__).parents[3] / "docs"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.adapters.feeds.services import CET, HOUR, TOKEN, midnight, spot
+from thetawatt.adapters.devices import make_inverter
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
-from thetawatt.adapters.modbus import make_inverter
 from thetawatt.cli.site_model import site_model
 from thetawatt.controller.loop import ControlLoop
 from thetawatt.controller.model.series import SiteData

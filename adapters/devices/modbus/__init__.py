@@ -1,0 +1,1 @@
+"""Devices on Modbus, over TCP or a serial line."""

@@ -1,0 +1,62 @@
+import pytest
+
+from tests.adapters.devices.server import Server
+from thetawatt.adapters.devices import make_inverter, make_meter
+from thetawatt.config.inverter import InverterSettings, MeterSettings
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.site import Battery
+from thetawatt.controller.model.store import MemoryStore
+
+BATTERY = Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5)
+
+
+class Bench:
+    """One server, and adapters that share a store as successive runs of the daemon do."""
+
+    def __init__(self):
+        self.clock, self.store = VirtualClock(0), MemoryStore()
+        self._servers, self._devices = [], []
+
+    async def serve(self, holding, inputs=None, rtu=False):
+        self.server = await Server(holding, inputs, rtu).start()
+        self._servers.append(self.server)
+        return self.server
+
+    def inverter(self, profile="sunspec", **keys):
+        settings = InverterSettings(profile=profile, **self._address(keys))
+        self._devices.append(make_inverter(settings, self.store, self.clock, BATTERY))
+        return self._devices[-1]
+
+    def meter(self, profile="sunspec", **keys):
+        settings = MeterSettings(profile=profile, **self._address(keys))
+        self._devices.append(make_meter(settings, self.clock))
+        return self._devices[-1]
+
+    async def open(self, profile="sunspec", **keys):
+        inverter = self.inverter(profile, **keys)
+        self.capabilities = await inverter.open()
+        self.server.take()
+        return inverter
+
+    async def sunspec(self, device, *rules, **keys):
+        await self.serve({1: device.registers})
+        self.server.rules += rules
+        return await self.open(**keys)
+
+    async def close(self):
+        for device in self._devices:
+            await device.close()
+        for server in self._servers:
+            await server.stop()
+
+    def _address(self, keys):
+        if "serial_port" in keys:
+            return keys
+        return {"host": "127.0.0.1", "port": self.server.port} | keys
+
+
+@pytest.fixture
+async def bench():
+    bench = Bench()
+    yield bench
+    await bench.close()
