@@ -69,6 +69,12 @@ class TariffSettings(GeneralSources):
         """The settings of the source that was chosen."""
         return getattr(self, given(self, _SOURCES))  # type: ignore[no-any-return]
 
+    @property
+    def has_fees(self) -> bool:
+        """Whether anything is added to the source's price."""
+        added = self.add, self.add_by_time, self.tax_percent, self.add_after_tax
+        return any(added) or self.multiply_by != 1
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given(self, _SOURCES)

@@ -8,8 +8,6 @@ import numpy as np
 
 from ...config.base import Section
 from ...config.errors import InputError
-from ...config.periods import Period
-from ...config.prices import PriceSettings, TariffSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.forecast import FeedData, FeedStatus
@@ -22,7 +20,7 @@ from .fetcher import Fetcher
 from .history import read_history
 from .services.service import Use
 from .sources import FeedMaker
-from .tariff import time_of_use, total, with_fees
+from .tariff import tariffs_of, time_of_use, total, with_fees
 
 _LOOK_EVERY_S = 2.0
 _COLUMNS = "import_price", "export_price", "load_kw", "pv_kw"
@@ -49,7 +47,7 @@ class SiteFeeds:
         self._built_s = -math.inf
         self._tasks: dict[Feed, asyncio.Task[None]] = {}
         self._closed = False
-        self._tariffs = _tariffs(settings.prices)
+        self._tariffs = tariffs_of(settings.prices)
         settings.refuse_cents()
         context = Context(settings.name, self._zone, clock, store, self._invalidate)
         self._sources = self._open(FeedMaker(context, bus, fetcher or Fetcher(), self._start))
@@ -165,19 +163,3 @@ _NO_PRICE = {
     "export_price": "prices.export: is missing; give what export earns, such as 0.08, "
     "{same_source: true}, or 0 if it is unpaid",
 }
-
-_Source = Section | tuple[Period, ...]
-
-
-def _tariffs(prices: PriceSettings) -> dict[str, tuple[_Source, TariffSettings]]:
-    """The source and the fees of each price that the site file sets."""
-    tariffs: dict[str, tuple[_Source, TariffSettings]] = {}
-    for column, tariff in (("import_price", prices.import_), ("export_price", prices.export)):
-        if tariff:
-            source = tariff.source
-            if isinstance(source, bool):
-                source = tariffs["import_price"][0]
-            elif isinstance(source, float | int):
-                source = (Period(price=source),)
-            tariffs[column] = source, tariff
-    return tariffs

@@ -6,11 +6,28 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ...config.base import Section
 from ...config.periods import Period, applying, change_times
-from ...config.prices import TariffSettings
+from ...config.prices import PriceSettings, TariffSettings
 from ...controller.model.series import Series
 
 _DAY_S = 86_400
+
+PriceSource = Section | tuple[Period, ...]
+
+
+def tariffs_of(prices: PriceSettings) -> dict[str, tuple[PriceSource, TariffSettings]]:
+    """The source and the fees of each price that the site file sets."""
+    tariffs: dict[str, tuple[PriceSource, TariffSettings]] = {}
+    for column, tariff in (("import_price", prices.import_), ("export_price", prices.export)):
+        if tariff:
+            source = tariff.source
+            if isinstance(source, bool):
+                source = tariffs["import_price"][0]
+            elif isinstance(source, float | int):
+                source = (Period(price=source),)
+            tariffs[column] = source, tariff
+    return tariffs
 
 
 def with_fees(source: Series, tariff: TariffSettings, zone: ZoneInfo) -> Series:
