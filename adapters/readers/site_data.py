@@ -48,7 +48,7 @@ def parse_site_data(
     }
     if any(np.isnan(values).any() for values in means.values()):
         raise table.header_error("its counters cover different times; fill in their empty cells")
-    return SiteData(edges_s, **means)
+    return SiteData(edges_s, skipped=(), **means)
 
 
 def read_site_columns(path: Path, request: Request) -> dict[str, Series]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -92,23 +92,40 @@ class Series:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SiteData:
-    """A site's prices, load and PV on common steps, with no gaps."""
+    """A site's prices, load and PV on common steps."""
 
     edges_s: Floats
     import_price: Floats
     export_price: Floats
     load_kw: Floats
     pv_kw: Floats
+    skipped: tuple[int, ...] = ()
+    """Rows that each stand for a long gap, and hold zeros. A battery rests through them."""
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1
 
+    @property
+    def known(self) -> NDArray[np.bool_]:
+        """For each row, whether it holds data."""
+        known = np.ones(len(self), np.bool_)
+        known[list(self.skipped)] = False
+        return known
+
     def series(self, column: Floats) -> Series:
         """One of this table's columns, with its times."""
-        return Series(self.edges_s[:-1], self.edges_s[1:], column)
+        rows = self.known if self.skipped else slice(None)
+        return Series(self.edges_s[:-1][rows], self.edges_s[1:][rows], column[rows])
 
     def rows(self, first: int, last: int) -> SiteData:
         """Rows `first` up to but not including `last`."""
         part = slice(first, last)
-        columns = self.import_price, self.export_price, self.load_kw, self.pv_kw
-        return SiteData(self.edges_s[first : last + 1], *(column[part] for column in columns))
+        return replace(
+            self,
+            edges_s=self.edges_s[first : last + 1],
+            import_price=self.import_price[part],
+            export_price=self.export_price[part],
+            load_kw=self.load_kw[part],
+            pv_kw=self.pv_kw[part],
+            skipped=tuple(row - first for row in self.skipped if first <= row < last),
+        )

@@ -1,5 +1,6 @@
 """What a battery's powers cost on a site's tariff, and the strategies to compare against."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -28,8 +29,18 @@ def self_consumption(site: Site, data: SiteData, soc_percent: float) -> Trace:
 
 def foresight(site: Site, data: SiteData, soc_percent: float) -> Trace:
     """The best that a controller which knew every row in advance could do."""
-    best = perfect_foresight(site, data, soc_percent)
+    best = perfect_foresight(site, _closed_in_gaps(data), soc_percent)
     return trace_of(site, data, soc_percent, best.battery_kw, best.pv_limit_kw)
+
+
+def _closed_in_gaps(data: SiteData) -> SiteData:
+    """Prices at which no trade pays, in the rows that are skipped."""
+    steep = 10 * (1 + np.abs([data.import_price, data.export_price]).max())
+    return replace(
+        data,
+        import_price=np.where(data.known, data.import_price, steep),
+        export_price=np.where(data.known, data.export_price, -steep),
+    )
 
 
 def trace_of(

@@ -61,6 +61,9 @@ def replay(
     pv_limit_kw = np.full(len(rows), np.inf)
     for row, (load_kw, pv_kw) in enumerate(zip(loads_kw, pvs_kw, strict=True)):
         time_s, step_s = edges_s[row], edges_s[row + 1] - edges_s[row]
+        if row in rows.skipped:
+            battery_kw[row], theta[row], power_kw = 0.0, np.nan, 0.0
+            continue
         now = Measurement(
             time_s=time_s,
             step_s=step_s,

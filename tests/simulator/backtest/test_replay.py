@@ -124,3 +124,19 @@ def test_real_years_keep_their_share_of_the_ideal_saving(
     # The reference came from a fine grid, so the exact bill is a little lower.
     assert foresight - 0.5 < result.foresight.bill <= foresight
     assert result.share(result.thetawatt) >= least_share
+
+
+@pytest.mark.parametrize("rules", [{}, EVERY_RULE], ids=["plain", "every rule"])
+def test_every_battery_rests_through_a_skipped_gap(rules):
+    whole, kept = house(6), np.r_[:59, 87:144]
+    names = "import_price", "export_price", "load_kw", "pv_kw"
+    columns = {name: np.where(kept == 58, 0.0, getattr(whole, name)[kept]) for name in names}
+    data = replace(whole, edges_s=whole.edges_s[np.r_[kept, 144]], skipped=(58,), **columns)
+    result = run_backtest(make_site(BERLIN, **rules), data, range(24, len(data)), 50)
+    assert result.data.skipped == (34,)
+    for name, trace in result.traces.items():
+        assert trace.cost[34] == 0
+        # Foresight still meets a target that falls within the gap.
+        assert trace.battery_kw[34] == 0 or (rules and name == "foresight")
+    assert result.foresight.bill < result.thetawatt.bill < result.no_battery.bill
+    assert np.isfinite(result.theta[35:]).all()
