@@ -14,6 +14,7 @@ MAX_JSON_DEPTH = 64
 
 _ESCAPE = re.compile(r"\\.", re.DOTALL)
 _INDEX = re.compile(r"-?[0-9]{1,9}")
+_LAST_FILTER = re.compile(r"(.*)\[([^\[\]!=]+)(!?)=([^\[\]]*)\](.*)")
 
 
 class PathError(InputError):
@@ -62,10 +63,17 @@ def _too_deep(text: str) -> bool:
 def lookup(document: Any, path: str) -> Any:
     """The value at a path such as `data.homes.0.price` or `data.homes[0].price`.
 
-    The empty path is the document itself. A key may contain dots.
+    The empty path is the document itself. A key may contain dots, and `*` is an object's only key.
+    `[unit=kWh]` and `[unit!=kWh]` keep some of a list's records.
     """
     if isinstance(document, dict) and path in document:
         return document[path]
+    if match := _LAST_FILTER.fullmatch(path):
+        before, key, negated, wanted, after = match.groups()
+        records = lookup(document, before) or []
+        if not isinstance(records, list):
+            raise PathError(f"nothing at `{path}`: `{before}` is not a list; correct the path")
+        return lookup([r for r in records if has_value(r, key, wanted) != bool(negated)], after)
     parts = [part for part in path.replace("[", ".").replace("]", "").split(".") if part]
     node, done = document, 0
     while done < len(parts):
@@ -77,12 +85,23 @@ def lookup(document: Any, path: str) -> Any:
     return node
 
 
+def has_value(record: Any, path: str, wanted: str) -> bool:
+    """Whether it has this value there, in any letter case. A missing one is `null`."""
+    try:
+        value = lookup(record, path)
+    except PathError:
+        value = None
+    return ("null" if value is None else str(value)).casefold() == wanted.casefold()
+
+
 def _step(node: Any, parts: list[str]) -> tuple[Any, int] | None:
     """The child that the first parts name, and how many parts that took."""
     if isinstance(node, dict):
         for count in range(1, len(parts) + 1):
             if (key := ".".join(parts[:count])) in node:
                 return node[key], count
+        if parts[0] == "*" and len(node) == 1:
+            return next(iter(node.values())), 1
     elif isinstance(node, list) and _INDEX.fullmatch(parts[0]):
         index = int(parts[0])
         return (node[index], 1) if -len(node) <= index < len(node) else None

@@ -1,13 +1,15 @@
 """Sources that can carry any one series: a URL, a Home Assistant sensor, a topic or a file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import time
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from .base import BadKeyError, Secret, Section, SitePath
+from .base import BadKeyError, ClockTime, Secret, Section, SitePath
+from .timezones import known_timezone
 
 
 def _web_address(url: str) -> str:
@@ -71,17 +73,79 @@ Topic = Annotated[str, AfterValidator(_topic)]
 Identifier = Annotated[str, matching(r"[\w-]{1,64}", "an id of letters, digits and hyphens")]
 
 
-class MappingSettings(Section):
-    """Where times and values lie in a JSON document, as paths such as `data.prices`."""
+def _one_or_more(value: Any) -> Any:
+    """A single text stays as it is, since stored prices are found by their settings."""
+    if isinstance(value, str | int):
+        return value
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= 10:
+        raise ValueError("must be one entry, or a list of up to 10")
+    return tuple(map(str, value))
 
-    records: str = ""
-    """The list of records, or an object of `time: value`; by default the whole document."""
+
+def several(value: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else value
+
+
+def _regular_expression(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"is not a regular expression: {error}; correct it") from None
+    return pattern
+
+
+def _label_value(text: str) -> str:
+    if not re.fullmatch(r"-?\d+(\.\d+)?|\$\{\w+\}", text):
+        raise ValueError("must be a number, such as 0.16")
+    return text
+
+
+OneOrMore = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more)]
+Pattern = Annotated[str, AfterValidator(_regular_expression)]
+Timezone = Annotated[str, AfterValidator(known_timezone)]
+
+
+class MappingSettings(Section):
+    """Where times and values lie in a document, as paths such as `data.prices[area=NO1]`."""
+
+    records: OneOrMore = ""
+    """The list of records, or an object of `time: value`, or several; by default the document."""
     start: str | None = None
-    """A record's start: ISO 8601, or Unix seconds or milliseconds. `start`, if `end` is unset."""
+    """A record's start: ISO 8601, or Unix seconds or milliseconds. `start`, if no time is set."""
     end: str | None = None
     """A record's end. Give `start`, `end` or both."""
-    value: str = "value"
-    """A record's value."""
+    value: OneOrMore = "value"
+    """A record's value. Several are added up."""
+    minutes: float | None = Field(None, gt=0, le=1440, repr=False)
+    """How long a record lasts; by default until the next."""
+    day: str | None = Field(None, repr=False)
+    """Instead of `start`: a record's date. The records of a day share it equally."""
+    period: str | None = Field(None, repr=False)
+    """A record's number within its `day`, from 1; by default its place in the list."""
+    day_starts: ClockTime = Field(time(0), repr=False)
+    """When a `day` begins."""
+    timezone: Timezone | None = Field(None, repr=False)
+    """The zone of dates and of times with no offset; by default the site's."""
+    labels: dict[str, Annotated[str, AfterValidator(_label_value)]] = Field(
+        default_factory=dict, repr=False
+    )
+    """The number that each value stands for, such as `{RED: 0.65}`. Others are gaps."""
+    pattern: Pattern | None = Field(None, repr=False)
+    """For text that is not JSON: a regular expression. Each match is a record of named groups."""
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """Stored series are found by this text, so the keys with `repr=False` show only if set."""
+        for name, field in type(self).model_fields.items():
+            if field.repr or name in self.model_fields_set:
+                yield name, getattr(self, name)
+
+    @model_validator(mode="after")
+    def _one_kind_of_time(self) -> Self:
+        if self.day and (self.start or self.end):
+            raise BadKeyError("day", "replaces start and end; keep one or the other")
+        if self.period and not self.day:
+            raise BadKeyError("period", "counts within a day; add `day`, the path to the date")
+        return self
 
 
 class Layout(Section):
@@ -91,7 +155,8 @@ class Layout(Section):
     unit: str | None = None
     """The values' unit, such as EUR/MWh, ct/kWh or W, where the document names none."""
     select: dict[str, str] = Field(default_factory=dict)
-    """Choices within the document, as for `thetawatt read --select`, such as `{area: SE3}`."""
+    """Choices as for `thetawatt read --select`, such as `{area: SE3}`. With a mapping, the values
+    that a record must have."""
 
     @model_validator(mode="after")
     def _mapping_has_unit(self) -> Self:
@@ -121,11 +186,17 @@ class UrlSource(Layout):
         return self
 
 
+def _entity_ids(entity: str | tuple[str, ...]) -> str | tuple[str, ...]:
+    if not all(re.fullmatch(r"\w+\.\w+", one, re.ASCII) for one in several(entity)):
+        raise ValueError("must be an entity id, such as sensor.nordpool")
+    return entity
+
+
 class HomeAssistantSource(Layout):
     """A sensor whose attributes hold a series. A list of times and values needs no mapping."""
 
-    entity: Annotated[str, matching(r"\w+\.\w+", "an entity id, such as sensor.nordpool")]
-    """The entity id."""
+    entity: Annotated[OneOrMore, AfterValidator(_entity_ids)]
+    """The entity id, or a list, such as today's and tomorrow's. Of two, the first counts."""
     token: Secret
     """A long-lived access token."""
     base_url: BaseUrl = "http://homeassistant.local:8123"

@@ -2,11 +2,10 @@
 
 from .formats import parse_series, read_series
 from .plausibility import site_size_kw
-from .request import JsonMapping, NotPublishedError, Reading, Request, ServiceError
+from .request import NotPublishedError, Reading, Request, ServiceError
 from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
 
 __all__ = [
-    "JsonMapping",
     "NotPublishedError",
     "Reading",
     "Request",

@@ -13,9 +13,9 @@ from .entsoe_xml import read_entsoe_xml
 from .mapped_json import read_mapped
 from .payload import as_text, is_json, load_json, read_file
 from .plain_table import read_plain
-from .records import find, has_times, not_published, records_at
-from .request import Kind, Reading, Request, ServiceError
-from .source import Source, listed, quoted
+from .records import has_times, not_published, records_at, refuse_error_reply
+from .request import Kind, Reading, Request
+from .source import Source, listed
 from .table import Table
 from .units import Unit, requested_unit
 
@@ -51,18 +51,6 @@ _TABLE_FORMATS: tuple[
     ("NYISO", "price", market_exports.is_nyiso, market_exports.read_nyiso),
     ("Home Assistant history", None, history_export.is_history, history_export.read_history),
 )
-_ERROR_PATHS = (
-    "errors.0.message",
-    "message.text",
-    "response_status.message",
-    "reason",
-    "detail.0.msg",
-    "detail",
-    "error.message",
-    "message",
-    "error",
-    "title",
-)
 
 
 def read_series(path: Path, request: Request) -> Reading:
@@ -86,7 +74,7 @@ def _parse(source: Source, data: str | bytes) -> Reading:
     requested_unit(source)
     text = as_text(source, data)
     if request.mapping:
-        name, found = "JSON", read_mapped(source, load_json(source, text), request.mapping)
+        name, found = "JSON", read_mapped(source, text, request.mapping)
     elif text.lstrip().startswith("<"):
         _check_kind(source, name := "ENTSO-E", "price")
         found = read_entsoe_xml(source, text)
@@ -125,10 +113,7 @@ def _read_json(source: Source, document: Any) -> tuple[str, _Found]:
     timed = [key for key in lists if has_times(document[key] if key else document)]
     if timed:
         return _read_table(records_at(source, document, source.pick("records", timed)))
-    for path in _ERROR_PATHS:
-        if isinstance(message := find(document, path), str) and message:
-            cause = f"the service answered with an error: {quoted(message, 300)}"
-            raise ServiceError(f"{source.origin}: {cause}; check the request, or try later")
+    refuse_error_reply(source, document)
     raise source.error(
         f"this JSON is from no service that is known (it has {listed(lists) or 'nothing'}); "
         'give a list such as [{"time": "2024-05-06T13:00:00Z", "price": 0.21}]'

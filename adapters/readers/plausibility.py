@@ -23,6 +23,14 @@ _POWER_OVER_SITE = 20.0
 _ANY_SITE_KW = 100.0
 
 
+def highest_price(currency: str | None, timezone: str) -> float:
+    """Per kWh, by the currency, or else by the place. Where neither tells, that of any currency."""
+    level = price_level(timezone)
+    return min(
+        _CEILINGS.get(currency, np.inf) if currency else level.peak if level else np.inf, 1e5
+    )
+
+
 def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
     """Naming the currency lifts the limit to what its markets can reach."""
     sizes = np.abs(prices.values)

@@ -9,13 +9,25 @@ from ..json_path import PathError, lookup
 from .headers import time_role
 from .intervals import intervals
 from .numbers import parse_numbers
-from .request import NotPublishedError
+from .request import NotPublishedError, ServiceError
 from .source import Source, quoted
 from .stamps import Times, keyed_times
 from .table import Table, from_records
 from .units import Unit
 
 _DURATION = re.compile(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,4})M)?)?")
+_ERROR_PATHS = (
+    "errors.0.message",
+    "message.text",
+    "response_status.message",
+    "reason",
+    "detail.0.msg",
+    "detail",
+    "error.message",
+    "message",
+    "error",
+    "title",
+)
 
 
 def find(document: Any, path: str) -> Any:
@@ -39,6 +51,14 @@ def has_times(records: Any) -> bool:
 def not_published(source: Source) -> NotPublishedError:
     cause = "it holds no data, which may not be published yet"
     return NotPublishedError(f"{source.origin}: {cause}; try later, or check the date and area")
+
+
+def refuse_error_reply(source: Source, document: Any) -> None:
+    """For a document that lacks what was asked: raises the service's own message, if it has one."""
+    for path in _ERROR_PATHS:
+        if isinstance(message := find(document, path), str) and message:
+            cause = f"the service answered with an error: {quoted(message, 300)}"
+            raise ServiceError(f"{source.origin}: {cause}; check the request, or try later")
 
 
 def records_at(source: Source, document: Any, *paths: str) -> Table:

@@ -7,6 +7,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from ...config.errors import InputError
+from ...config.sources import MappingSettings
 from ...controller.model.series import Series
 
 Kind = Literal["price", "pv", "load"]
@@ -18,16 +19,6 @@ class NotPublishedError(InputError):
 
 class ServiceError(InputError):
     """The payload is the service's own error message."""
-
-
-@dataclass(frozen=True, slots=True)
-class JsonMapping:
-    """Where a series sits in any JSON: a dotted path to the list, then paths within a record."""
-
-    records: str = ""
-    start: str | None = "start"
-    end: str | None = None
-    value: str = "value"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +35,9 @@ class Request:
     """The size of the site, against which load and PV are checked."""
     open_end_s: float | None = None
     """When a rate that has no end stops."""
-    mapping: JsonMapping | None = None
+    mapping: MappingSettings | None = None
+    multiply_by: float = 1.0
+    """The factor that the site file puts on the prices afterwards."""
     from_site_file: bool = False
     """Cures then name settings, rather than the options of `read`."""
 

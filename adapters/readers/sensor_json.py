@@ -2,15 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...controller.model.series import Series
 from .headers import time_role
+from .plausibility import highest_price
 from .records import find, has_times, records_at, series_of, stamped
 from .request import ServiceError
-from .source import Source, listed
+from .source import Source, listed, quoted
+from .table import from_records
 from .units import Unit, parse_unit, split_name, stated_unit
 
 # Of a sensor's several lists, the first of these is read.
-_LISTS = ("raw_today", "prices_today", "today_interval_prices", "prices", "detailedForecast")
+_LISTS = (
+    *("raw_today", "prices_today", "today_interval_prices", "prices", "detailedForecast"),
+    *("rates", "forecasts"),
+)
+_OWN_TIMES = {"start", "end", "start_time", "end_time"}
 _FIELDS = (
     *("value", "price", "total", "price_per_kwh", "per_kwh", "value_inc_vat"),
     *("price_ct_per_kwh", "pv_estimate"),
@@ -28,28 +36,54 @@ def read_sensor(source: Source, document: Any) -> tuple[Series, Unit]:
         raise ServiceError(f"{source.origin}: the sensor is unavailable; check its integration")
     inner = document.get("attributes")
     attributes = inner if isinstance(inner, dict) else document
-    table = records_at(source, attributes, *_lists(source, attributes))
+    if lists := _lists(source, attributes):
+        table = records_at(source, attributes, *lists)
+    else:
+        stamps_only = {key: cell for key, cell in attributes.items() if key in _OWN_TIMES}
+        table = from_records(source, [stamps_only | {"value": document.get("state")}])
     # Amber's `date` is only the day, and stands before its `start_time`.
     stamps = sorted(filter(time_role, table.names), key=lambda name: time_role(name) == "date")
     start = next((name for name in stamps if time_role(name) != "end"), None)
     end = next((name for name in stamps if time_role(name) == "end"), None)
     name = source.pick("field", [name for name in table.names if name not in stamps], *_FIELDS)
     times = stamped(table, start if start or end else "start", end)
-    return series_of(table, name, times, stated_unit(source, _unit_text(source, attributes, name)))
+    series, unit = series_of(
+        table, name, times, stated_unit(source, _unit_text(source, attributes, name))
+    )
+    if source.request.kind == "price":
+        _refuse_other_scale(source, name, float(np.median(np.abs(series.values))), unit)
+    return series, unit
+
+
+def _refuse_other_scale(source: Source, name: str, typical: float, unit: Unit) -> None:
+    """The unit is that of the sensor's state, and its list need not be in it."""
+    price = typical * min(abs(source.request.multiply_by), 1)
+    if price > highest_price(unit.currency, str(source.request.timezone)):
+        raise source.error(
+            f"{quoted(name)} comes to {price:g} per kWh, so the list is not in the sensor's unit; "
+            "scale it with multiply_by in the site file, such as 0.01 for cents "
+            "or 0.0000001 for Zonneplan"
+        )
 
 
 def _lists(source: Source, attributes: dict[str, Any]) -> list[str]:
-    """The attribute that holds the series, and its twin for tomorrow."""
+    """The attribute that holds the series, and its twin for tomorrow.
+
+    None for a sensor whose state is the value of one step, with that step's times beside it.
+    """
     timed = [
         key
         for key, value in attributes.items()
         if (has_times(value) or (key in _LISTS and not value))
         and not ("tomorrow" in key and key.replace("tomorrow", "today") in attributes)
     ]
+    if not timed and len(attributes.keys() & _OWN_TIMES) == 2:
+        return []
     if not timed:
         raise source.error(
             f"the sensor lists no times and values: it has {listed(attributes) or 'nothing'}; "
-            "use one that has a list such as `raw_today`, or map it as any other JSON"
+            "use one that has a list such as `raw_today`. For the built-in Nord Pool, Tibber, "
+            "EnergyZero or easyEnergy, use a source such as home_assistant_nordpool"
         )
     key = source.pick("records", timed, *_LISTS)
     return list(dict.fromkeys([key, key.replace("today", "tomorrow")]))

@@ -3,7 +3,11 @@
 from datetime import UTC
 from typing import Any
 
-from ...controller.model.series import Series
+import numpy as np
+
+from ...controller.model.series import Floats, Series
+from .intervals import intervals
+from .numbers import parse_numbers
 from .records import find, first_record_has, not_published, records_at, series_of, stamped
 from .source import Source
 from .stamps import Times
@@ -11,6 +15,7 @@ from .table import from_columns
 from .units import Unit, stated_unit
 
 _NORD_POOL_LISTS = ("multiAreaEntries", "multiIndexEntries")
+_KRONER_PER_EURO = 7.46038  # the central rate, to which the krone is pegged
 
 
 def is_nord_pool(document: Any) -> bool:
@@ -84,4 +89,16 @@ def read_energi_data_service(source: Source, document: Any) -> tuple[Series, Uni
         times = Times(start_s, start_s + 3600)
     else:
         times = stamped(table, "TimeUTC", None, UTC)
-    return series_of(table, name, times, stated_unit(source, f"{name[-3:]}/MWh"))
+    values = parse_numbers(table, name).values
+    if name == fields.get("DKK") and "EUR" in fields and np.isnan(values).any():
+        values = _kroner_from_euros(source, values, parse_numbers(table, fields["EUR"]).values)
+    unit = stated_unit(source, f"{name[-3:]}/MWh")
+    return intervals(table, name, times, values).converted(unit).series(), unit
+
+
+def _kroner_from_euros(source: Source, kroner: Floats, euros: Floats) -> Floats:
+    """Days with no exchange rate, such as weekends, may be priced in euros alone."""
+    both = ~np.isnan(kroner) & (np.abs(euros) > 1)
+    rate = float(np.median(kroner[both] / euros[both])) if both.any() else _KRONER_PER_EURO
+    source.notes.append(f"where DKK is missing, took EUR at {rate:.4f}")
+    return np.where(np.isnan(kroner), euros * rate, kroner)

@@ -49,3 +49,13 @@ def test_bad_json_is_refused_with_its_cause(data, expected):
 
 def test_brackets_in_text_are_not_nesting():
     assert parse_json(b'["\\"' + b"[" * 100 + b'"]', "topic") == ['"' + "[" * 100]
+
+
+def test_a_path_can_keep_some_of_a_lists_records():
+    rows = [{"unit": "m", "v": 1, "on": True}, {"unit": "kWh", "v": 2}, {"unit": "kWh", "on": True}]
+    document = {"homes": {"My home": rows}}
+    assert lookup(document, "homes.*[unit=kwh].0.v") == 2
+    assert lookup(rows, "[unit!=m][on=true]") == rows[2:]
+    assert lookup(rows, "[on=null]") == rows[1:2]
+    with pytest.raises(PathError, match="not a list"):
+        lookup(document, "homes[unit=m]")

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ....config.sources import HomeAssistantSource, Layout, UrlSource
 from ....controller.model.series import Series
-from ...readers import JsonMapping, Request, parse_series
+from ...readers import Request, parse_series
 from ..feed import Columns, digest
 from ..http import Call
 from ..limits import Limit
@@ -19,13 +19,8 @@ _SHORTEST_KEY = 12  # a part of an address that is this long may be a secret
 
 def request_for(layout: Layout, use: Use) -> Request:
     """How to read a document that the site file describes."""
-    mapping = None
-    if paths := layout.mapping:
-        start = paths.start or (None if paths.end else "start")
-        mapping = JsonMapping(paths.records, start, paths.end, paths.value)
-    return replace(
-        use.request, select=layout.select, unit=layout.unit, mapping=mapping, from_site_file=True
-    )
+    choices = {"select": layout.select, "unit": layout.unit, "mapping": layout.mapping}
+    return replace(use.request, from_site_file=True, **choices)  # type: ignore[arg-type]
 
 
 class AnyUrl(Service):

@@ -56,3 +56,14 @@ def test_a_solar_sensors_list_is_not_in_the_unit_of_its_daily_total():
 
 def test_an_unavailable_sensor_says_so():
     assert "the sensor is unavailable" in refusal(state("EUR/kWh", "unavailable"))
+
+
+def test_a_list_in_another_scale_than_the_state_is_refused_unless_the_site_file_scales_it():
+    records = [{"datetime": start, "electricity_price": 2_345_678} for start in (T0, T1)]
+    sensor = state("€/kWh", forecast=records)
+    assert "multiply_by" in refusal(sensor)
+    assert len(read(sensor, multiply_by=1e-7)) == 2
+
+
+def test_a_state_with_its_own_times_is_one_step():
+    assert_series(read(state("$/kWh", "0.31", **amber(T0, T1, 0.31))), T0, 60, [0.31])

@@ -2,7 +2,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from thetawatt.adapters.readers import JsonMapping, NotPublishedError, ServiceError
+from thetawatt.adapters.readers import NotPublishedError, ServiceError
+from thetawatt.config.sources import MappingSettings
 
 from .helpers import assert_series, at, minutes, read, reading, refusal
 from .samples import (
@@ -21,6 +22,7 @@ from .samples import (
     tibber_home,
 )
 
+REGIONS = [(T0, 12, "North"), (T0, 1, "South"), (T1, -3, "North"), (T1, 2, "South")]
 ELSEWHERE = ZoneInfo("Asia/Tokyo")
 
 
@@ -168,19 +170,71 @@ def test_a_sensor_with_no_unit_needs_one():
     [
         (
             {"a": {"b": [{"t": T0, "p": {"net": 12}}, {"t": T1, "p": {"net": "-3"}}]}},
-            JsonMapping("a.b", "t", None, "p.net"),
+            {"records": "a.b", "start": "t", "value": "p.net"},
         ),
-        ([[(UNIX + 3600) * 1000, 12], [(UNIX + 7200) * 1000, -3]], JsonMapping("", None, "0", "1")),
-        ({"t": [UNIX, UNIX + 3600], "u": [T1, T2], "v": [12, -3]}, JsonMapping("", "t", "u", "v")),
-        ({"prices": {T0: 12, T1: -3}}, JsonMapping("prices")),
+        ([[(UNIX + 3600) * 1000, 12], [(UNIX + 7200) * 1000, -3]], {"end": "0", "value": "1"}),
+        (
+            {"t": [UNIX, UNIX + 3600], "u": [T1, T2], "v": [12, -3]},
+            {"start": "t", "end": "u", "value": "v"},
+        ),
+        ({"prices": {T0: 12, T1: -3}}, {"records": "prices"}),
+        (
+            {"today": [{"start": T0, "value": 12}], "tomorrow": [{"start": T1, "value": -3}]},
+            {"records": ["today", "tomorrow", "later"]},
+        ),
+        (
+            [{"start": t, "net": v, "tax": 2} for t, v in ((T0, 10), (T1, -5))],
+            {"value": ["net", "tax"]},
+        ),
+        (
+            {"v": [{"start": t, "value": v, "geo": g} for t, v, g in REGIONS]},
+            {"records": "v[geo=north]"},
+        ),
+        (
+            [{"d": "03/02/2025", "n": n, "value": v} for n, v in ((2, 12), (3, -3))],
+            {"day": "d", "period": "n", "minutes": 60, "timezone": "Europe/Berlin"},
+        ),
+        (
+            "3 Feb 2025, hour 0: low\n3 Feb 2025, hour 1: free\n3 Feb 2025, hour 2: ?",
+            {
+                "pattern": r"(?P<date>.*), hour (?P<hour>\d+): (?P<value>.+)",
+                "start": "{date} {hour}:00",
+                "timezone": "UTC",
+                "labels": {"LOW": 12, "FREE": -3},
+            },
+        ),
     ],
 )
 def test_any_json_is_read_by_a_mapping(document, mapping):
-    assert_series(read(document, mapping=mapping, unit="ct/kWh"), T0, 60, [0.12, -0.03])
+    assert_series(
+        read(document, mapping=MappingSettings(**mapping), unit="ct/kWh"), T0, 60, [0.12, -0.03]
+    )
+
+
+def test_select_keeps_some_of_a_mappings_records():
+    document = [{"start": t, "value": v, "geo": g} for t, v, g in REGIONS]
+    options = {"mapping": MappingSettings(), "unit": "ct/kWh"}
+    assert_series(read(document, select={"geo": "North"}, **options), T0, 60, [0.12, -0.03])
+    assert "has 'North', 'South'" in refusal(document, select={"geo": "West"}, **options)
+
+
+def test_a_day_whose_records_make_no_usual_step_is_refused():
+    document = [{"day": "2025-02-03", "value": 1}] * 23
+    mapping = MappingSettings(day="day", timezone="UTC")
+    assert "has 23 records" in refusal(document, mapping=mapping, unit="ct/kWh")
+
+
+@pytest.mark.parametrize(("friday_kroner", "rate"), [(750, 7.5), (None, 7.46038)])
+def test_danish_prices_that_are_only_in_euros_are_converted(friday_kroner, rate):
+    records = [
+        {"TimeUTC": t[:-1], "DayAheadPriceDKK": kroner, "DayAheadPriceEUR": euros}
+        for t, kroner, euros in ((T0, friday_kroner, 100), (T1, None, 200))
+    ]
+    assert_series(read({"records": records}), T0, 60, [rate / 10, rate / 5])
 
 
 def test_a_wrong_mapping_lists_the_keys_that_are_there():
-    message = refusal([{"start": T0, "cost": 1}], mapping=JsonMapping(), unit="EUR/kWh")
+    message = refusal([{"start": T0, "cost": 1}], mapping=MappingSettings(), unit="EUR/kWh")
     assert "record 1: nothing at `value`" in message
     assert "'start', 'cost'" in message
-    assert "needs a unit" in refusal([{"start": T0, "value": 1}], mapping=JsonMapping())
+    assert "needs a unit" in refusal([{"start": T0, "value": 1}], mapping=MappingSettings())
