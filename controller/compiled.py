@@ -1,19 +1,21 @@
 """The decorators that compile this project's numeric kernels.
 
-Numba's cache notices a change only in the kernel's own file, so keep a kernel and the kernels
-that it calls in one file.
+Numba's cache notices a change only in the kernel's own file. Here it also notices one in the file
+of an inner kernel that was imported by name.
 """
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast, get_args, get_type_hints
+from zlib import crc32
 
 import numba
 import numpy as np
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALARS = {int: numba.int64, float: numba.float64}
@@ -98,6 +100,7 @@ def _compile(function: _Function, **options: bool) -> _Function:
     compiled: Any
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
+        _watch_imports(compiled, function)
     except RuntimeError:
         # Neither the package nor the home folder is writable. A shared temporary folder is no
         # substitute, as the cache is executable code: compile at each start instead.
@@ -105,6 +108,19 @@ def _compile(function: _Function, **options: bool) -> _Function:
     if compiled is not function:
         compiled.compile = _without_collection()(compiled.compile)
     return cast(_Function, compiled)
+
+
+def _watch_imports(compiled: Any, function: Callable[..., Any]) -> None:
+    """Add the files of the kernels that the function's module imported to its cache's stamp."""
+    kernels = (value for value in function.__globals__.values() if is_jitted(value))
+    files = {kernel.py_func.__code__.co_filename for kernel in kernels}
+    files.discard(function.__code__.co_filename)
+    if files and compiled is not function:
+        index = compiled._cache._cache_file
+        index._source_stamp = (
+            index._source_stamp,
+            [crc32(Path(f).read_bytes()) for f in sorted(files)],
+        )
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
+_LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+
 
 def shaped_case(*, low, high, edges, slopes, terminal_edges, terminal_slopes, **storage):
     """The JSON form of the arguments of `shaped_problem`, with its end segments stretched."""
@@ -57,9 +59,20 @@ def energy_limits(case):
     return low, high
 
 
+def each_store(case):
+    """The stores of a shared case, each as a case of its own at no cost."""
+    free = dict.fromkeys(("alpha", "beta"), np.zeros(step_count(case))) | {"kind": "quadratic"}
+    pairs = zip(case["storages"], case["terminals"], strict=True)
+    return [{"storage": storage, "cost": free, "terminal": end} for storage, end in pairs]
+
+
 def cost_of(case, powers, slack=1e-8):
     """The cost of a plan, which must be feasible."""
     powers = np.asarray(powers, float)
+    if "storages" in case:
+        own = [cost_of(*pair, slack) for pair in zip(each_store(case), powers, strict=True)]
+        totals = enumerate(powers.sum(axis=0))
+        return sum(own) + float(sum(_step_curve(case["cost"], t).cost(p) for t, p in totals))
     assert powers.shape == (step_count(case),)
     assert (powers <= storage_of(case, "discharge_limit") + slack).all()
     assert (powers >= -storage_of(case, "charge_limit") - slack).all()
@@ -73,7 +86,7 @@ def cost_of(case, powers, slack=1e-8):
 
 def optimum(case):
     """The least cost, to about 1e-8; with quadratic costs, to about 1e-7."""
-    model = Model(case)
+    model = SharedModel(case) if "storages" in case else Model(case)
     solver = model.highs(mip_rel_gap=0.0, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-9)
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
     solver.setOptionValue("dual_feasibility_tolerance", 1e-9)
@@ -143,8 +156,7 @@ class Model:
                 self._first_row, self._first_low = len(self.rows), -charge[0]
             self.rows.append((total, total, columns, [1.0, *gains, *[-1.0] * len(energy)]))
             energy = [closing]
-        lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
-        parts, _ = self._add_curve(_terminal_curve(case["terminal"]), low[-1], high[-1], lossless)
+        parts, _ = self._add_curve(_terminal_curve(case["terminal"]), low[-1], high[-1], _LOSSLESS)
         self.rows.append((low[-1], low[-1], [*energy, *parts], [1.0, *[-1.0] * len(parts)]))
 
     def first_power(self, values):
@@ -190,6 +202,61 @@ class Model:
         for column in self.binaries:
             solver.changeColIntegrality(column, highspy.HighsVarType.kInteger)
         return solver
+
+
+class SharedModel(Model):
+    """Several stores. Each has a column to charge, to discharge and to hold, in each step it can.
+
+    A binary keeps the first two apart wherever the price can be negative. `wears` may give each
+    store a cost for discharging.
+    """
+
+    def __post_init__(self):
+        stores, steps = each_store(self.case), step_count(self.case)
+        curves = [_step_curve(self.case["cost"], t) for t in range(steps)]
+        least = -sum(storage_of(store, "charge_limit") for store in stores)
+        most = sum(storage_of(store, "discharge_limit") for store in stores)
+        ends = [curve.pieces(*limits) for curve, *limits in zip(curves, least, most, strict=True)]
+        negative = [
+            (slopes + curve.bend * (end - start) > 0).any()
+            for curve, (start, end, slopes) in zip(curves, ends, strict=True)
+        ]
+        flows = [{} for _ in curves]  # column: its sign in the sum of powers
+        for store, wear in zip(stores, self.case.get("wears", [0.0] * len(stores)), strict=True):
+            self._add_store(store, wear, flows, negative)
+        for curve, low, high, flow in zip(curves, least, most, flows, strict=True):
+            parts, _ = self._add_curve(curve, low, high, _LOSSLESS)
+            if flow:
+                self.rows.append(
+                    (low, low, [*flow, *parts], [*flow.values(), *[-1.0] * len(parts)])
+                )
+
+    def _add_store(self, store, wear, flows, negative):
+        storage, (low, high), held = store["storage"], energy_limits(store), None
+        limits = storage_of(store, "charge_limit"), storage_of(store, "discharge_limit")
+        uses = -storage["charge_efficiency"], 1 / storage["discharge_efficiency"]
+        for t, pair in enumerate(zip(*limits, strict=True)):
+            row = {}
+            for limit, sign, use in zip(pair, (-1.0, 1.0), uses, strict=True):
+                if limit > 0:
+                    row[len(self.columns)], flows[t][len(self.columns)] = use, sign
+                    self.columns.append((wear * (sign > 0), 0.0, limit))
+            if not row and held is not None:
+                _, floor, ceiling = self.columns[held]
+                self.columns[held] = (0.0, max(floor, low[t]), min(ceiling, high[t]))
+                continue
+            if len(row) == 2 and negative[t]:
+                self.binaries.append(gate := len(self.columns))
+                self.columns.append((0.0, 0.0, 1.0))
+                self.rows.append((-np.inf, 0.0, [gate - 2, gate], [1.0, -pair[0]]))
+                self.rows.append((-np.inf, pair[1], [gate - 1, gate], [1.0, pair[1]]))
+            opening = storage["initial"] if held is None else 0.0
+            row |= {len(self.columns): 1.0} | ({} if held is None else {held: -1.0})
+            self.rows.append((opening, opening, list(row), list(row.values())))
+            held = len(self.columns)
+            self.columns.append((0.0, low[t], high[t]))
+        parts, _ = self._add_curve(_terminal_curve(store["terminal"]), low[-1], high[-1], _LOSSLESS)
+        self.rows.append((low[-1], low[-1], [held, *parts], [1.0, *[-1.0] * len(parts)]))
 
 
 def _gain(case, power):

@@ -48,6 +48,38 @@ def oversized(seed):
     return case | {"storage": case["storage"] | {"initial": 500.0, "max": 1000.0}}
 
 
+def street(seed, stores, steps=144, kind="dynamic", penalty=10.0):
+    """Homes behind one connection. A third of the stores are cars, and the import limit binds.
+
+    The limit is 3 kW plus 0.6 kW a store, or the homes' own load where that is more. Each unit
+    past it costs `penalty`.
+    """
+    rng = np.random.default_rng([seed, stores])
+    tariff, hours = home(seed, steps, kind)["cost"], 0.25
+    cars = max(1, round(stores / 3))
+    load = (stores - cars) * tariff["net_load"]
+    storages, terminals = [], []
+    for i in range(stores):
+        if i < stores - cars:
+            capacity = rng.uniform(5, 15)
+            limit, efficiency = rng.uniform(2.5, 6) * hours, rng.uniform(0.9, 0.97)
+            storages.append(_storage(rng.uniform(0, capacity), capacity, limit, efficiency))
+            terminals.append({"kind": "linear", "value": 0.15})
+        else:
+            stay = rng.integers(steps // 5, steps // 2)
+            arrives, limit = rng.integers(steps - stay), np.zeros(steps)
+            limit[arrives : arrives + stay] = rng.choice([3.7, 7.4, 11]) * hours
+            need = rng.uniform(0.2, 0.6) * min(limit.sum(), stay * 4 * hours)
+            car = {"charge_limit": limit, "discharge_limit": 0.0}
+            storages.append(_storage(0, need, 0, 0.92) | car)
+            terminals.append({"kind": "linear", "value": 0.0, "at_least": need})
+    most = np.maximum(load, (3 + 0.6 * stores) * hours)
+    far = np.full(steps, 20.0 * stores)
+    prices = np.full(steps, penalty), tariff["import_price"], tariff["export_price"]
+    cost = {"kind": "piecewise", "edges": np.c_[-far, load - most, load, far]}
+    return {"storages": storages, "cost": cost | {"slopes": -np.c_[prices]}, "terminals": terminals}
+
+
 def dispatch(seed, steps, segments):
     """The paper's economic dispatch: a random supply curve in each step."""
     rng = np.random.default_rng([seed, steps, segments])

@@ -30,6 +30,7 @@ _MARKS = {
 def command(cases: BinaryIO, whole: bool, bounded: bool) -> None:
     """Solve bare problems, one JSON line in and one out. Give - to read standard input.
 
+    A case with `storages` and `terminals` has several stores behind one connection.
     A bad case prints its id and an error, the others are still solved, and the exit code is 2.
     """
     name = getattr(cases, "name", "<stdin>")
@@ -40,7 +41,9 @@ def command(cases: BinaryIO, whole: bool, bounded: bool) -> None:
         try:
             case = _decode(line)
             answer["id"] = _identity(case)
-            answer |= _answer(Problem.from_dict(case), whole, bounded)
+            answer |= (
+                _shared_answer(case, whole) if _is_shared(case) else _answer(case, whole, bounded)
+            )
         except ValueError as error:
             bad += 1
             answer["error"] = f"{place}: {error}"
@@ -122,7 +125,32 @@ def _identity(case: Any) -> Any:
     return identity
 
 
-def _answer(problem: Problem, whole: bool, bounded: bool) -> dict[str, Any]:
+def _is_shared(case: Any) -> bool:
+    return (
+        isinstance(case, dict)
+        and "storage" not in case
+        and bool({"storages", "terminals"} & {*case})
+    )
+
+
+def _shared_answer(case: Any, whole: bool) -> dict[str, Any]:
+    from ...controller import SharedProblem
+
+    steps = plan(SharedProblem.from_dict(case))
+    answer: dict[str, Any] = {
+        "theta": steps.theta.tolist(),
+        "power": steps.powers[:, 0].tolist(),
+        "relaxed": steps.relaxed,
+        "objective": steps.objective,
+        "lower_bound": steps.lower_bound,
+    }
+    for name in ("powers", "energies", "thetas", "prices") if whole else ():
+        answer[name] = getattr(steps, name).tolist()
+    return answer
+
+
+def _answer(case: Any, whole: bool, bounded: bool) -> dict[str, Any]:
+    problem = Problem.from_dict(case)
     steps = plan(problem) if whole else None
     first = steps.first if steps else solve(problem)
     answer: dict[str, Any] = {

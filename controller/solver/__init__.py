@@ -1,4 +1,4 @@
-"""Optimal control of one store of energy: a dual search, and exact dynamic programming."""
+"""Optimal control of stores of energy: a dual search, and exact dynamic programming."""
 
 from .parts import (
     FunctionCost,
@@ -11,7 +11,7 @@ from .parts import (
     TariffCost,
 )
 from .problem import Problem, bounds, plan, shaped_problem, solve, warm_up
-from .results import Bounds, Plan, Solution
+from .results import Bounds, Plan, SharedPlan, Solution
 
 __all__ = [
     "Bounds",
@@ -23,6 +23,7 @@ __all__ = [
     "Problem",
     "QuadraticCost",
     "QuadraticTerminal",
+    "SharedPlan",
     "Solution",
     "Storage",
     "TariffCost",

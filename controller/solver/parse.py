@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, cast
 
 from .checks import shown
 from .parts import (
@@ -28,14 +28,28 @@ _TERMINALS = {
 
 
 def parse(case: object) -> tuple[Storage, Cost, Terminal]:
-    """The three parts. An unknown key is refused, since a misspelt one would change the answer."""
+    """The three parts of a problem with one store."""
+    given = parts(case, _PARTS)
+    return storage(given["storage"]), cost(given["cost"]), terminal(given["terminal"])
+
+
+def parts(case: object, names: tuple[str, ...]) -> dict[str, Any]:
+    """A case's parts. An unknown key is refused, since a misspelt one would change the answer."""
     given = _object(case, "a problem")
-    _check_keys(given, "", _PARTS, (*_PARTS, "id", "expect"))
-    return (
-        _part(Storage, _object(given["storage"], "storage"), "storage"),
-        _part_of_kind(_COSTS, given["cost"], "cost"),
-        _part_of_kind(_TERMINALS, given["terminal"], "terminal"),
-    )
+    _check_keys(given, "", names, (*names, "id", "expect"))
+    return given
+
+
+def storage(value: object) -> Storage:
+    return cast(Storage, _part(Storage, _object(value, "storage"), "storage"))
+
+
+def cost(value: object) -> Cost:
+    return cast(Cost, _part_of_kind(_COSTS, value, "cost"))
+
+
+def terminal(value: object) -> Terminal:
+    return cast(Terminal, _part_of_kind(_TERMINALS, value, "terminal"))
 
 
 def _object(value: object, name: str) -> dict[Any, Any]:

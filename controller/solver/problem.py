@@ -1,7 +1,7 @@
 """A checked problem, and the functions that solve one."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 from numpy.typing import ArrayLike
 
@@ -10,9 +10,12 @@ from .build import build
 from .methods import bound_tables, plan_tables, solve_tables, try_every_method
 from .parse import parse
 from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
-from .results import Bounds, Plan, Solution
+from .results import Bounds, Plan, SharedPlan, Solution
 from .sampled import SampledProblem, function_steps
 from .tables import Tables
+
+if TYPE_CHECKING:
+    from .shared.problem import SharedProblem
 
 
 class Problem:
@@ -52,8 +55,34 @@ def solve(problem: Problem) -> Solution:
     return solve_tables(form) if isinstance(form, Tables) else form.opening()[0].first
 
 
-def plan(problem: Problem) -> Plan:
-    """The optimal power, energy and θ of every step."""
+@overload
+def plan(problem: Problem) -> Plan: ...
+@overload
+def plan(
+    problem: "SharedProblem",
+    *,
+    start: SharedPlan | None = None,
+    gap: float | None = None,
+    max_rounds: int | None = None,
+) -> SharedPlan: ...
+def plan(
+    problem: "Problem | SharedProblem",
+    *,
+    start: SharedPlan | None = None,
+    gap: float | None = None,
+    max_rounds: int | None = None,
+) -> Plan | SharedPlan:
+    """The optimal power, energy and θ of every step.
+
+    Several stores are planned from `start`, an earlier answer, until the proven loss is at most
+    `gap` of the saving (0.001), or for `max_rounds` (1,000). One store's plan is exact, and needs
+    none of these.
+    """
+    if not isinstance(problem, Problem):
+        from .shared.problem import SharedProblem, plan_shared
+
+        if isinstance(problem, SharedProblem):
+            return plan_shared(problem, start, gap, max_rounds)
     form = _form_of(problem)
     return plan_tables(form) if isinstance(form, Tables) else form.plan()[0]
 
@@ -66,7 +95,9 @@ def bounds(problem: Problem) -> Bounds:
 
 def _form_of(problem: object) -> Tables | SampledProblem:
     if not isinstance(problem, Problem):
-        cure = "make one with Problem(...) or Problem.from_dict(...)"
+        cure = (
+            "make one with Problem(...) or Problem.from_dict(...), or give several stores to plan"
+        )
         raise TypeError(f"problem must be a Problem, not {checks.shown(problem)}: {cure}")
     return problem._form
 

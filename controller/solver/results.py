@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from .tables import Floats
+from .tables import Floats, Rows
 
 Method = Literal["dual", "dynamic", "approximate"]
 
@@ -51,6 +51,44 @@ class Plan(NamedTuple):
     relaxed: bool
     method: Method
     first: Solution
+
+
+class SharedPlan(NamedTuple):
+    """The decisions of several stores. It is always feasible.
+
+    Attributes:
+        powers: [store][step], as energy per step. Discharge is positive.
+        energies: [store][step], at the close of each step.
+        thetas: [store][step], the value of one more unit in each store, at `prices`.
+        prices: what one more unit costs at the connection, in each step.
+        objective: the cost of all steps plus the terminal costs.
+        lower_bound: no plan costs less than this.
+        relaxed: an energy limit could not be reached, and was moved.
+        rounds: how often each store replied to new prices.
+    """
+
+    powers: Rows
+    energies: Rows
+    thetas: Rows
+    prices: Floats
+    objective: float
+    lower_bound: float
+    relaxed: bool
+    rounds: int
+
+    @property
+    def theta(self) -> Floats:
+        """θ₀ of each store."""
+        return self.thetas[:, 0]
+
+    def after(self, steps: int) -> "SharedPlan":
+        """The plan without its first steps, as the `start` of a later one. Its costs stay."""
+        return self._replace(
+            powers=self.powers[:, steps:],
+            energies=self.energies[:, steps:],
+            thetas=self.thetas[:, steps:],
+            prices=self.prices[steps:],
+        )
 
 
 class Bounds(NamedTuple):

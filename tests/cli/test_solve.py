@@ -40,6 +40,24 @@ def test_flags_add_the_plan_and_the_bounds(run):
     assert answer["objective"] == pytest.approx(0.08)
 
 
+def test_several_stores_get_a_row_each_and_a_bad_one_is_named(run):
+    one = simple_case()
+    case = {"storages": [one["storage"] | {"charge_limit": 0.25}] * 2, "cost": one["cost"]}
+    case |= {"id": 1, "terminals": [one["terminal"]] * 2}
+    bad = case | {"terminals": [one["terminal"], {"kind": "linear"}]}
+    text = "\n".join([json.dumps(case), LINE, json.dumps(bad)])
+    result, (shared, single, error) = run(text, "--plan")
+    assert result.exit_code == 2
+    assert shared["powers"] == [pytest.approx([-0.25, 0.1])] * 2
+    assert shared["energies"] == [pytest.approx([0.2, 0])] * 2
+    assert (len(shared["theta"]), shared["prices"][0]) == (2, 0.1)
+    assert shared["lower_bound"] <= shared["objective"] == pytest.approx(single["objective"])
+    assert "terminals[1].value is missing" in error["error"]
+    brief = run(text)[1][0]
+    assert brief["power"] == pytest.approx([-0.25, -0.25])
+    assert "powers" not in brief
+
+
 def test_a_dash_reads_standard_input():
     result = CliRunner().invoke(main, ["solve", "-"], input=LINE.encode())
     assert json.loads(result.stdout)["theta"] == 0.125

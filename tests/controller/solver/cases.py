@@ -101,6 +101,21 @@ def random_case(seed, cost, terminal=None, steps=(1, 2, 3, 6, 12, 24)):
     return {"storage": storage, "cost": step_costs, "terminal": {"kind": kind, **end}}
 
 
+def random_shared_case(seed, cost, terminal=None, steps=(1, 2, 3, 6, 12)):
+    """One to four of those stores, under one of those costs."""
+    rng = np.random.default_rng([seed, *cost.encode()])
+    count, seeds = [rng.choice(steps)], rng.integers(2**30, size=rng.integers(1, 5))
+    cases = [random_case(seed, cost, terminal, count) for seed in seeds]
+    shared = cases[0]["cost"]
+    for row in shared.get("edges", ()):
+        row[0], row[-1] = -99, 99
+    return {
+        "storages": [case["storage"] for case in cases],
+        "cost": shared,
+        "terminals": [case["terminal"] for case in cases],
+    }
+
+
 def problem_of(case):
     """A problem by the public route, or where slopes fall by the route that admits them."""
     cost, terminal, storage = case["cost"], case["terminal"], dict(case["storage"])
@@ -123,7 +138,7 @@ def in_other_units(case, energy, money):
     factors = dict.fromkeys(("import_price", "export_price", "wear", "slopes", "value"), price)
     factors |= dict.fromkeys(("alpha", "weight"), price / energy)
     scaled = copy.deepcopy(case)
-    for part in scaled.values():
+    for part in (p for item in scaled.values() for p in (item if type(item) is list else [item])):
         for name, value in part.items():
             if name != "kind" and not name.endswith("efficiency"):
                 part[name] = (np.asarray(value) * factors.get(name, energy)).tolist()

@@ -1,0 +1,1 @@
+"""Many stores behind one connection. Only a caller with several stores imports this."""

@@ -1,0 +1,102 @@
+"""Plans a pool of stores: sets up the loop, runs it on the cores, and reads off the answer."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from ..results import SharedPlan
+from ..tables import Floats
+from . import rounds
+from .best_replies import improve
+from .connection import LINK
+from .pool import POINT, Pool
+from .reply import CORNER, STAGE
+
+GAP = 0.001
+MOST_ROUNDS = 1000
+# Smaller groups would need more rounds than their threads win back.
+_STORES_A_GROUP = 128
+# The first give, in ranges of a store's draw. It grows with the root of the number of stores.
+_GIVE = 2.6
+_LEAST_PRICE = 1e-100  # so that dividing by a typical price cannot overflow
+
+
+def plan_pool(
+    pool: Pool,
+    start: SharedPlan | None = None,
+    gap: float = GAP,
+    max_rounds: int = MOST_ROUNDS,
+    cores: int | None = None,
+) -> SharedPlan:
+    """The joint plan. `start` has the pool's stores and any steps, and need not be feasible."""
+    groups = len(pool.stores) // _STORES_A_GROUP
+    groups = min(groups, cores or _cores()) if groups > 1 else 1
+    work = _work(pool, groups, start)
+    state = work.state[0]
+    state["gap"], state["most_rounds"] = gap, max_rounds
+    if groups == 1:
+        rounds.run(work, rounds.ALONE)
+    else:
+        with ThreadPoolExecutor(groups) as threads:
+            while state["task"] != rounds.DONE:
+                list(threads.map(partial(rounds.run, work), range(groups)))
+                rounds.run(work, rounds.JOIN)
+
+    draws = work.draws[rounds.BEST]
+    bound = float(state["bound"] + pool.rows["base_cost"].sum())
+    if not pool.convex:
+        draws = improve(pool, draws, bound, 1e-3 * state["allowed"], afresh=start is None)
+    powers, energies, objective = pool.outcome(draws)
+    thetas, prices = work.thetas[state["kept"]] + 0.0, work.paces["best_price"] + 0.0
+    bound = min(bound, objective)
+    return SharedPlan(
+        powers, energies, thetas, prices, objective, bound, pool.relaxed, int(state["rounds"])
+    )
+
+
+def _work(pool: Pool, groups: int, start: SharedPlan | None) -> rounds.Work:
+    count, steps = len(pool.stores), len(pool.idle_prices)
+    # A step's policy has its curve's points and two more on each side. A point makes two corners.
+    room = int(pool.offsets[steps] + np.diff(pool.offsets[steps:]).max()) + 4 * steps
+    work = rounds.Work(
+        pool.stores,
+        pool.slots,
+        pool.points,
+        pool.offsets,
+        state=np.zeros(1, rounds.STATE),
+        order=pool.order.copy(),
+        paces=np.zeros(steps, rounds.PACE),
+        links=np.zeros((groups + 1, steps), LINK),
+        draws=np.zeros((3, count, steps)),
+        costs=np.zeros((4, count)),
+        thetas=np.zeros((2, count, steps)),
+        policies=np.empty((groups, room), POINT),
+        stages=np.zeros((groups, steps + 1), STAGE),
+        corners=np.empty((groups, 2 * room), CORNER),
+    )
+    state, links, prices = work.state[0], work.links[-1], pool.idle_prices.copy()
+    if start is not None:
+        known = min(steps, len(start.prices))
+        prices[:known] = start.prices[:known]
+        work.draws[rounds.CURRENT, :, :known] = -start.powers[:, :known]
+        links["total"] = work.draws[rounds.CURRENT].sum(axis=0)
+    level = max(_typical(pool.idle_prices) or _typical(pool.points["price"]), _LEAST_PRICE)
+    give = _GIVE * pool.draw_range * math.sqrt(count * groups) / level
+    links["price"], links["give"] = prices, give / (1 + abs(prices) / level)
+    work.paces["factor"] = 1.0
+    state["level"], state["give"], state["convex"] = level, give, pool.convex
+    state["idle_cost"], state["objective"], state["bound"] = pool.idle_cost, math.inf, -math.inf
+    return work
+
+
+def _typical(prices: Floats) -> float:
+    """The median size of those that are not zero, or else zero."""
+    sizes = np.sort(abs(prices[prices != 0]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
