@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from .base import BadKeyError, plain_key
 from .errors import InputError
 from .site import SiteFile
-from .text import decode, is_unicode, read_bytes
+from .text import decode, is_unicode, printable, read_bytes
 from .yaml_tree import Lines, is_secret, parse_yaml
 
 _MAX_BYTES = 1_000_000
@@ -35,7 +35,7 @@ def load_yaml(path: Path, model: type[Model]) -> Model:
     try:
         return model.model_validate(data, context={"folder": path.parent})
     except ValidationError as error:
-        problems = [_describe(path, lines, details) for details in error.errors()]
+        problems = [_describe(path, lines, details) for details in error.errors()[:1000]]
         raise InputError("\n".join(list(dict.fromkeys(problems))[:_MAX_ERRORS])) from None
 
 
@@ -64,8 +64,8 @@ def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:
         place = (*place, steps[-1])
     if is_secret(place[:-1]):
         place = place[:-1]  # a secret in braces reads as a key
-    key = f"{'.'.join(place)}: " if place else ""
-    return f"{path}{line}: {key}{cause or _cure(details, place)}"
+    key = f"{'.'.join(printable(step, 60) for step in place)}: " if place else ""
+    return f"{path}{line}: {key}{printable(str(cause or _cure(details, place)))}"
 
 
 def _cure(details: ErrorDetails, place: tuple[str, ...]) -> str:

@@ -1,6 +1,9 @@
 """The one place where a user's bytes become text."""
 
 import codecs
+import os
+import select
+import stat
 from pathlib import Path
 
 from .errors import InputError
@@ -14,6 +17,13 @@ _MARKS = (
 )
 # Zip (which .xlsx and .ods are), gzip, and the old .xls.
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
+_PIPE_WAIT_S = 5.0
+
+
+def printable(text: str, most: int = 1000) -> str:
+    """A user's text for a message: one line of bounded length, which cannot steer a terminal."""
+    shown = "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text[:most])
+    return shown + "…" * (len(text) > most)
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -23,7 +33,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
-        with path.open("rb") as file:
+        with open(path, "rb", opener=_open_without_hanging) as file:
             raw = file.read(max_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
@@ -32,6 +42,17 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     if len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes; shorten it")
     return raw
+
+
+def _open_without_hanging(path: str, flags: int) -> int:
+    """A named pipe that nobody writes to reads as empty, rather than hold a thread for ever."""
+    descriptor = os.open(path, flags | os.O_NONBLOCK)
+    if stat.S_ISFIFO(os.fstat(descriptor).st_mode):
+        waiting = select.poll()
+        waiting.register(descriptor, select.POLLIN)
+        waiting.poll(1000 * _PIPE_WAIT_S)
+    os.set_blocking(descriptor, True)
+    return descriptor
 
 
 def is_unicode(raw: bytes) -> bool:

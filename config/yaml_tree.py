@@ -10,11 +10,15 @@ import yaml
 
 from .base import plain_key
 from .errors import InputError
+from .text import printable
 
 Lines = dict[tuple[str, ...], int]
 
 _MAX_DEPTH = 20
 _MAX_VALUES = 50_000
+_MAX_KEY_CHARACTERS = 200
+_MAX_VALUE_CHARACTERS = 65_536
+_MAX_CHARACTERS = 2_000_000  # of all keys and values, with each alias written out
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 # A leading zero keeps a value as text: a password must not lose it, and pydantic still reads it.
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})|0x[0-9a-fA-F]{1,16}")
@@ -33,7 +37,8 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
     text = re.sub(r"(?m)^```\w*$", "", text)  # copied from a page with its fence
     tab_line = next((n for n, line in enumerate(text.split("\n"), 1) if line[:1] == "\t"), None)
     text = re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(4), text.translate(_TYPOGRAPHY))
-    text = re.sub(r"(?m)(?<=:)\t+|[ \t]+$|\t+(?=#)", " ", text)
+    # Each run of blanks is tried from its start only, or the time would grow with its square.
+    text = re.sub(r"(?m)(?<=:)\t++|(?<![ \t])[ \t]++$|(?<!\t)\t++(?=#)", " ", text)
     try:
         _refuse_deep_nesting(text, origin)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
@@ -43,10 +48,16 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
         # The parser's own text quotes the line, which may hold a password.
         mark = error.context_mark if "end>" in str(error.problem) else None
         mark = mark or error.problem_mark
-        problem = re.sub(r"(alias|handle) '.*", r"\1", str(error.problem))
+        problem = printable(re.sub(r"(alias|handle) '.*", r"\1", str(error.problem)), 200)
         raise InputError(
             f"{origin}, line {mark.line + 1 if mark else 1}: {problem}; "
             "check the indentation, colons, brackets and quotes there and just above"
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{origin}: has an escape or a %YAML line that cannot be; remove it"
         ) from None
     except yaml.YAMLError:
         raise InputError(f"{origin}: holds control characters; save it as plain text") from None
@@ -81,6 +92,7 @@ class _Tree:
         self.lines: Lines = {}
         self._origin = origin
         self._count = 0
+        self._characters = 0
 
     def value(self, node: yaml.Node, place: tuple[str, ...]) -> Any:
         self._count += 1  # aliases can multiply a small file, or loop
@@ -93,6 +105,7 @@ class _Tree:
         if node.tag.startswith("!"):
             raise self._error(node, "tags such as !secret are not read; use {env: NAME}")
         assert isinstance(node, yaml.ScalarNode)
+        self._measure(node, "value", _MAX_VALUE_CHARACTERS)
         as_typed = node.style or (node.value and is_secret(place))
         return node.value if as_typed else _scalar(node.value)
 
@@ -106,6 +119,7 @@ class _Tree:
         for key, child in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, 'a key must be plain text; put "quotes" around { } or [ ]')
+            self._measure(key, "key", _MAX_KEY_CHARACTERS)
             if ":" in key.value and not key.style and not child.value:
                 # What follows the colon may be a secret, so it is not repeated.
                 name = key.value.partition(":")[0]
@@ -119,8 +133,17 @@ class _Tree:
                 own[key.value] = value
         return merged | own
 
+    def _measure(self, node: yaml.ScalarNode, kind: str, most: int) -> None:
+        self._characters += len(node.value)
+        if len(node.value) > most:
+            raise self._error(node, f"a {kind} is longer than {most:,} characters; shorten it")
+        if self._characters > _MAX_CHARACTERS:
+            raise self._error(
+                node, f"its aliases make over {_MAX_CHARACTERS:,} characters; use fewer"
+            )
+
     def _error(self, node: yaml.Node, message: str) -> InputError:
-        return InputError(f"{self._origin}, line {node.start_mark.line + 1}: {message}")
+        return InputError(f"{self._origin}, line {node.start_mark.line + 1}: {printable(message)}")
 
 
 def _scalar(text: str) -> Any:
