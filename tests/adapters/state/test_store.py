@@ -1,9 +1,11 @@
+import asyncio
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
 
+from thetawatt.adapters.state import sqlite_store
 from thetawatt.adapters.state.locks import BusyError, lock_file, lock_name
 from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
 from thetawatt.config.errors import InputError
@@ -99,6 +101,75 @@ async def test_a_disk_that_refuses_is_reported_and_caught_up_with_later(opened, 
     path.parent.unlink()
     assert await store.flush()
     assert (opened().get("a"), store.error) == (1, None)
+
+
+async def test_a_second_damaged_file_does_not_replace_the_first(opened, path):
+    path.parent.mkdir()
+    for junk in (b"first" * 100, b"second" * 100):
+        path.write_bytes(junk)
+        assert await opened().flush()
+    kept = sorted(file.read_bytes()[:5] for file in path.parent.glob("*.damaged*"))
+    assert kept == [b"first", b"secon"]
+
+
+async def test_one_unreadable_row_costs_no_other(opened, path):
+    store = opened()
+    store.put("good", 1)
+    await store.flush()
+    run_sql(
+        path, f"INSERT INTO named_values VALUES ('a', CAST(x'ff' AS TEXT)), ('b', '{'[' * 9999}')"
+    )
+    store = opened()
+    assert (store.get("good"), store.error) == (1, None)
+
+
+async def test_a_file_that_is_locked_at_the_start_loses_nothing(opened, path, monkeypatch):
+    monkeypatch.setattr(sqlite_store, "_FIRST_WAIT_S", 0.01)
+    first = opened()
+    first.put("settings", "the owner's")
+    first.add_history([Sample(0.0, 1.0, 0.0)])
+    await first.flush()
+    with closing(sqlite3.connect(path)) as backup:
+        backup.execute("BEGIN EXCLUSIVE")
+        store = opened()
+        assert (store.get("settings"), "is locked" in store.error) == (None, True)
+        store.put("settings", "our own leftovers")
+        store.put("new", 2)
+        store.add_history([Sample(900.0, 2.0, 0.0)])
+    assert not await store.flush()
+    store.put("settings", "our own leftovers, again")
+    await store.flush()
+    assert store.was_read_late
+    again = opened()
+    assert (again.get("settings"), again.get("new"), len(again.history())) == ("the owner's", 2, 2)
+    assert list(path.parent.iterdir()) == [path]
+
+
+async def test_a_locked_file_holds_up_no_other_site_and_is_saved_once_free(path):
+    with ThreadPoolExecutor(1) as writer:
+        locked, other = SqliteStore(path, writer), SqliteStore(path.with_stem("other"), writer)
+        await locked.flush()
+        with closing(sqlite3.connect(path)) as backup:
+            backup.execute("BEGIN EXCLUSIVE")
+            for store in (locked, other):
+                store.put("a", 1)
+            waiting = asyncio.create_task(locked.flush())
+            assert await other.flush()
+        assert await waiting
+        assert SqliteStore(path, writer).get("a") == 1
+
+
+async def test_a_commit_is_synced_with_the_removal_of_its_journal(opened, monkeypatch):
+    levels = []
+
+    class Watched(sqlite3.Connection):
+        def __exit__(self, *error):
+            levels.append(self.execute("PRAGMA synchronous").fetchone()[0])
+            return super().__exit__(*error)
+
+    monkeypatch.setattr(sqlite3, "connect", Watched)
+    assert await opened().flush()
+    assert levels == [3]  # EXTRA
 
 
 def test_any_site_name_gets_a_file_of_its_own_in_the_folder(tmp_path):
