@@ -1,9 +1,10 @@
 """The `mqtt` section: the broker, and the topics of a device that has its own."""
 
+import re
 from string import Template
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from . import sources
 from .base import BadKeyError, Port, Secret, Section, SitePath
@@ -14,6 +15,13 @@ PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
 
 def _as_switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
+
+
+def _sha256(text: str) -> str:
+    digits = re.sub(r"[:\s]", "", text.rpartition("=")[2]).lower()
+    if not re.fullmatch("[0-9a-f]{64}", digits):
+        raise ValueError("must be a SHA-256 fingerprint: 64 hex digits, with or without colons")
+    return digits
 
 
 Topic = Annotated[sources.Topic, Field(max_length=1000)]
@@ -28,6 +36,14 @@ class TlsSettings(Section):
     """Our own certificate, where the broker asks for one."""
     key_file: SitePath | None = None
     """Its private key, if that is not in `cert_file`."""
+    fingerprint: Annotated[str, AfterValidator(_sha256)] | None = None
+    """The SHA-256 of the broker's own certificate, to trust that alone, whatever name it bears."""
+
+    @model_validator(mode="after")
+    def _one_trust(self) -> Self:
+        if self.fingerprint and self.ca_file:
+            raise BadKeyError("fingerprint", "takes the place of ca_file; keep one of them")
+        return self
 
 
 class ValueTopic(Section):
@@ -36,11 +52,21 @@ class ValueTopic(Section):
     topic: Annotated[tuple[Topic, ...], BeforeValidator(as_list)] = Field(
         min_length=1, max_length=12
     )
-    """A topic, or a list of topics whose values add up, such as one for each phase."""
-    path: str = ""
-    """The dotted path to the value in a JSON payload; none for a bare value."""
+    """A topic, or a list of topics whose values add up. Three for grid power are its phases."""
+    path: str | Annotated[tuple[str, ...], Field(min_length=1, max_length=12)] = ""
+    """The dotted path to the value in a JSON payload; none for a bare value. A list adds up too."""
     max_age_s: float | None = Field(None, gt=0, le=86_400)
     """How long a value counts as fresh, for a sensor that publishes only its changes."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return (self.path,) if isinstance(self.path, str) else self.path
+
+    @model_validator(mode="after")
+    def _one_list(self) -> Self:
+        if len(self.topic) > 1 and len(self.paths) > 1:
+            raise BadKeyError("path", "cannot be a list beside a list of topics; keep one list")
+        return self
 
 
 class SocTopic(ValueTopic):
@@ -77,9 +103,26 @@ class ReadingTopics(Section):
     soc: SocTopic | None = None
     battery: BatteryTopic | None = None
     grid: GridTopic | None = None
+    grid_import: PowerTopic | None = None
+    """In place of `grid`, for a meter that gives import and export as two positive values."""
+    grid_export: PowerTopic | None = None
+    """Goes with `grid_import`, and is taken from it."""
     pv: PowerTopic | None = None
     grid_up: ValueTopic | None = None
     """Where true or false arrives, false during an outage of the grid."""
+
+    @model_validator(mode="after")
+    def _one_grid_power(self) -> Self:
+        if self.grid and (self.grid_import or self.grid_export):
+            raise BadKeyError("grid", "is given beside grid_import or grid_export; keep one form")
+        if bool(self.grid_import) != bool(self.grid_export):
+            missing = "grid_export" if self.grid_import else "grid_import"
+            raise BadKeyError(missing, "is missing; add it, or name one signed value as `grid`")
+        return self
+
+    @property
+    def has_grid(self) -> bool:
+        return bool(self.grid or self.grid_import)
 
 
 class CommandTopic(Section):

@@ -56,7 +56,7 @@ class SiteFile(Section):
             raise BadKeyError("mqtt", "is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
         if "victron-mqtt" in profiles and not self.mqtt.portal_id:
             raise BadKeyError("mqtt.portal_id", "is missing; copy it from the GX's VRM settings")
-        if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.grid:
+        if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.has_grid:
             raise BadKeyError("meter", "needs its topic; add mqtt.readings.grid")
         return self
 

@@ -95,9 +95,10 @@ def share_a_line(inverter: InverterSettings, meter: MeterSettings) -> bool:
     return own_line == locate(meter, _load_profile(meter, "meter").link)[0]
 
 
-def address_of(settings: InverterSettings) -> str:
+def address_of(settings: DeviceSettings) -> str:
     """Such as `192.0.2.1:502 unit 1`, with the profile's defaults. Raises `InputError`."""
-    name, unit = locate(settings, _load_profile(settings, "inverter").link)
+    section = "inverter" if isinstance(settings, InverterSettings) else "meter"
+    name, unit = locate(settings, _load_profile(settings, section).link)
     return f"{name} unit {unit}"
 
 

@@ -11,8 +11,8 @@ from ...controller.model.clock import Clock
 from ...controller.model.decision import PlannedStep
 from ...controller.model.status import RunningSite
 from ..monitor.monitor import Monitor
-from ..mqtt.bus import Bus, Message
-from .entities import discovery_messages
+from ..mqtt.bus import Bus
+from .discovery import Discovery
 from .requests import Request, Requests
 
 _LOOK_EVERY_S = 1.0
@@ -27,7 +27,13 @@ class Bridge:
     """Only discovery is retained: a stored price or state would outlive its truth."""
 
     def __init__(
-        self, settings: SiteFile, running: RunningSite, monitor: Monitor, bus: Bus, clock: Clock
+        self,
+        settings: SiteFile,
+        running: RunningSite,
+        monitor: Monitor,
+        bus: Bus,
+        clock: Clock,
+        discovery: Discovery | None = None,
     ) -> None:
         options = settings.home_assistant
         self._settings = settings
@@ -36,15 +42,13 @@ class Bridge:
         self._bus = bus
         self._clock = clock
         self._requests = Requests(running, clock, options.mode_minutes)
-        self._is_announced = False
+        self._discovery = discovery or Discovery(settings, bus, None, dry_run=False)
         self._headline: object = None
         self._state_s = self._plan_s = -inf
-        bus.on_connect(self._announce_again)
-        if options.discovery:
-            bus.subscribe(f"{options.discovery_prefix}/status", self._on_status)
-        if options.controls:
-            for key in Request.model_fields:
-                bus.subscribe(f"{settings.mqtt_prefix}/set/{key}", self._requests.handle)
+        bus.on_connect(self._send_again)
+        for key in Request.model_fields if options.controls else ():
+            topic = f"{settings.mqtt_prefix}/set/{key}"
+            bus.subscribe(topic, self._requests.handle, as_published=True)
 
     async def run(self) -> None:
         while True:
@@ -57,12 +61,8 @@ class Bridge:
         if not self._bus.connected:
             return
         prefix, monotonic_s = self._settings.mqtt_prefix, self._clock.monotonic_s()
-        if not self._is_announced and self._settings.home_assistant.discovery:
-            for topic, payload in discovery_messages(self._settings).items():
-                await self._bus.publish(topic, payload, retain=True)
-            self._is_announced = True
-            # Home Assistant subscribes only after it has read these, so repeat the rest soon.
-            self._headline = None
+        if await self._discovery.publish():
+            self._send_again()  # Home Assistant subscribes only after it has read those
             return
         state, controls = self._state(), self._requests.values()
         headline = state["state"], state["action"], state["problem"] is None, controls
@@ -92,12 +92,8 @@ class Bridge:
             "problem": now.faults[0].message if now.faults else None,
         } | {key: value and round(value, 4) for key, value in numbers.items()}
 
-    def _announce_again(self) -> None:
-        self._is_announced, self._headline = False, None
-
-    def _on_status(self, message: Message) -> None:
-        if message.payload == b"online" and not message.retained:
-            self._announce_again()
+    def _send_again(self) -> None:
+        self._headline = None
 
 
 def _plan(steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> dict[str, object]:

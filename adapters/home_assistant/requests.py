@@ -7,6 +7,7 @@ from math import inf
 from pydantic import Field, ValidationError
 
 from ...config.base import ClockTime, Percent, Section
+from ...config.text import printable
 from ...controller.model.clock import Clock
 from ...controller.model.status import Mode, RunningSite
 from ..json_path import parse_json
@@ -64,6 +65,10 @@ class Requests:
             )
 
     def _apply(self, request: Request) -> None:
+        """All of it or none, so whatever the site could refuse is checked first."""
+        top = self._running.site.battery.max_soc_percent
+        if max(request.reserve_percent or 0, request.target_percent or 0) > top:
+            raise ValueError(f"an SoC must lie between 0 and {top:g}%")
         if request.reserve_percent is not None:
             self._running.set_reserve(request.reserve_percent)
         if request.target_percent is not None or request.target_time is not None:
@@ -92,7 +97,7 @@ class Requests:
     def _say(self, level: int, text: str) -> None:
         if self._clock.monotonic_s() - self._logged_s >= _LOG_EVERY_S:
             self._logged_s = self._clock.monotonic_s()
-            _log.log(level, "%s: %s", self._running.site.name, text)
+            _log.log(level, "%s: %s", self._running.site.name, printable(text))
 
 
 def _parse(key: str, payload: bytes) -> Request:

@@ -12,14 +12,7 @@ from ...controller.model.device import (
 )
 from .bus import Bus
 from .commands import Dialect, Outgoing, StandardDialect, TemplateDialect
-from .sensors import (
-    MqttSensors,
-    VictronSensors,
-    inverted,
-    own_sources,
-    standard_sources,
-    victron_sources,
-)
+from .sensors import MqttSensors, VictronSensors, site_sources
 
 _VICTRON_READ_ONLY = Capabilities(
     description="a Victron GX over MQTT",
@@ -46,8 +39,7 @@ class MqttInverter:
         if mqtt.command:
             self._dialect = TemplateDialect(mqtt.command, settings.inverter)
         portal_id = mqtt.portal_id if settings.inverter.profile == "victron-mqtt" else None
-        usual = victron_sources(portal_id) if portal_id else standard_sources(settings.mqtt_prefix)
-        sources = inverted(usual | own_sources(mqtt.readings), settings.inverter)
+        sources = site_sources(settings)
         if settings.meter is not None:
             del sources["grid_kw"]
         if portal_id:
@@ -63,6 +55,9 @@ class MqttInverter:
 
     async def read(self) -> Reading:
         return await self._sensors.read()
+
+    async def wait_for_readings(self, timeout_s: float) -> None:
+        await self._sensors.wait_for_readings(timeout_s)
 
     async def apply(self, command: Command, valid_s: float) -> None:
         if self._dialect is None:

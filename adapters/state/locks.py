@@ -3,10 +3,14 @@
 import errno
 import fcntl
 import hashlib
+import logging
+import os
 import socket
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
+
+_log = logging.getLogger(__name__)
 
 
 class BusyError(Exception):
@@ -14,26 +18,32 @@ class BusyError(Exception):
 
 
 def lock_file(path: Path, held: ExitStack) -> None:
-    """Also works between containers that share the folder. Skipped on a disk that refuses."""
+    """Also works between containers that share the folder. Raises OSError if the disk cannot."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = held.enter_context(path.open("rb" if path.exists() else "ab"))
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise BusyError from None
+        file = held.enter_context(path.open("ab" if _can_write(path) else "rb"))
     except OSError:
-        return
+        return  # nothing can be saved there either, which the store reports
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):  # Samba gives the second
+        raise BusyError from None
+
+
+def _can_write(path: Path) -> bool:
+    """NFS locks only a file that is open for writing. Another user's can still be read."""
+    return os.access(path, os.W_OK) or not path.exists()
 
 
 def lock_name(name: str, held: ExitStack) -> None:
     """Needs no disk, and catches two site files with different folders. Linux only."""
     if sys.platform != "linux":
         return
-    with suppress(OSError):
+    try:
         holder = held.enter_context(socket.socket(socket.AF_UNIX))
-        try:
-            # An abstract address that is bound but never listened on takes no connections.
-            holder.bind(b"\0thetawatt-" + hashlib.sha256(name.encode()).hexdigest().encode())
-        except OSError as error:
-            if error.errno == errno.EADDRINUSE:
-                raise BusyError from None
+        # An abstract address that is bound but never listened on takes no connections.
+        holder.bind(b"\0thetawatt-" + hashlib.sha256(name.encode()).hexdigest().encode())
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise BusyError from None
+        _log.warning("cannot tell whether another thetawatt holds %s: %s", name, error.strerror)

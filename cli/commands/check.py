@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from ...adapters.feeds.site_feeds import SiteFeeds
+from ...adapters.mqtt.access import check_broker
 from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.driver import why_not_controlled
@@ -73,12 +74,12 @@ async def _check(settings: SiteFile, report: _Report) -> None:
             f"and discharging at {battery.max_discharge_kw:g} kW",
         )
         _check_state_dir(settings.state_dir, store.error, report)
-        if link:
-            report.add("problem" if link.problem else "ok", "mqtt", link.problem or "connected")
         await feeds.refresh(retry_failed=True)
         await feeds.close()
         _check_feeds(site, feeds, clock.now_s(), report)
         found = await probe(site, timing, inverter, meter, clock)
+        for level, text in await check_broker(settings, link) if link else ():
+            report.add(level, "mqtt", text)
     if found.device:
         _check_device(site, timing, found.device, report)
     if found.measurement:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from ...adapters.mqtt.inverter import MqttInverter
 from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.model.clock import SystemClock
@@ -22,7 +23,7 @@ def command(site_file: Path) -> None:
     claims = Claims()
     try:
         with naming(site_file):
-            claims.add(claims_of({site_file: settings}, dry_run=False))
+            claims.add(claims_of({site_file: settings}, dry_run=False, meters=False))
             click.echo(asyncio.run(_release(settings)))
     except DeviceError as error:
         raise click.ClickException(f"{site_file}: inverter: {error}") from None
@@ -45,6 +46,12 @@ async def _release(settings: SiteFile) -> str:
             budget = WriteBudget(settings.control.flash_writes_per_day, store, clock)
             budget.count(inverter.writes.flash)
             await store.flush()
+        if link and link.unheard:
+            raise DeviceError(
+                f"nothing listens on {min(link.unheard)}; try again once the device is connected"
+            )
+        if link and isinstance(inverter, MqttInverter) and not link.tells_refusals:
+            click.echo("Warning: only an MQTT 5 broker says whether it let that pass", err=True)
     if device.control is Control.NONE and not inverter.writes.total:
         return f"Nothing to release: {device.description} is read-only."
     if device.has_watchdog and device.watchdog_s and not inverter.writes.total:

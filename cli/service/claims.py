@@ -1,44 +1,78 @@
-"""Claims each site's state and inverter, so that no two daemons share either."""
+"""Claims each site's state, inverter and meter, so that no two sites share any."""
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from ...adapters import devices
+from ...adapters.mqtt.sensors import own_sources, site_sources
 from ...adapters.state.locks import BusyError, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
 from ...config.errors import InputError
 from ...config.site import SiteFile
+from .parts import naming
 
-Claim = Path | str  # a lock file, or a device's address
+Claim = Path | str  # a lock file, or the address of an inverter or a meter
+
+_METER = "the meter at "
+_AS_ONE_SITE = "their batteries would feed each other, so list both under `batteries` in one file"
 
 
-def claims_of(sites: dict[Path, SiteFile], *, dry_run: bool) -> dict[Claim, Path]:
-    """What the sites need, and the file that needs it. A dry run leaves its inverter free."""
+def claims_of(
+    sites: dict[Path, SiteFile], *, dry_run: bool, meters: bool = True
+) -> dict[Claim, Path]:
+    """What the sites need, and the file that needs it. A dry run leaves its devices free."""
     claims: dict[Claim, Path] = {}
     names: dict[str, Path] = {}
     for path, site in sites.items():
         if (other := names.setdefault(site.name, path)) != path:
             raise InputError(f"{path}: name: {other} is also {site.name}; give each its own name")
         claims[state_path(site.state_dir.resolve(), site.name).with_suffix(".lock")] = path
-        if not dry_run and (address := _address(site)):
-            if address in claims:
-                raise InputError(
-                    f"{path}: inverter: {claims[address]} also controls {address}; keep one of them"
-                )
-            claims[address] = path
+        if dry_run:
+            continue
+        with naming(path):
+            for address in _inverters(site):
+                if (other := claims.setdefault(address, path)) != path:
+                    raise InputError(f"inverter: {other} also controls {address}; keep one of them")
+            for address in _meters(site) if meters else ():
+                if (other := claims.setdefault(_METER + address, path)) != path:
+                    raise InputError(f"{other} also controls by {_METER}{address}; {_AS_ONE_SITE}")
     return claims
 
 
-def _address(site: SiteFile) -> str | None:
+def _inverters(site: SiteFile) -> list[str]:
     if site.inverter is None:
-        return None
+        return []
     if site.inverter.is_modbus:
-        return devices.address_of(site.inverter)
+        return [_plain(devices.address_of(site.inverter))]
     assert site.mqtt is not None
-    topic = site.mqtt.command.topic if site.mqtt.command else site.mqtt_prefix
-    return f"{topic} on {site.mqtt.host}:{site.mqtt.broker_port}"
+    return [_on_broker(site.mqtt.command.topic if site.mqtt.command else site.mqtt_prefix, site)]
+
+
+def _meters(site: SiteFile) -> list[str]:
+    """Where grid power comes from, for a site that can steer by it."""
+    if site.inverter is None:
+        return []
+    if site.inverter.profile == "victron-mqtt" and site.mqtt and not site.mqtt.command:
+        return []
+    if (meter := site.meter or site.inverter).is_modbus:
+        return [_plain(devices.address_of(meter))]
+    assert site.mqtt is not None
+    sources = own_sources(site.mqtt.readings) if site.meter else site_sources(site)
+    return [_on_broker(topic, site) for topic in sources["grid_kw"].all_topics]
+
+
+def _on_broker(topic: str, site: SiteFile) -> str:
+    assert site.mqtt is not None
+    return f"{topic} on {_plain(f'{site.mqtt.host}:{site.mqtt.broker_port}')}"
+
+
+def _plain(address: str) -> str:
+    """One spelling for one host."""
+    address = re.sub(r"^[\w.-]+:", lambda host: host[0].lower().rstrip(".:") + ":", address)
+    return re.sub(r"^(localhost|\[?::1]?):", "127.0.0.1:", address)
 
 
 class Claims:
@@ -53,14 +87,22 @@ class Claims:
                 try:
                     if isinstance(claim, Path):
                         lock_file(claim, held)
-                    lock_name(str(claim).replace("localhost:", "127.0.0.1:"), held)
+                    lock_name(str(claim), held)
                 except BusyError:
+                    raise click.ClickException(f"{path}: {_taken(claim)}") from None
+                except OSError as error:
                     raise click.ClickException(
-                        f"{path}: another thetawatt is already running this site "
-                        f"(it holds {claim}); stop that one first"
+                        f"{path}: state_dir: cannot lock {claim} ({error.strerror}), so another "
+                        "thetawatt might use it too; name a folder on a local disk"
                     ) from None
                 self._held[claim] = held.pop_all()
 
     def keep_only(self, claims: dict[Claim, Path]) -> None:
         for claim in self._held.keys() - claims.keys():
             self._held.pop(claim).close()
+
+
+def _taken(claim: Claim) -> str:
+    if str(claim).startswith(_METER):
+        return f"another thetawatt already controls by {claim}; {_AS_ONE_SITE}"
+    return f"another thetawatt is already running this site (it holds {claim}); stop that one first"

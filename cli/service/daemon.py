@@ -30,6 +30,7 @@ from .site_service import Shared, SiteService
 _log = logging.getLogger(__name__)
 
 _STAGGER_S = 0.0101  # not a divisor of any usual tick, so no two sites share a beat
+_MEND_EVERY_S = 5.0
 
 
 class Daemon:
@@ -52,7 +53,7 @@ class Daemon:
     async def run(self) -> bool:
         """Until SIGTERM or Ctrl-C. False if a battery could not be handed back."""
         signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
-        watchdog = asyncio.create_task(systemd.feed_watchdog())
+        tasks: list[asyncio.Task[None]] = []
         try:
             services = await self._prepare()
             # Until here a signal simply ends the process: nothing has been written yet.
@@ -66,14 +67,17 @@ class Daemon:
             gc.freeze()  # or each full collection would walk all of numba, and make ticks late
             release_start_up_memory()
             systemd.notify("READY=1")
-            while await signals.get() == signal.SIGHUP:
-                await self._reload()
+            # Not sooner: the first sign of life starts systemd's timer, which compiling outlasts.
+            tasks.append(asyncio.create_task(systemd.feed_watchdog()))
+            while (heard := await _next(signals)) in (None, signal.SIGHUP):
+                await (self._reload() if heard else self._mend_stores())
         finally:
             systemd.notify("STOPPING=1")
             handed_back = await self._stop_sites()
             if self._server:
                 await self._server[1].stop()
-            watchdog.cancel()
+            for task in tasks:
+                task.cancel()
             self._claims.keep_only({})
             self._shared.planning.shutdown(wait=False, cancel_futures=True)
         return handed_back
@@ -89,27 +93,47 @@ class Daemon:
             self._start(services)
             _log.info("reloaded the site files")
         self._claims.keep_only(self._claimed)
+        # Without its lock, another daemon may change the file.
+        in_use = [service.store for service in self._services]
+        self._stores = {store.path: store for store in in_use}
+
+    async def _mend_stores(self) -> None:
+        """Save what could not be saved, and restart a site that began without its stored state."""
+        for index, old in enumerate(self._services):
+            if old.store.was_read_late:
+                self._stores.pop(old.store.path, None)
+                try:
+                    new = await self._build(old.site_file, old.settings)
+                except (InputError, OSError):
+                    continue  # its fault stays on the page
+                await old.stop()
+                self._services[index] = new
+                self._monitors[new.settings.name] = new.start(0.0)
+                _log.info("%s: restarted, now that its state can be read", new.settings.name)
+            elif old.store.error:
+                old.store.save_soon()
 
     async def _prepare(self) -> list[SiteService]:
         """Everything that can fail, done while the old sites, if any, still run."""
         sites = await asyncio.to_thread(lambda: {path: load_site(path) for path in self._paths})
-        services = []
-        for path, settings in sites.items():
-            with naming(path):
-                store = await asyncio.to_thread(self._store_of, settings)
-                services.append(await asyncio.to_thread(SiteService, settings, store, self._shared))
-                await services[-1].prepare()
-        claims = claims_of(sites, dry_run=self._shared.dry_run)
-        self._claims.add(claims)
+        claims = await asyncio.to_thread(claims_of, sites, dry_run=self._shared.dry_run)
+        await asyncio.to_thread(self._claims.add, claims)  # before any state is read
+        services = [await self._build(path, settings) for path, settings in sites.items()]
         await self._listen(sites)
         self._claimed = claims
         return services
 
-    def _store_of(self, settings: SiteFile) -> SqliteStore:
-        path = state_path(settings.state_dir.resolve(), settings.name)
-        if path not in self._stores:
-            self._stores[path] = SqliteStore(path, self._disk)
-        return self._stores[path]
+    async def _build(self, path: Path, settings: SiteFile) -> SiteService:
+        with naming(path):
+            state_file = state_path(settings.state_dir.resolve(), settings.name)
+            if state_file not in self._stores:
+                self._stores[state_file] = await asyncio.to_thread(
+                    SqliteStore, state_file, self._disk
+                )
+            store = self._stores[state_file]
+            service = await asyncio.to_thread(SiteService, path, settings, store, self._shared)
+            await service.prepare()
+        return service
 
     async def _listen(self, sites: dict[Path, SiteFile]) -> None:
         stated = [site.http for site in sites.values() if "http" in site.model_fields_set]
@@ -144,3 +168,11 @@ class Daemon:
             if isinstance(outcome, BaseException):
                 _log.error("a site did not stop cleanly", exc_info=outcome)
         return all(outcome is True for outcome in stopped)
+
+
+async def _next(signals: asyncio.Queue[signal.Signals]) -> signal.Signals | None:
+    try:
+        async with asyncio.timeout(_MEND_EVERY_S):
+            return await signals.get()
+    except TimeoutError:
+        return None

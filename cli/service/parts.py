@@ -18,7 +18,7 @@ from ...controller.model.device import Inverter, Sensor
 from ...controller.model.store import Store
 from ..site_model import site_model
 
-CONNECT_TIMEOUT_S = 5.0
+CONNECT_TIMEOUT_S = 20.0
 
 
 @contextmanager

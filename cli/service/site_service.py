@@ -5,25 +5,31 @@ import logging
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 
 from ...adapters.feeds.fetcher import Fetcher
 from ...adapters.feeds.site_feeds import SiteFeeds
+from ...adapters.home_assistant.announced import Announced
 from ...adapters.home_assistant.bridge import Bridge
+from ...adapters.home_assistant.discovery import Discovery
 from ...adapters.logs import ChangeLog
 from ...adapters.monitor.monitor import Monitor
-from ...adapters.mqtt.link import MqttLink
+from ...adapters.mqtt.inverter import MqttInverter
+from ...adapters.mqtt.link import MqttLink, client_id
+from ...adapters.mqtt.sensors import MqttSensors
+from ...adapters.state.sqlite_store import SqliteStore
 from ...config.site import SiteFile
 from ...controller.loop import ControlLoop
 from ...controller.model.clock import Clock
 from ...controller.model.series import Series
-from ...controller.model.store import Store
 from ..site_model import site_model, timing_model
-from .parts import make_inverter, make_meter
+from .parts import CONNECT_TIMEOUT_S, make_inverter, make_meter
 
 _log = logging.getLogger(__name__)
 
 _RESTART_AFTER_S = 5.0
 _FIRST_CONNECT_S = 1.0
+_FIRST_READING_S = 12.0  # many meters send every 10 s; a command left by a crash stands meanwhile
 _FIRST_PRICES_TENTHS = 15
 
 
@@ -40,13 +46,17 @@ class Shared:
 class SiteService:
     """Building and preparing one finds bad settings and touches no device; `start` does."""
 
-    def __init__(self, settings: SiteFile, store: Store, shared: Shared) -> None:
+    def __init__(
+        self, site_file: Path, settings: SiteFile, store: SqliteStore, shared: Shared
+    ) -> None:
+        self.site_file = site_file
         self.settings = settings
-        self._store = store
+        self.store = store
         self._shared = shared
         clock = shared.clock
         status_topic = f"{settings.mqtt_prefix}/status"
-        self._link = MqttLink(settings.mqtt, status_topic) if settings.mqtt else None
+        identity = client_id(store.path, status_topic, shared.dry_run)
+        self._link = MqttLink(settings.mqtt, status_topic, identity) if settings.mqtt else None
         self._inverter = make_inverter(settings, self._link, store, clock)
         self._meter = make_meter(settings, self._link, clock)
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
@@ -64,7 +74,7 @@ class SiteService:
             timing_model(self.settings),
             self._inverter,
             self._feeds,
-            self._store,
+            self.store,
             self._shared.clock,
             meter=self._meter,
             executor=self._shared.planning,
@@ -73,12 +83,14 @@ class SiteService:
         if self._history:
             loop.decider.forecaster.seed(*self._history)
             self._history = None
-        monitor = Monitor(loop, self._store)
+        monitor = Monitor(loop, self.store)
         loop.observers += [monitor, ChangeLog(loop)]
         if link := self._link:
-            loop.connections.append(lambda: link.problem)
+            loop.connections.append(link.fault)
             self._side_tasks.append(self._keep_running("MQTT", link.run))
-            bridge = Bridge(self.settings, loop, monitor, link, self._shared.clock)
+            announced = Announced(self.site_file, self.settings)
+            discovery = Discovery(self.settings, link, announced, dry_run=self._shared.dry_run)
+            bridge = Bridge(self.settings, loop, monitor, link, self._shared.clock, discovery)
             self._side_tasks.append(self._keep_running("publishing", bridge.run))
 
         async def fetch() -> None:
@@ -88,7 +100,7 @@ class SiteService:
         async def control() -> None:
             await asyncio.sleep(delay_s)
             if self._link:
-                await self._link.wait_connected(_FIRST_CONNECT_S)
+                await self._wait_for_mqtt(self._link)
             # A first fetch is usually quick, and worth a moment to spare a false alarm.
             for _ in range(_FIRST_PRICES_TENTHS):
                 if len(self._feeds.data().import_price):
@@ -118,8 +130,15 @@ class SiteService:
         await _cancel(self._side_tasks)
         await self._feeds.close()
         monitor.close()
-        await self._store.flush()
+        await self.store.flush()
         return problem is None
+
+    async def _wait_for_mqtt(self, link: MqttLink) -> None:
+        parts = self._inverter, self._meter
+        sensors = [part for part in parts if isinstance(part, MqttInverter | MqttSensors)]
+        await link.wait_connected(CONNECT_TIMEOUT_S if sensors else _FIRST_CONNECT_S)
+        wait_s = min(self.settings.control.stale_after_s, _FIRST_READING_S)
+        await asyncio.gather(*(sensor.wait_for_readings(wait_s) for sensor in sensors))
 
     def _keep_running(self, name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
         async def restarting() -> None:

@@ -123,7 +123,7 @@ def test_systemd_hears_that_it_is_ready_alive_and_stopping(home, monkeypatch, tm
         systemd.bind("notify")
         systemd.settimeout(PATIENCE_S)
         with Process("run", home.write()) as daemon:
-            wait_until(lambda: systemd.recv(64) == b"READY=1", lambda: daemon.log)
+            assert systemd.recv(64) == b"READY=1"  # an earlier sign of life would start the timer
             assert home.metric("ticks_total") is not None
             assert [systemd.recv(64) for _ in range(3)] == [b"WATCHDOG=1"] * 3
             daemon.send(signal.SIGTERM)

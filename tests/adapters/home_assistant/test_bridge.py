@@ -6,7 +6,9 @@ import aiomqtt
 import jinja2
 import pytest
 
+from tests.adapters.mqtt.links import needs_mosquitto, running, until
 from tests.controller.scripted import START_S, Bench, site
+from tests.mosquitto import Mosquitto
 from thetawatt.adapters.home_assistant.bridge import Bridge
 from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.adapters.mqtt.bus import Message
@@ -28,19 +30,19 @@ class House(Bench):
     connected = True
 
     def __init__(self, site_file, bus=None):
-        super().__init__(where=site(min_soc_percent=10))
+        super().__init__(where=site(min_soc_percent=10, max_soc_percent=95))
         self.handlers, self.latest, self.retained = {}, {}, set()
         monitor = Monitor(self.loop, self.store, self.clock)
         self.loop.observers.append(monitor)
         self.bridge = Bridge(site_file, self.loop, monitor, bus or self, self.clock)
 
-    def subscribe(self, topic, handler):
+    def subscribe(self, topic, handler, **_):
         self.handlers[topic] = handler
 
     def on_connect(self, handler):
         pass
 
-    async def publish(self, topic, payload, *, retain=False):
+    async def publish(self, topic, payload, *, retain=False, confirm=False):
         self.latest[topic] = payload and json.loads(payload)
         self.retained |= {topic} if retain else set()
 
@@ -121,6 +123,7 @@ async def test_reserve_and_target_reach_the_site():
         ("mode", "{" * 900, False),
         ("reserve_percent", "nan", False),
         ("target_percent", "101", False),
+        ("mode", '{"reserve_percent": 80, "target_percent": 99, "mode": "hold"}', False),
     ],
     ids=lambda value: str(value)[:12],
 )
@@ -149,3 +152,21 @@ async def test_through_a_broker_discovery_is_stored_and_a_request_is_obeyed(brok
     task.cancel()
     await asyncio.wait([task])
     assert house.loop.mode is Mode.HOLD
+
+
+@needs_mosquitto
+async def test_an_old_request_that_a_bridge_replays_is_ignored(broker, tmp_path, caplog):
+    topic = "thetawatt/home/set/mode"
+    bridging = f"connection far\naddress 127.0.0.1:{broker.port}\ntopic {topic} out"
+    far = Mosquitto(tmp_path, f"allow_anonymous true\n{bridging}")
+    async with running(broker.port) as link, aiomqtt.Client("127.0.0.1", broker.port) as near:
+        house = House(settings(controls=True), link)
+        await asyncio.sleep(0)
+        await link.publish("in", "subscribed", confirm=True)
+        with far:
+            async with aiomqtt.Client("127.0.0.1", far.port) as other:
+                await other.publish(topic, "discharge", qos=1, retain=True)
+                await until(lambda: "it is retained" in caplog.text)
+        assert house.loop.mode is Mode.AUTOMATIC
+        await near.publish(topic, "hold")
+        await until(lambda: house.loop.mode is Mode.HOLD)

@@ -14,19 +14,25 @@ STATE = "thetawatt/home/battery/state"
 class Wire:
     """A bus with the device's end in the test's hands."""
 
-    def __init__(self, profile="mqtt", **mqtt):
+    def __init__(self, profile="mqtt", invert=False, **mqtt):
         self.problem, self.handlers, self.sent, self.reconnects = None, {}, [], []
         self.clock = VirtualClock(0)
         settings = SiteFile(
             timezone="UTC",
             battery={"capacity_kwh": 9, "max_charge_kw": 5, "max_discharge_kw": 5},
-            inverter={"profile": profile},
+            inverter={"profile": profile, "invert_grid_power": invert},
             mqtt=mqtt,
         )
         self.inverter = MqttInverter(settings, self, self.clock)
 
-    def subscribe(self, topic, handler):
+    def subscribe(self, topic, handler, optional):
         self.handlers[topic] = handler
+
+    def is_refused(self, topic):
+        return False
+
+    def while_connected(self, job):
+        pass
 
     def on_connect(self, handler):
         self.reconnects.append(handler)
@@ -140,20 +146,110 @@ async def test_another_sensor_does_not_keep_a_silent_victron_fresh():
     assert (await wire.inverter.read()).age_s == 600
 
 
-async def test_victron_is_asked_for_everything_once_and_then_kept_alive_quietly():
+async def test_victron_adds_up_what_it_has_and_gives_phases_once_it_has_three():
     wire = Wire("victron-mqtt", portal_id="c0ffee")
     assert (await wire.inverter.open()).control is Control.NONE
-    await wire.inverter.read()
     values = {"Dc/Battery/Soc": 80, "Dc/Battery/Power": 900, "Ac/Grid/L1/Power": 100}
     for path, value in (values | {"Ac/Grid/L2/Power": None, "Dc/Pv/Power": 2000}).items():
         wire.say(f"N/c0ffee/system/0/{path}", {"value": value})
     wire.clock.advance(30)
     wire.say("N/c0ffee/heartbeat", {"value": 1})
     reading = await wire.inverter.read()
-    assert (powers(reading), reading.age_s) == ((80, -0.9, 0.1, 2), 0)
-    assert wire.sent == [
-        ("R/c0ffee/keepalive", ""),
-        ("R/c0ffee/keepalive", '{"keepalive-options": ["suppress-republish"]}'),
-    ]
+    assert (powers(reading), reading.age_s, reading.phase_kw) == ((80, -0.9, 0.1, 2), 0, ())
+    for path, value in {"Ac/Grid/L2/Power": 200, "Ac/Grid/L3/Power": -300}.items():
+        wire.say(f"N/c0ffee/system/0/{path}", {"value": value})
     wire.say("N/c0ffee/system/0/Dc/Battery/Soc", "")
+    reading = await wire.inverter.read()
+    assert (reading.soc_percent, reading.phase_kw) == (None, pytest.approx((0.1, 0.2, -0.3)))
+
+
+def watts(topic, **more):
+    return {"topic": topic, "unit": "W"} | more
+
+
+IN, OUT = ["i1", "i2", "i3"], ["o1", "o2", "o3"]
+METER = {"i1": 6500, "i2": 0, "i3": 500, "o1": 0, "o2": 3000, "o3": 0, "minus": -3000}
+METER["json"] = {"a": 1000, "b": 2000, "c": -500}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("readings", "grid_kw", "phase_kw"),
+    [
+        ({"grid": watts(IN, positive="import")}, 7, (6.5, 0, 0.5)),
+        ({"grid": watts(IN, positive="export")}, -7, (-6.5, 0, -0.5)),
+        ({"grid": watts(IN[:2], positive="import")}, 6.5, ()),
+        ({"grid": watts("json", path=["a", "b", "c"], positive="import")}, 2.5, (1, 2, -0.5)),
+        ({"grid_import": watts("i2"), "grid_export": watts("o2")}, -3, ()),
+        ({"grid_import": watts(IN), "grid_export": watts(OUT)}, 4, (6.5, -3, 0.5)),
+        ({"grid_import": watts(IN), "grid_export": watts("o2")}, 4, ()),
+        ({"grid_import": watts("json", path="a"), "grid_export": watts("json", path="b")}, -1, ()),
+        ({"grid_import": watts("i2"), "grid_export": watts("minus")}, None, ()),
+        ({"grid_import": watts(IN), "grid_export": watts(["o1", "o2", "silent"])}, None, ()),
+    ],
+)
+async def test_grid_power_and_its_phases(readings, grid_kw, phase_kw, sign):
+    wire = Wire(readings=readings, invert=sign < 0)
+    for topic in METER.keys() & wire.handlers.keys():
+        wire.say(topic, METER[topic])
+    reading = await wire.inverter.read()
+    assert reading.grid_kw == (grid_kw and pytest.approx(sign * grid_kw))
+    assert reading.phase_kw == pytest.approx(tuple(sign * kw for kw in phase_kw))
+
+
+async def test_a_silent_export_is_named_and_ages_the_reading():
+    wire = Wire(readings={"grid_import": watts("in"), "grid_export": watts("out")})
+    wire.say("out", 0)
+    wire.clock.advance(40)
+    wire.say("in", 100)
+    wire.say(STATE, {"soc_percent": 55, "battery_kw": 0})
+    reading = await wire.inverter.read()
+    assert (reading.age_s, reading.source) == (40, "out")
+
+
+@pytest.mark.parametrize(
+    ("readings", "cure"),
+    [
+        ({"grid_import": watts("in")}, "is missing; add it"),
+        ({"grid_export": watts("out"), "grid": watts("a", positive="import")}, "keep one form"),
+        ({"pv": watts(IN, path=["a", "b"])}, "keep one list"),
+    ],
+)
+def test_grid_power_is_given_one_way(readings, cure):
+    with pytest.raises(ValueError, match=cure):
+        Wire(readings=readings)
+
+
+@pytest.mark.parametrize(
+    ("listed", "phase_kw"), [([1, 6.5, -2], (1, 6.5, -2)), ([1, None, 2], ()), (5, ())]
+)
+async def test_the_standard_state_may_hold_phases_and_a_reserve(listed, phase_kw):
+    wire = Wire()
+    wire.say(STATE, {"grid_kw": 5.5, "phase_kw": listed, "reserve_soc_percent": 20})
+    reading = await wire.inverter.read()
+    assert (reading.phase_kw, reading.reserve_soc_percent) == (phase_kw, 20)
+
+
+async def test_a_retained_number_that_differs_voids_ours():
+    wire = Wire(readings={"soc": {"topic": "soc", "unit": "percent", "max_age_s": 900}})
+    wire.say("soc", 50)
+    wire.say("soc", 50, retained=True)
+    assert (await wire.inverter.read()).soc_percent == 50
+    wire.say("soc", 20, retained=True)
     assert (await wire.inverter.read()).soc_percent is None
+
+
+@pytest.mark.parametrize(("max_age_s", "is_up"), [(None, False), (600, True)])
+async def test_an_outage_is_believed_for_its_max_age(max_age_s, is_up):
+    wire = Wire(readings={"grid_up": {"topic": "mains", "max_age_s": max_age_s}})
+    wire.say("mains", "false")
+    wire.clock.advance(599)
+    assert not (await wire.inverter.read()).grid_up
+    wire.clock.advance(2)
+    assert (await wire.inverter.read()).grid_up is is_up
+
+
+async def test_a_state_that_is_too_large_is_named():
+    wire = Wire()
+    wire.say(STATE, " " * 100_001)
+    assert "over 100,000 bytes" in (await wire.inverter.read()).source

@@ -1,32 +1,25 @@
 import asyncio
+import hashlib
+import logging
 import shutil
 import socket
+import ssl
 import subprocess
-from contextlib import asynccontextmanager
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import aiomqtt
 import pytest
 
-from tests.mosquitto import MOSQUITTO, Mosquitto
-from thetawatt.adapters.mqtt.link import MqttLink
+from tests.adapters.mqtt.links import Relay, needs_mosquitto, retained, running, until
+from tests.mosquitto import Mosquitto
+from tests.system.virtual_time import in_virtual_time
+from thetawatt.adapters.mqtt.link import MqttLink, client_id
+from thetawatt.adapters.mqtt.tls import tls_context
 from thetawatt.config.errors import InputError
-from thetawatt.config.mqtt import MqttSettings
+from thetawatt.config.mqtt import MqttSettings, TlsSettings
 
-
-@asynccontextmanager
-async def running(port, status_topic=None, **settings):
-    link = MqttLink(MqttSettings(port=port, **settings), status_topic)
-    link.inbox, link.connections = asyncio.Queue(), asyncio.Queue()
-    link.subscribe("in", link.inbox.put_nowait)
-    link.on_connect(lambda: link.connections.put_nowait(None))
-    task = asyncio.create_task(link.run())
-    try:
-        async with asyncio.timeout(30):
-            await link.wait_connected(20)
-            yield link
-    finally:
-        task.cancel()
-        await asyncio.wait([task])
+needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 
 
 async def test_it_subscribes_again_after_an_outage(broker):
@@ -53,32 +46,162 @@ async def test_status_is_offline_after_a_dropped_socket_and_after_a_clean_stop(b
         await other.subscribe("status")
         async with running(broker.port, "status") as link:
             await link.connections.get()
-            link._client._client.socket().shutdown(socket.SHUT_RDWR)
+            link._connection._socket.shutdown(socket.SHUT_RDWR)
             await link.connections.get()
         seen = [(await anext(other.messages)).payload for _ in range(4)]
     assert seen == [b"online", b"offline", b"online", b"offline"]
 
 
-@pytest.mark.skipif(not (MOSQUITTO and shutil.which("openssl")), reason="needs mosquitto, openssl")
-async def test_tls_and_password_are_used_and_verified(tmp_path):
-    cert, key, users = tmp_path / "cert.pem", tmp_path / "key.pem", tmp_path / "users"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
-    for command in (
-        ["openssl", *request.split(), *names],
-        ["mosquitto_passwd", "-b", "-c", users, "me", "hunter2"],
-    ):
-        await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
-    good = {"username": "me", "password": "hunter2", "tls": {"ca_file": cert}}
+@needs_mosquitto
+async def test_a_half_open_connection_ends_with_the_reconnect(broker):
+    async with Relay(broker.port) as relay, running(relay.port, "status") as link:
+        await link.connections.get()
+        relay.cut_our_side()
+        await link.connections.get()
+        await until(lambda: relay.open_to_broker == 1)
+        await until(lambda: retained(broker.port, "status", b"online"))
 
-    with Mosquitto(tmp_path, f"certfile {cert}\nkeyfile {key}\npassword_file {users}") as broker:
-        async with running(broker.port, **good) as link:
+
+def test_a_site_keeps_its_client_id_and_shares_it_with_no_other():
+    assert client_id("home", False) == client_id("home", False)
+    assert len({client_id("home", False), client_id("home", True), client_id("shed", False)}) == 3
+
+
+async def test_a_dry_run_that_stops_does_not_leave_the_site_offline(broker):
+    async with running(broker.port, "status"):
+        async with running(broker.port, "status"):
+            pass
+        await until(lambda: retained(broker.port, "status", b"online"))
+    assert await retained(broker.port, "status", b"offline")
+
+
+async def test_a_burst_and_a_large_message_arrive_whole(broker):
+    payloads = [b"%d" % n for n in range(500)] + [bytes(9_000_000)]
+    async with running(broker.port) as link, aiomqtt.Client("127.0.0.1", broker.port) as other:
+        for payload in payloads:
+            await other.publish("in", payload)
+        assert [(await link.inbox.get()).payload for _ in payloads] == payloads
+
+
+async def test_a_handler_that_crashes_is_reported_once_and_stops_no_other(broker, caplog):
+    async with running(broker.port) as link:
+        link.subscribe("in", lambda message: 1 / 0)
+        link.subscribe("in", link.inbox.put_nowait)
+        for _ in range(2):
+            await link.publish("in", "x")
+        for _ in range(4):
+            await link.inbox.get()
+    assert [(r.levelno, r.exc_info[0]) for r in caplog.records] == [
+        (logging.ERROR, ZeroDivisionError)
+    ]
+
+
+async def test_connecting_needs_none_of_the_shared_threads(broker):
+    shared, is_done = ThreadPoolExecutor(1), threading.Event()
+    shared.submit(is_done.wait)
+    asyncio.get_running_loop().set_default_executor(shared)
+    try:
+        async with running(broker.port) as link:
             assert link.connected
-        async with running(broker.port, **good | {"password": "hunter3"}) as link:
-            assert "check mqtt.username and mqtt.password" in link.problem
-            assert "hunter" not in link.problem
-        async with running(broker.port, **good | {"tls": True}) as link:
-            assert "check mqtt.tls" in link.problem
+    finally:
+        is_done.set()
+
+
+async def slow_broker(login_s):
+    """Lets a client in after a while. Returns its port and the connections that are open."""
+    open_now = set()
+
+    async def serve(reader, writer):
+        open_now.add(writer)
+        await reader.read(1000)
+        reply = asyncio.get_running_loop().call_later(login_s, writer.write, b"\x20\3\0\0\0")
+        while packet := await reader.read(1000):
+            if packet[0] == 0x82:
+                writer.write(b"\x90\4" + packet[2:4] + b"\0\0")
+        reply.cancel()
+        open_now.discard(writer)
+        writer.close()
+
+    return await asyncio.start_server(serve, "127.0.0.1"), open_now
+
+
+@pytest.mark.parametrize("login_s", [8, 1000])
+@in_virtual_time
+async def test_a_slow_login_succeeds_and_an_unanswered_one_leaves_no_socket(login_s):
+    server, open_now = await slow_broker(login_s)
+    async with server:
+        async with running(server.sockets[0].getsockname()[1], patience_s=200) as link:
+            if login_s == 8:
+                assert link.connected
+            else:
+                await asyncio.sleep(100)
+                assert "unanswered" in link.fault()
+            assert len(open_now) <= 1
+        await until(lambda: not open_now)
+
+
+@needs_mosquitto
+async def test_a_broker_without_mqtt_5_is_served_in_3_1_1(broker):
+    async with Relay(broker.port, knows_mqtt_5=False) as relay, running(relay.port) as link:
+        await link.publish("in", "x", confirm=True)
+        assert ((await link.inbox.get()).payload, link.tells_refusals) == (b"x", False)
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """An authority whose constraints are not critical, and a certificate for 127.0.0.1 from it."""
+    folder = tmp_path_factory.mktemp("keys")
+    (folder / "empty.cnf").write_text("[req]\ndistinguished_name=dn\n[dn]\n")
+    new = "openssl req -x509 -config empty.cnf -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for command in (
+        f"{new} -subj /CN=ca -addext basicConstraints=CA:TRUE -keyout ca.key -out ca.pem",
+        f"{new} -subj /CN=gx -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+        " -CA ca.pem -CAkey ca.key",
+        "mosquitto_passwd -b -c users me hunter2",
+    ):
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+@needs_mosquitto
+@needs_openssl
+async def test_tls_and_password_are_verified_and_each_failure_is_named(tmp_path, keys):
+    good = {"username": "me", "password": "hunter2", "tls": {"ca_file": keys / "ca.pem"}}
+    digest = hashlib.sha256(ssl.PEM_cert_to_DER_cert((keys / "cert.pem").read_text())).digest()
+    pinned = {"tls": {"fingerprint": f"sha256 Fingerprint={digest.hex(':').upper()}"}}
+    options = f"certfile {keys}/cert.pem\nkeyfile {keys}/key.pem\npassword_file {keys}/users"
+    with Mosquitto(tmp_path, options) as broker:
+        for change, cure in (
+            ({}, None),
+            (pinned | {"host": "localhost"}, None),  # a name that the certificate lacks
+            ({"password": "hunter3"}, "check mqtt.username and mqtt.password"),
+            ({"tls": True}, "check mqtt.tls.ca_file, or pin"),
+            ({"tls": {"fingerprint": "ab" * 32}}, f"another fingerprint, {digest.hex()}"),
+            ({"tls": None}, "it may need mqtt.tls, or"),
+        ):
+            async with running(broker.port, **good | change) as link:
+                assert cure in link.fault() if cure else link.connected, link.problem
+                assert "hunter" not in str(link.problem)
+    with Mosquitto(
+        tmp_path, f"{options}\ncafile {keys}/ca.pem\nrequire_certificate true"
+    ) as broker:
+        async with running(broker.port, **good) as link:
+            assert "it may need mqtt.tls.cert_file" in link.fault()
+
+
+@needs_mosquitto
+@needs_openssl
+def test_an_owners_authority_need_not_be_strictly_formed(keys, monkeypatch):
+    def as_from_python_3_13(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    assert tls_context(TlsSettings()).verify_flags & ssl.VERIFY_X509_STRICT
+    relaxed = tls_context(TlsSettings(ca_file=keys / "ca.pem"))
+    assert not relaxed.verify_flags & ssl.VERIFY_X509_STRICT
+    assert (relaxed.verify_mode, relaxed.check_hostname) == (ssl.CERT_REQUIRED, True)
 
 
 def test_a_missing_certificate_is_named(tmp_path):
