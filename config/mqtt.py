@@ -25,6 +25,7 @@ def _sha256(text: str) -> str:
 
 
 Topic = Annotated[sources.Topic, Field(max_length=1000)]
+JsonPath = Annotated[str, Field(max_length=300)]
 
 
 class TlsSettings(Section):
@@ -53,7 +54,7 @@ class ValueTopic(Section):
         min_length=1, max_length=12
     )
     """A topic, or a list of topics whose values add up. Three for grid power are its phases."""
-    path: str | Annotated[tuple[str, ...], Field(min_length=1, max_length=12)] = ""
+    path: JsonPath | Annotated[tuple[JsonPath, ...], Field(min_length=1, max_length=12)] = ""
     """The dotted path to the value in a JSON payload; none for a bare value. A list adds up too."""
     max_age_s: float | None = Field(None, gt=0, le=86_400)
     """How long a value counts as fresh, for a sensor that publishes only its changes."""

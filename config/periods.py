@@ -28,8 +28,8 @@ def _month(word: str) -> int:
 def _months(value: Any) -> Any:
     months: set[int] = set()
     for item in value if isinstance(value, list | tuple) else str(value).split(","):
-        ends = re.split(r"\s*(?:[-–]|\bto\b)\s*", str(item).strip().lower(), maxsplit=1)
-        first, last = _month(ends[0]), _month(ends[-1])
+        ends = re.split(r"[-–]|\bto\b", str(item).lower(), maxsplit=1)
+        first, last = _month(ends[0].strip()), _month(ends[-1].strip())
         months.update((first - 1 + i) % 12 + 1 for i in range((last - first) % 12 + 1))
     return tuple(sorted(months))
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
@@ -45,6 +45,17 @@ class Login:
     will: tuple[str, str] | None  # topic and payload, retained
 
 
+class _Client(paho.Client):
+    def _handle_publish(self) -> MQTTErrorCode:
+        """Cuts out a message's properties. We use none, and paho takes a second over 20,000."""
+        if self.protocol == paho.MQTTv5:
+            packet, has_number = self._in_packet["packet"], bool(self._in_packet["command"] & 6)
+            start = 2 + int.from_bytes(packet[:2]) + 2 * has_number  # after the topic
+            size, width = VariableByteIntegers.decode(packet[start : start + 4])  # type: ignore[no-untyped-call]
+            packet[start : start + width + size] = b"\0"
+        return super()._handle_publish()
+
+
 class Connection:
     """Used once, so that nothing queued before an outage is sent after it. Raises OSError."""
 
@@ -55,7 +66,7 @@ class Connection:
         self._socket: Any = None
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._end = "the connection was closed"
-        self._client = client = paho.Client(
+        self._client = client = _Client(
             CallbackAPIVersion.VERSION2,
             login.client_id,
             protocol=paho.MQTTv5 if mqtt_5 else paho.MQTTv311,

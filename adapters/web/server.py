@@ -59,6 +59,7 @@ class WebServer:
             app,
             handler_cancellation=True,
             access_log=None,
+            auto_decompress=False,  # no route reads a body, and unpacking one would hold the loop
             logger=log,
             keepalive_timeout=75,
             shutdown_timeout=0.5,

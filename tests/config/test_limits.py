@@ -46,6 +46,12 @@ def test_a_refusal_is_short_and_printable(tmp_path, more, cause):
     assert len(str(refusal.value)) < 700
 
 
+def test_blanks_in_a_range_of_months_cost_nothing(tmp_path):
+    periods = f"[{{price: 1, months: 'nov{' ' * 60_000}x'}}]"
+    with pytest.raises(InputError, match="months"):
+        load(tmp_path, f"prices: {{import: {{time_of_use: {periods}}}}}")
+
+
 def test_a_pipe_that_nobody_writes_to_does_not_hang(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "_PIPE_WAIT_S", 0.01)
     os.mkfifo(tmp_path / "site.yaml")

@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import aiomqtt
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from tests.adapters.mqtt.links import Relay, needs_mosquitto, retained, running, until
 from tests.mosquitto import Mosquitto
@@ -81,6 +83,22 @@ async def test_a_burst_and_a_large_message_arrive_whole(broker):
         for payload in payloads:
             await other.publish("in", payload)
         assert [(await link.inbox.get()).payload for _ in payloads] == payloads
+
+
+@needs_mosquitto
+async def test_a_messages_properties_are_not_read(broker, monkeypatch):
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = [("a", "b")] * 100
+    mqtt_5 = aiomqtt.Client("127.0.0.1", broker.port, protocol=aiomqtt.ProtocolVersion.V5)
+    async with running(broker.port) as link, mqtt_5 as other:
+        monkeypatch.setattr(Properties, "__setattr__", _no_user_properties)
+        await other.publish("in", "whole", properties=properties)
+        assert (await link.inbox.get()).payload == b"whole"
+
+
+def _no_user_properties(properties, name, value, usual=Properties.__setattr__):
+    assert name != "UserProperty"
+    usual(properties, name, value)
 
 
 async def test_a_handler_that_crashes_is_reported_once_and_stops_no_other(broker, caplog):
