@@ -44,3 +44,24 @@ def timezone_option(help_text: str, *, default: str | None) -> Callable[[Any], A
         metavar="ZONE",
         help=help_text,
     )
+
+
+def _selection(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    select = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE, such as area=SE3")
+        if key in select:
+            raise click.BadParameter(f"{key!r} is given twice; keep one")
+        select[key] = value
+    return select
+
+
+select_option = click.option(
+    "--select",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_selection,
+    help="Which area, column, field or entity, where there are several. May be repeated.",
+)

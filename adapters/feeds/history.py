@@ -2,23 +2,32 @@
 
 from dataclasses import replace
 
-from ...config.errors import InputError
+import numpy as np
+
 from ...config.forecast import HistorySettings
+from ...config.sources import FileSource
 from ...controller.model.series import Series
-from ..readers import read_series, read_site_columns
+from ..readers import DataFile, read_household, read_series
 from .services.general import request_for
 from .services.service import Use
 
 
 def read_history(settings: HistorySettings, use: Use) -> tuple[Series, Series]:
     """Load and PV. Where no file gives PV, the site has none. Raises InputError."""
-    columns = {}
-    if settings.file:
-        columns = read_site_columns(settings.file, use.request)
-    for column, source in (("load_kw", settings.load), ("pv_kw", settings.pv)):
-        if source:
-            request = request_for(source, replace(use, columns=(column,)))
-            columns[column] = read_series(source.path, request).series
-    if (load := columns.get("load_kw")) is None:
-        raise InputError(f"{settings.file}: has no load_kw column to learn from; add it")
-    return load, columns.get("pv_kw", Series(load.start_s, load.end_s, load.values * 0))
+
+    def series(source: FileSource, column: str) -> Series:
+        return read_series(source.path, request_for(source, replace(use, columns=(column,)))).series
+
+    pv = series(settings.pv, "pv_kw") if settings.pv else None
+    if settings.load:
+        load = series(settings.load, "load_kw")
+        return load, pv or replace(load, values=load.values * 0)
+    assert settings.file
+    request = replace(use.request, from_site_file=True)
+    home = read_household([DataFile(settings.file)], request, with_prices=False)
+    load = home.load_kw
+    if pv and home.is_grid_only:
+        edges_s = np.union1d(load.start_s, load.end_s)
+        pv_kw = np.nan_to_num(pv.mean_over(edges_s))[edges_s.searchsorted(load.start_s)]
+        load = replace(load, values=(load.values - home.pv_kw.values + pv_kw).clip(min=0))
+    return load, pv or home.pv_kw

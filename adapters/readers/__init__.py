@@ -1,11 +1,14 @@
 """Prices, solar and load from files and service replies, recognised by their content."""
 
 from .formats import parse_series, read_series
+from .meters.household import DataFile, Household, read_household
 from .plausibility import site_size_kw
 from .request import NotPublishedError, Reading, Request, ServiceError
 from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
 
 __all__ = [
+    "DataFile",
+    "Household",
     "NotPublishedError",
     "Reading",
     "Request",
@@ -13,6 +16,7 @@ __all__ = [
     "parse_series",
     "parse_site_columns",
     "parse_site_data",
+    "read_household",
     "read_series",
     "read_site_columns",
     "read_site_data",

@@ -1,7 +1,9 @@
 """One column of a user's table as intervals in our units."""
 
+from dataclasses import replace
+
+from ...config.errors import InputError
 from .counters import counter_power, is_counter
-from .headers import COUNTER_WORDS, SITE_COLUMNS
 from .intervals import Intervals, intervals
 from .numbers import parse_numbers
 from .plausibility import refuse_high_power
@@ -26,36 +28,37 @@ KINDS: dict[str, Kind] = {
     "load_kw": "load",
     "pv_kw": "pv",
 }
-_QUALIFIERS = {*COUNTER_WORDS, "step", "interval", "forecast"}
-
-
-def site_column(name: str) -> tuple[str, int] | None:
-    """The column of site data that a name stands for, and its rank: 0 for our own name."""
-    own, unit = split_name(name)
-    stem = " ".join(word for word in own if word not in _QUALIFIERS)
-    if stem in ("import", "export", "buy", "sell") and "/" in unit and parse_unit(unit, True):
-        stem += " price"
-    for column, names in SITE_COLUMNS.items():
-        if stem in names:
-            return column, (stem != names[0]) + 2 * ("forecast" in own)
-    return None
 
 
 def read_column(
-    table: Table, name: str, kind: Kind, times: Times, usual_unit: str = ""
+    table: Table,
+    name: str,
+    kind: Kind,
+    times: Times,
+    usual_unit: str = "",
+    *,
+    beside_counter: bool = False,
 ) -> tuple[Intervals, Unit]:
     """`usual_unit` holds where neither the file nor the user names one."""
     numbers = parse_numbers(table, name)
     unit = _unit(table, name, kind, numbers.unit, usual_unit)
-    has_both_stamps = times.start_s is not None and times.end_s is not None
-    if unit.measures == "energy" and (not has_both_stamps or table.source.given("energy")):
-        kwh = numbers.values * unit.factor
-        if is_counter(table, name, times.stamps_s, kwh):
-            return counter_power(table, name, times.stamps_s, kwh), unit
-    found = intervals(table, name, times, numbers.values).converted(unit)
+    kwh = numbers.values * unit.factor
+    if unit.measures == "energy" and is_counter(table, name, times, kwh, beside_counter):
+        found = counter_power(table, name, times.stamps_s, kwh)
+    else:
+        found = intervals(table, name, times, numbers.values).converted(unit)
     if kind != "price":
         refuse_high_power(found)
     return found, unit
+
+
+def holds_counter(table: Table, name: str, times: Times) -> bool:
+    """False also where it cannot be read, or the values do not tell."""
+    quiet = replace(table, source=replace(table.source, notes=[]))
+    try:
+        return is_counter(quiet, name, times, parse_numbers(table, name).values)
+    except InputError:
+        return False
 
 
 def _unit(table: Table, name: str, kind: Kind, in_cells: str, usual: str) -> Unit:

@@ -3,14 +3,17 @@
 import numpy as np
 
 from ...controller.model.series import Floats
-from .headers import COUNTER_WORDS, words
+from .headers import says, words
 from .intervals import HOUR_S, Intervals, between_stamps, ordered_rows
 from .source import quoted
+from .stamps import Times
 from .table import Table
 
 # As in Home Assistant: a counter that loses less than a tenth has not been reset.
 _RESET_BELOW = 0.9
 _MOST_AFTER_RESET_KW = 1000.0
+_LONGEST_GLITCH = 3  # readings
+_LEAST_LEAP_KW = 15.0
 
 
 def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Floats) -> Intervals:
@@ -21,6 +24,12 @@ def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Float
     if blips := _false_zeros(stamps_s[rows], readings_kwh[rows]):
         rows = np.delete(rows, blips)
         table.source.notes.append(f"left out {len(blips)} readings of zero that were no reset")
+    if glitches := _glitches(stamps_s[rows], readings_kwh[rows]):
+        place = table.place(int(rows[glitches[0]]))
+        rows = np.delete(rows, glitches)
+        table.source.notes.append(
+            f"left out {len(glitches)} of the counter's readings as false, the first at {place}"
+        )
     at_s, kwh = stamps_s[rows], readings_kwh[rows]
     hours = np.diff(at_s) / HOUR_S
     used_kwh, highest = np.zeros(len(hours)), kwh[0] if len(kwh) else 0.0
@@ -50,16 +59,50 @@ def _false_zeros(at_s: Floats, kwh: Floats) -> list[int]:
     return blips
 
 
-def is_counter(table: Table, name: str, stamps_s: Floats, values: Floats) -> bool:
+def _glitches(at_s: Floats, kwh: Floats) -> list[int]:
+    """Lone readings far off the counter's course. Each shows in a fall, unless it is the last."""
+    if len(kwh) < 3:
+        return []
+    rates_kw = np.diff(kwh) / np.diff(at_s) * HOUR_S
+    falls = np.flatnonzero(rates_kw < 0).tolist()
+    last = len(kwh) - 1
+    calm = np.delete(
+        rates_kw, [i + by for i in falls for by in (-1, 1) if 0 <= i + by < last] + [-1]
+    )
+    leap_kw = max(10 * calm.max(initial=0), _LEAST_LEAP_KW)
+    found = [last] if last > 3 and rates_kw[-1] > leap_kw and rates_kw[-2] >= 0 else []
+    for top in falls:
+        after = kwh[top + 1]
+        starts = range(top - 1, max(top - 1 - _LONGEST_GLITCH, -1), -1)
+        start = next((index for index in starts if kwh[index] <= after), None)
+        if start is not None and after > 0 and kwh[start + 1] - after > after - kwh[start]:
+            found += range(start + 1, top + 1)  # too high: the counter then carries on from before
+        elif top + 2 <= last and kwh[top] - after > 10 * (kwh[top + 2] - kwh[top]) > 0:
+            found.append(top + 1)  # too low
+        elif top and rates_kw[top - 1] > leap_kw and top - 1 not in found:
+            found.append(top)  # too high, next to a restart
+        elif not top and _RESET_BELOW * kwh[0] < kwh[2] < kwh[0]:
+            found.append(top)
+    return sorted(set(found))
+
+
+def is_counter(
+    table: Table, name: str, times: Times, values: Floats, beside_counter: bool = False
+) -> bool:
     """Whether a column in kWh holds meter readings, rather than each step's energy."""
     source = table.source
     if chosen := source.chosen("energy", ("counter", "step")):
         return chosen == "counter"
-    named = set(words(name))
-    if named & {*COUNTER_WORDS, "step", "interval"}:
-        return bool(named & COUNTER_WORDS)
-    kwh = values[np.argsort(stamps_s, kind="stable")]
-    kwh = kwh[~np.isnan(kwh)]
+    if times.start_s is not None and times.end_s is not None:
+        return False
+    if says(name, "counter") or {"step", "interval"} & set(words(name)):
+        return says(name, "counter")
+    at_s, rows = np.unique(np.where(np.isnan(values), np.nan, times.stamps_s), return_index=True)
+    at_s, kwh = at_s[~np.isnan(at_s)], values[rows[~np.isnan(at_s)]]
+    if beside_counter and (np.diff(kwh) >= 0).all():
+        return True
+    if (np.diff(kwh) < 0).sum() * 5 <= len(kwh):
+        kwh = np.delete(kwh, _glitches(at_s, kwh))
     change = np.diff(kwh)
     rises, falls = int((change > 0).sum()), int((change < 0).sum())
     resets = int((kwh[1:] < 0.2 * kwh[:-1]).sum())

@@ -1,19 +1,23 @@
 """Finds the table in CSV text: its separator, its header, and the clutter around it."""
 
 import csv
-import io
 import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from ...config.errors import InputError
-from .headers import time_role, words
+from .headers import name_words, speaks_of_time, time_role, words
+from .layouts import day_columns, from_day_rows, from_times_across, times_across
+from .meanings import meaning
+from .meters.nem12 import is_nem12, nem12_table
 from .numbers import is_number
 from .source import Source, quoted
-from .spellings import looks_like_stamp
-from .table import Table, check_size
+from .spellings import header_order, looks_like_stamp
+from .table import Row, Table, check_size
+from .units import parse_unit
 
 _SEPARATORS = ",;\t|"
 _HEAD_ROWS = 200
@@ -25,8 +29,8 @@ _TOTAL_WORDS = (
 )
 _TOTALS = frozenset(_TOTAL_WORDS.split())
 _NUMBER_START = re.compile(r"\W{0,3}\d")
-
-_Row = tuple[int, list[str]]
+_LINE = re.compile(r".*\n|.+")
+_MOST_DETAIL_ROWS = 3
 
 
 def parse_csv(source: Source, text: str) -> Table:
@@ -38,12 +42,18 @@ def parse_csv(source: Source, text: str) -> Table:
     head = list(islice(reader, _HEAD_ROWS))
     if not head:
         raise source.error("it is empty; export it again")
+    if is_nem12(head):
+        return nem12_table(source, chain(head, reader), separator)
+    if across := times_across(head):
+        index, first = across
+        return from_times_across(source, [*head[index:], *reader], first, _title(head[:index]))
     header_line, names, first = _find_header(source, head)
-    title = "\n".join(" ".join(cells)[:200] for line, cells in head[:first] if line != header_line)
+    title = _title([row for row in head[:first] if row[0] != header_line])
+    header = next((cells for line, cells in head if line == header_line), None)
     rows = [
-        (line, cells)
-        for line, cells in chain(head[first:], reader)
-        if cells != names and not cells[0].startswith(("# ", "```"))
+        row
+        for row in chain(head[first:], reader)
+        if row[1] != header and not row[1][0].startswith(("# ", "```"))
     ]
     if rows and _is_units_row(rows[0][1]):
         names = _with_units(names, rows.pop(0)[1])
@@ -52,14 +62,20 @@ def parse_csv(source: Source, text: str) -> Table:
     if not rows:
         raise source.error("it has a header but no rows; export it again")
     check_size(source, len(names), len(rows))
-    for line, cells in rows:
-        if len(cells) != len(names):
-            _fit(source, line, cells, len(names))
+    width = len(names)
+    body = [
+        cells if len(cells) == width else _fit(source, line, cells, width) for line, cells in rows
+    ]
+    lines = array("q", (line for line, _ in rows))
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
-    lines, body = zip(*rows, strict=True)
-    return Table(
-        source, names, body, lines, "line", header_line, separator, title, text[-1] == "\n"
+    is_whole = text[-1] == "\n"
+    return from_day_rows(
+        Table(source, names, body, lines, "line", header_line, separator, title, is_whole)
     )
+
+
+def _title(rows: Sequence[Row]) -> str:
+    return "\n".join(" ".join(cells)[:200] for _, cells in rows)
 
 
 def _is_quoted_whole(text: str) -> bool:
@@ -68,8 +84,11 @@ def _is_quoted_whole(text: str) -> bool:
     return len(lines) > 1 and all(map(_ONE_QUOTED_CELL.fullmatch, lines))
 
 
-def _rows(source: Source, text: str, separator: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _rows(source: Source, text: str, separator: str) -> Iterator[Row]:
+    lines = (match[0] for match in _LINE.finditer(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    # Cells repeat, and one copy of each halves the memory that a long file takes.
+    seen: dict[str, str] = {}
     line = 1
     try:
         for raw in reader:
@@ -77,7 +96,9 @@ def _rows(source: Source, text: str, separator: str) -> Iterator[_Row]:
             if any(cells):
                 if reader.line_num > line + 3:
                     raise csv.Error
-                yield line, cells
+                if len(seen) > 100_000:
+                    seen.clear()
+                yield line, tuple(map(seen.setdefault, cells, cells))
             line = reader.line_num + 1
     except csv.Error:
         cause = "a quote is never closed, or a cell is huge; mend that line"
@@ -98,15 +119,15 @@ def _score(source: Source, head: str, separator: str) -> tuple[int, int]:
     return data_rows, cell_count
 
 
-def _find_header(source: Source, head: list[_Row]) -> tuple[int | None, list[str], int]:
+def _find_header(source: Source, head: list[Row]) -> tuple[int | None, list[str], int]:
     """The header's line, its names, and the index of the row after it.
 
     It is the last row above the data that names a time column, or failing that has only words.
     """
     rows = [cells for _, cells in head]
-    first_data = next((index for index, cells in enumerate(rows) if _is_data(cells)), None)
+    first_data = _first_data(rows)
     wordy = [index for index, cells in enumerate(rows[:first_data]) if _is_wordy(cells)]
-    named = [index for index in wordy if any(map(time_role, rows[index]))]
+    named = [index for index in wordy if _names_time(rows[index])]
     if first_data is None and not named:
         raise source.error(
             f"no table of times and values starts at {quoted(' '.join(rows[0]))}; "
@@ -118,10 +139,40 @@ def _find_header(source: Source, head: list[_Row]) -> tuple[int | None, list[str
     index = (named or wordy)[-1]
     if not named and index - 1 in wordy and not rows[index][0]:
         index -= 1  # That was a row of units, which has none for the time.
-    return head[index][0], rows[index], index + 1
+    return head[index][0], _named_above(rows[:index], rows[index]), index + 1
 
 
-def _is_data(cells: list[str]) -> bool:
+def _first_data(rows: list[Sequence[str]]) -> int | None:
+    """A few rows of dates and numbers are details of the export, if another header follows."""
+    data = [index for index, cells in enumerate(rows) if _is_data(cells)]
+    for count, (earlier, index) in enumerate(pairwise(data[: _MOST_DETAIL_ROWS + 1]), 1):
+        headers = (cells for cells in rows[earlier + 1 : index] if cells not in rows[: data[0]])
+        if (
+            any(_is_wordy(cells) and _names_time(cells) for cells in headers)
+            and len(data) >= 2 * count
+        ):
+            return index
+    return data[0] if data else None
+
+
+def _names_time(cells: Sequence[str]) -> bool:
+    return any(map(time_role, cells)) or (
+        len(cells) > 2 and all(cells[:3]) and any(map(speaks_of_time, cells))
+    )
+
+
+def _named_above(above: list[Sequence[str]], header: Sequence[str]) -> list[str]:
+    """Of a header's several rows, the last may have only the units and the form of the date."""
+    first, *units = header
+    stack = [cells for cells in above[-6:] if len(cells) == len(header) and cells[1]]
+    is_form = not name_words(first) or header_order(first)
+    if not (stack and is_form and all(not name_words(u) or parse_unit(u, False) for u in units)):
+        return list(header)
+    names = max(stack[::-1], key=lambda cells: sum(bool(meaning(cell).flow) for cell in cells))
+    return _with_units(names, header)
+
+
+def _is_data(cells: Sequence[str]) -> bool:
     if len(cells) < 2:
         return False
     stamps = sum(map(looks_like_stamp, cells))
@@ -132,21 +183,23 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) and not looks_like_stamp(cell)
 
 
-def _is_units_row(cells: list[str]) -> bool:
+def _is_units_row(cells: Sequence[str]) -> bool:
     return not any(_NUMBER_START.match(cell) or looks_like_stamp(cell) for cell in cells)
 
 
-def _is_wordy(cells: list[str]) -> bool:
+def _is_wordy(cells: Sequence[str]) -> bool:
+    if day_columns(cells):
+        return True
     has_names = len(cells) >= 2 and sum(map(bool, cells)) >= min(2, len(cells) - 1)
     return has_names and not any(looks_like_stamp(cell) or _BARE.fullmatch(cell) for cell in cells)
 
 
-def _with_units(names: list[str], units: list[str]) -> list[str]:
+def _with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
     units = [unit.strip("[]()-–") for unit in units] + [""] * len(names)
     return [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
 
 
-def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+def _is_footer(cells: Sequence[str], first_row: Sequence[str]) -> bool:
     """A total or a remark has no time where the first row has one. A damaged row is neither."""
     pairs = zip(cells, first_row, strict=False)
     if _is_data(cells) or any(looks_like_stamp(a) and looks_like_stamp(b) for a, b in pairs):
@@ -155,7 +208,7 @@ def _is_footer(cells: list[str], first_row: list[str]) -> bool:
     return is_total or not (any(map(_is_value, cells)) or _NUMBER_START.match(cells[0]))
 
 
-def _ends_in_sums(rows: list[_Row]) -> bool:
+def _ends_in_sums(rows: list[Row]) -> bool:
     """Whether the last row has no time, and adds up a column, as a spreadsheet's AutoSum does."""
     pairs = zip(rows[-1][1], rows[0][1], strict=False)
     if len(rows) < 4 or any(cell and looks_like_stamp(first) for cell, first in pairs):
@@ -168,10 +221,10 @@ def _ends_in_sums(rows: list[_Row]) -> bool:
     return False
 
 
-def _fit(source: Source, line: int, cells: list[str], width: int) -> None:
+def _fit(source: Source, line: int, cells: Sequence[str], width: int) -> list[str]:
     if any(cells[width:]):
         raise InputError(
             f"{source.origin}, line {line}: {len(cells)} cells under {width} column names; "
             "if numbers have decimal commas, separate the cells with semicolons"
         )
-    cells[:] = (cells + [""] * width)[:width]
+    return [*cells, *[""] * width][:width]

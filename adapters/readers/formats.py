@@ -11,8 +11,11 @@ from . import history_export, market_exports, retail_json, sensor_json, solar_js
 from .csv_text import parse_csv
 from .entsoe_xml import read_entsoe_xml
 from .mapped_json import read_mapped
+from .meters.balance import read_power
+from .meters.green_button import green_button_table, is_green_button
+from .meters.solaredge import is_solaredge, solaredge_table
 from .payload import as_text, is_json, load_json, read_file
-from .plain_table import read_plain
+from .plain_table import filtered, read_prices
 from .records import has_times, not_published, records_at, refuse_error_reply
 from .request import Kind, Reading, Request
 from .source import Source, listed
@@ -75,6 +78,8 @@ def _parse(source: Source, data: str | bytes) -> Reading:
     text = as_text(source, data)
     if request.mapping:
         name, found = "JSON", read_mapped(source, text, request.mapping)
+    elif is_green_button(text):
+        name, found = _read_table(green_button_table(source, text))
     elif text.lstrip().startswith("<"):
         _check_kind(source, name := "ENTSO-E", "price")
         found = read_entsoe_xml(source, text)
@@ -96,10 +101,11 @@ def _check_kind(source: Source, name: str, kind: Kind | None) -> None:
 
 def _read_table(table: Table) -> tuple[str, _Found]:
     for name, kind, matches, read in _TABLE_FORMATS:
-        if matches(table):
+        if matches(table) and (table.source.request.kind != "grid" or kind):
             _check_kind(table.source, name, kind)
             return name, read(table)
-    return "a plain table", read_plain(table)
+    read = read_prices if table.source.request.kind == "price" else read_power
+    return table.format, read(filtered(table))
 
 
 def _read_json(source: Source, document: Any) -> tuple[str, _Found]:
@@ -107,6 +113,8 @@ def _read_json(source: Source, document: Any) -> tuple[str, _Found]:
         if matches(document):
             _check_kind(source, name, kind)
             return name, read(source, document)
+    if is_solaredge(document):
+        return _read_table(solaredge_table(source, document))
     if not document:
         raise not_published(source)
     lists = [""] if isinstance(document, list) else list(document)

@@ -1,50 +1,24 @@
-"""What a column holds, going by its name."""
+"""The words of a column's name, and what they say of its times."""
 
 import re
 import unicodedata
+from functools import cache, lru_cache
+from importlib.resources import files
 from typing import Literal
+
+import yaml
 
 TimeRole = Literal["start", "end", "date", "time"]
 
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z]{3})")
 _WORD = re.compile(r"[^\W_]+|[€£$¢¥/]")
-
-
-def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_START = _vocabulary("start starts from begin beginning von ab beginn anfang van fra fran debut")
-_END = _vocabulary("end ends ending to until till bis ende tot til fin")
-_DATE = _vocabulary("date datum dato day tag")
-_TIME = _vocabulary(
-    "time timestamp datetime stamp ts hour period interval mtu zeit uhrzeit zeitstempel zeitpunkt "
-    "tijd tid heure settlementdate changed utc gmt unix epoch"
-)
-_FILLER = _vocabulary("local at valid delivery last of and und cet cest s ms seconds iso /")
-
-# The first name of each is the one that site data uses.
-_SITE_NAMES = {
-    "import_price": "import price, importprice, price import, buy price, buying price, "
-    "purchase price, import rate, import tariff, bezugspreis, strompreis, price, preis, prijs, "
-    "pris, inkoopprijs",
-    "export_price": "export price, exportprice, price export, sell price, selling price, "
-    "feed in price, feed in tariff, export rate, export tariff, einspeiseverguetung, "
-    "einspeisevergutung, einspeisepreis, terugleverprijs",
-    "load_kw": "load, load power, house load, home load, consumption, demand, usage, verbrauch, "
-    "last, verbruik",
-    "pv_kw": "pv, pv power, solar, solar power, production, generation, pv production, "
-    "pv generation, solar production, solar generation, erzeugung, pv erzeugung, opwek",
-}
-SITE_COLUMNS = {column: names.split(", ") for column, names in _SITE_NAMES.items()}
-COUNTER_WORDS = _vocabulary("counter cumulative reading zahlerstand zaehlerstand meterstand")
+_TIME_TAGS = "start", "end", "date", "closing", "time"
 
 
 def words(text: str) -> list[str]:
     """Lower-case words without accents, from prose, snake_case or camelCase."""
-    spaced = unicodedata.normalize("NFKD", _CAMEL.sub(" ", text[:200]))
-    return _WORD.findall("".join(c for c in spaced if not unicodedata.combining(c)).casefold())
+    return _WORD.findall(_folded(_CAMEL.sub(" ", text[:200])))
 
 
 def name_words(name: str) -> list[str]:
@@ -52,10 +26,52 @@ def name_words(name: str) -> list[str]:
     return words(BRACKETS.sub(" ", name[:200]))
 
 
+def tagged(found: list[str], *tags: str) -> tuple[dict[str, list[str]], list[str]]:
+    """The phrases of words.yaml among these words, by tag, and the words that are left."""
+    text, phrases = " ".join(found), {}
+    for tag in tags:
+        if matches := _pattern(tag).findall(text):
+            phrases[tag], text = matches, _pattern(tag).sub("|", text)
+    return phrases, text.replace("|", " ").split()
+
+
+def says(text: str, tag: str) -> bool:
+    return bool(tagged(words(text), tag)[0])
+
+
+@lru_cache(1024)
 def time_role(name: str) -> TimeRole | None:
-    found = set(name_words(name)) - _FILLER
-    if not found or not found <= _START | _END | _DATE | _TIME:
+    """None unless the name has only words of time."""
+    tags, rest = tagged(name_words(name), *_TIME_TAGS, "beside")
+    if rest or not (found := tags.keys() - {"beside"}):
         return None
-    if bool(found & _START) != bool(found & _END):
-        return "start" if found & _START else "end"
-    return "date" if found <= _DATE else "time"
+    return edge(name) or ("date" if found == {"date"} else "time")
+
+
+def edge(name: str) -> Literal["start", "end"] | None:
+    """Which end of its step a column of times names, whatever else its name says."""
+    tags = tagged(words(name), "start", "end")[0]
+    return None if len(tags) != 1 else "start" if "start" in tags else "end"
+
+
+def speaks_of_time(name: str) -> bool:
+    return bool(tagged(words(name), *_TIME_TAGS)[0])
+
+
+def _folded(text: str) -> str:
+    spaced = unicodedata.normalize("NFKD", text)
+    return "".join(c for c in spaced if not unicodedata.combining(c)).casefold()
+
+
+@cache
+def _languages() -> list[dict[str, str]]:
+    text = (files(__package__) / "words.yaml").read_text(encoding="utf-8")
+    return list(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)).values())
+
+
+@cache
+def _pattern(tag: str) -> re.Pattern[str]:
+    listed = ",".join(language[tag] for language in _languages() if tag in language)
+    phrases = sorted((_folded(phrase).strip() for phrase in listed.split(",")), key=len)
+    choices = (re.escape(phrase).replace(r"\*", r"\w*") for phrase in reversed(phrases))
+    return re.compile(rf"(?<!\S)(?:{'|'.join(choices)})(?!\S)")

@@ -23,10 +23,22 @@ def is_history(table: Table) -> bool:
     return {"entityid", "state", "lastchanged"} <= _names(table).keys()
 
 
+def entity_tables(table: Table) -> dict[str, Table]:
+    rows: dict[str, list[int]] = {}
+    for row, entity in enumerate(table.cells(_names(table)["entityid"])):
+        rows.setdefault(str(entity), []).append(row)
+    return {entity: table.take(own) for entity, own in rows.items()}
+
+
 def read_history(table: Table) -> tuple[Series, Unit]:
+    found, unit = read_entity(table.picked("entity_id", _names(table)["entityid"]))
+    return found.series(), unit
+
+
+def read_entity(table: Table, unit: Unit | None = None) -> tuple[Intervals, Unit]:
+    """The rows of one entity."""
     source, names = table.source, _names(table)
-    table = table.picked("entity_id", names["entityid"])
-    if (unit := requested_unit(source)) is None:
+    if (unit := unit or requested_unit(source)) is None:
         choices = EXAMPLES[source.request.kind]
         raise source.error(f"a history export names no unit; give the sensor's --unit: {choices}")
     name = names["state"]
@@ -36,11 +48,11 @@ def read_history(table: Table) -> tuple[Series, Unit]:
     table, at_s = table.take(latest.tolist()), at_s[latest]
     values = parse_numbers(table, name).values * unit.factor
     if unit.measures == "energy":
-        return counter_power(table, name, *_statistics_moved(table, at_s, values)).series(), unit
+        return counter_power(table, name, *_statistics_moved(table, at_s, values)), unit
     states = _held_states(table, name, at_s, values, unit)
     if unit.measures == "price":
         check_prices(states, unit)
-    return states.series(), unit
+    return states, unit
 
 
 def _statistics_moved(table: Table, at_s: Floats, kwh: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Rows of times and values as a Series: sorted, with each step's length found and gaps named."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,11 @@ class Intervals:
         hours = (self.end_s - self.start_s) / HOUR_S if unit.measures == "energy" else 1.0
         return self.with_values(self.values * unit.factor / hours)
 
+    def known(self) -> Series:
+        """With whatever gaps it has."""
+        known = ~np.isnan(self.values)
+        return Series(self.start_s[known], self.end_s[known], self.values[known])
+
     def series(self, *, trim_start: bool = True, trim_end: bool = True) -> Series:
         """Exports often start or end with rows that have no value; those are no gap."""
         source, missing = self.table.source, np.isnan(self.values)
@@ -53,7 +59,7 @@ class Intervals:
         if missing.any():
             place = self.table.place(int(self.rows[missing.argmax()]))
             source.notes.append(f"left out {missing.sum()} with no value, the first at {place}")
-        return Series(self.start_s[known], self.end_s[known], self.values[known])
+        return self.known()
 
     def _refuse_gaps(self, first: int, last: int) -> None:
         allow = self.table.source.or_option("--allow-gaps")
@@ -74,7 +80,7 @@ class Intervals:
 def ordered_rows(table: Table, name: str, stamps_s: Floats, values: Floats) -> Rows:
     """The rows in time order, less repeats that add nothing and the rows of a skipped hour."""
     skipped = np.isnan(stamps_s)
-    if len(impossible := np.flatnonzero(skipped & ~np.isnan(values))):
+    if len(impossible := np.flatnonzero(skipped & (np.nan_to_num(values) != 0))):
         cause = "this local time does not exist, as the clocks went forward"
         raise table.error(int(impossible[0]), f"{cause}; check the time zone, or add UTC offsets")
     rows = np.lexsort((np.isnan(values), stamps_s))[: len(stamps_s) - skipped.sum()]
@@ -86,9 +92,21 @@ def ordered_rows(table: Table, name: str, stamps_s: Floats, values: Floats) -> R
             raise table.error(
                 row,
                 f"a duplicate time: {utc_text(stamps_s[row])} is also at {table.place(earlier)}, "
-                f"with another {quoted(name)}; keep one of them, or check the time zone",
+                f"with another {quoted(name)}; keep one of them, or check the time zone"
+                + _filter_hint(table, earlier, row),
             )
     return np.delete(rows, repeats)
+
+
+def _filter_hint(table: Table, one: int, other: int) -> str:
+    """The rows may be of two meters or areas, which another column names."""
+    for name, cell, second in zip(table.names, table.rows[one], table.rows[other], strict=True):
+        is_label = table.names.count(name) == 1 and not re.fullmatch(
+            r"-?\d*[.,]\d+|.{0,3}\d", str(cell)
+        )
+        if is_label and cell != second:
+            return table.source.or_option(f"--select {quoted(f'{name}={cell}')}")
+    return ""
 
 
 def intervals(table: Table, name: str, times: Times, values: Floats) -> Intervals:

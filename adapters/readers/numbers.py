@@ -14,8 +14,8 @@ from .table import Table
 
 _LARGEST = 1e12
 _MISSING = frozenset(
-    ("", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "unknown", "unavailable")
-)
+    ("", "-", "--", "---", "–", "—", "n/a", "#n/a", "n/e", "na", "nan", "null", "none")
+) | {"unknown", "unavailable"}
 _CELL = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[€£$¥]|[A-Z]{1,2}\$|[A-Z]{3}(?= ))? ?(?P<inner_sign>-?)"
     r"(?P<digits>[.,]?\d[\d.,' ]*?)(?P<exponent>[eE][-+]?\d{1,3})?"
@@ -40,6 +40,10 @@ class Numbers:
 
 def is_number(cell: Any) -> bool:
     return not isinstance(cell, bool) and _split(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in _MISSING
 
 
 def parse_numbers(table: Table, name: str) -> Numbers:
@@ -95,7 +99,7 @@ def _spelt(table: Table, name: str, cells: list[Any]) -> Numbers:
     texts = [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in cells]
     parts = {}
     for text in dict.fromkeys(texts):
-        if text.strip().casefold() not in _MISSING:
+        if not is_missing(text):
             if (split := _split(text)) is None:
                 cause = f"{quoted(name)} is {quoted(text)}, which is not a number"
                 raise table.error(texts.index(text), f"{cause}; correct it")

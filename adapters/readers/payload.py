@@ -4,24 +4,37 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...config.text import decode, read_text
+from ...config.text import decode, read_bytes
 from ..json_path import parse_json
+from .archives import MAX_BYTES, unpacked
 from .source import Source
-
-MAX_BYTES = 64_000_000
 
 _JSON_START = re.compile(r"""\s*(?://.*\n\s*){0,20}(?:\{|\[\s*(?:[\[{"'\]\d/-]|$))""")
 _FENCED = re.compile(r"\s*```\w*\n")
 
 
-def read_file(path: Path) -> str:
-    return read_text(path, MAX_BYTES)
+def read_file(path: Path) -> bytes:
+    return read_bytes(path, MAX_BYTES)
 
 
 def as_text(source: Source, data: str | bytes) -> str:
+    """Of an archive's files or a workbook's sheets, the one chosen or else the largest."""
+    texts = texts_in(source, data)
+    if len(texts) == 1:
+        return texts.popitem()[1]
+    return texts[source.pick("part", texts, max(texts, key=lambda name: len(texts[name])))]
+
+
+def texts_in(source: Source, data: str | bytes) -> dict[str, str]:
     if len(data) > MAX_BYTES:
         raise source.error(f"larger than the limit of {MAX_BYTES:,} bytes; shorten it")
-    text = decode(data, source.origin) if isinstance(data, bytes) else data.lstrip("\ufeff")
+    if isinstance(data, str):
+        return {"": _unfenced(data.lstrip("\ufeff"))}
+    parts = unpacked(source, data)
+    return {name: _unfenced(decode(part, source.origin)) for name, part in parts.items()}
+
+
+def _unfenced(text: str) -> str:
     if fence := _FENCED.match(text):
         # Copied from a page with its code fence; the line numbers stay as they were.
         return "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")

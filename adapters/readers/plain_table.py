@@ -1,9 +1,11 @@
-"""Any table with a time column and a column of values, site data included."""
+"""Prices from any table with a time column, site data included."""
 
 from ...config.errors import InputError
 from ...controller.model.series import Series
-from .columns import KINDS, read_column, site_column
+from .columns import KINDS, read_column
+from .headers import says
 from .intervals import Intervals
+from .meanings import NAMED_FLOWS, site_column
 from .numbers import is_number
 from .plausibility import refuse_high_prices, refuse_low_prices
 from .source import listed, quoted
@@ -12,16 +14,11 @@ from .time_columns import TimeColumns
 from .units import Unit, parse_unit, split_name
 
 
-def read_plain(table: Table) -> tuple[Series, Unit]:
-    kind = table.source.request.kind
-    table = _filtered(table)
+def read_prices(table: Table) -> tuple[Series, Unit]:
     times = TimeColumns.find(table)
-    name = _value_column(table, times.others(table))
-    is_our_output = times.end is not None and name.casefold() == "value"
-    usual = "/kWh" if kind == "price" else "kW" * is_our_output
-    found, unit = read_column(table, name, kind, times.read(table), usual)
-    if kind == "price":
-        check_prices(found, unit)
+    name = _price_column(table, times.others(table))
+    found, unit = read_column(table, name, "price", times.read(table), "/kWh")
+    check_prices(found, unit)
     return found.series(trim_start=False), unit
 
 
@@ -37,17 +34,17 @@ def check_prices(prices: Intervals, unit: Unit) -> None:
         source.notes.append("every price is under 0.01 per kWh; is the unit a hundred times off?")
 
 
-def _filtered(table: Table) -> Table:
+def filtered(table: Table) -> Table:
     """`--select NAME=VALUE` keeps the rows that have that value in the column NAME."""
     names = {name.casefold(): name for name in table.names}
     for key in table.source.request.select:
-        if key.casefold() in names:
+        if key.casefold() in names and key.casefold() not in NAMED_FLOWS:
             table = table.picked(key, names[key.casefold()])
     return table
 
 
-def _value_column(table: Table, names: list[str]) -> str:
-    source, kind = table.source, table.source.request.kind
+def _price_column(table: Table, names: list[str]) -> str:
+    source = table.source
     if not names:
         raise table.header_error("it has times but no values; add a column of them")
     if chosen := source.chosen("column", names):
@@ -56,7 +53,7 @@ def _value_column(table: Table, names: list[str]) -> str:
     ranked = sorted(
         (role[0] == "export_price", role[1], name)
         for name, role in roles.items()
-        if role and KINDS[role[0]] == kind
+        if role and KINDS[role[0]] == "price"
     )
     if ranked:
         best = [name for *rank, name in ranked if tuple(rank) == ranked[0][:2]]
@@ -65,9 +62,12 @@ def _value_column(table: Table, names: list[str]) -> str:
     numeric = [name for name in names if any(map(is_number, sample.cells(name)))] or names
     unclaimed = [name for name in numeric if not roles[name]]
     if not unclaimed:
-        cause = f"no column for {kind} among {listed(names)}"
+        cause = f"no column for price among {listed(names)}"
         raise table.header_error(f"{cause}; if {quoted(numeric[0])} is it, use --select column=…")
-    with_unit = [name for name in unclaimed if parse_unit(split_name(name)[1], kind == "price")]
+    with_unit = [name for name in unclaimed if parse_unit(split_name(name)[1], for_price=True)]
+    called_price = [name for name in unclaimed if says(name, "price")]
     called_value = [name for name in unclaimed if split_name(name)[0] == ["value"]]
-    likely = with_unit or called_value
+    likely = (
+        [n for n in called_price if n in with_unit] or called_price or with_unit or called_value
+    )
     return source.pick("column", unclaimed, *likely[: len(likely) == 1])

@@ -10,7 +10,7 @@ from ...config.errors import InputError
 from ...config.sources import MappingSettings
 from ...controller.model.series import Series
 
-Kind = Literal["price", "pv", "load"]
+Kind = Literal["price", "pv", "load", "grid"]
 
 
 class NotPublishedError(InputError):

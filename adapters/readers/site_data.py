@@ -1,6 +1,8 @@
 """Site data: prices, load and PV side by side, as CSV or as a JSON list of objects."""
 
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -8,14 +10,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...controller.model.series import Series, SiteData
-from .columns import KINDS, read_column, site_column
+from .columns import KINDS, read_column
 from .csv_text import parse_csv
 from .headers import words
 from .intervals import Intervals
+from .meanings import site_column
 from .payload import as_text, is_json, load_json, read_file
 from .plausibility import refuse_export_far_above_import, refuse_high_prices, refuse_low_prices
 from .request import Request
 from .source import Source, listed, quoted
+from .stamps import Times
 from .table import Table, from_records
 from .time_columns import TimeColumns
 from .units import EXAMPLES, Unit
@@ -36,8 +40,8 @@ def parse_site_data(
     if missing := [column for column in KINDS if column not in names]:
         _refuse_unknown_units(table, missing)
         cause = f"no column {listed(missing)} among {listed(table.names)}"
-        raise table.header_error(f"{cause}; rename one, or add it, with zeros if the site has none")
-    columns = _columns(table, names, ragged=False)
+        raise table.header_error(f"{cause}; rename one, or add it (zeros do for PV and export)")
+    columns = _columns(table, names, TimeColumns.find(table).read(table), ragged=False)
     # A counter has one step fewer than it has readings.
     shortest = min(columns.values(), key=len)
     edges_s = np.append(shortest.start_s, shortest.end_s[-1])
@@ -61,16 +65,30 @@ def parse_site_columns(data: str | bytes, origin: str, request: Request) -> dict
     table = _table(data, origin, request)
     names = _names(table)
     _refuse_unknown_units(table, [column for column in KINDS if column not in names])
-    filled = {
+    if not (filled := _filled(table, names)):
+        cause = f"none of {listed(KINDS)} has values; its columns are {listed(table.names)}"
+        raise table.header_error(f"{cause}: rename the one that you mean")
+    # Empty cells in a last line that never ends are those of a file that is still being written.
+    return _columns(table, filled, TimeColumns.find(table).read(table), ragged=table.is_whole)
+
+
+def final_prices(table: Table, times: Callable[[], Times]) -> dict[str, Series]:
+    """Whichever of `import_price` and `export_price` stand beside a table's load."""
+    source = replace(
+        table.source,
+        has_options=False,
+        request=replace(table.source.request, kind="price", unit=None),
+    )
+    names = _filled(table, _names(table, [column for column in KINDS if KINDS[column] == "price"]))
+    return _columns(replace(table, source=source), names, times(), ragged=True) if names else {}
+
+
+def _filled(table: Table, names: dict[str, str]) -> dict[str, str]:
+    return {
         column: name
         for column, name in names.items()
         if any(cell not in ("", None) for cell in table.cells(name))
     }
-    if not filled:
-        cause = f"none of {listed(KINDS)} has values; its columns are {listed(table.names)}"
-        raise table.header_error(f"{cause}: rename the one that you mean")
-    # Empty cells in a last line that never ends are those of a file that is still being written.
-    return _columns(table, filled, ragged=table.is_whole)
 
 
 def _table(data: str | bytes, origin: str, request: Request) -> Table:
@@ -84,11 +102,11 @@ def _table(data: str | bytes, origin: str, request: Request) -> Table:
     return table
 
 
-def _names(table: Table) -> dict[str, str]:
+def _names(table: Table, columns: Iterable[str] = KINDS) -> dict[str, str]:
     """The table's name for each column of site data that it has."""
     roles = [(role, name) for name in table.names if (role := site_column(name))]
     names = {}
-    for column in KINDS:
+    for column in columns:
         ranked = sorted((rank, name) for (role, rank), name in roles if role == column)
         best = [name for rank, name in ranked if rank == ranked[0][0]]
         if len(best) > 1 and best.count(column) != 1:
@@ -109,8 +127,9 @@ def _refuse_unknown_units(table: Table, missing: list[str]) -> None:
             )
 
 
-def _columns(table: Table, names: dict[str, str], *, ragged: bool) -> dict[str, Series]:
-    times = TimeColumns.find(table).read(table)
+def _columns(
+    table: Table, names: dict[str, str], times: Times, *, ragged: bool
+) -> dict[str, Series]:
     found: dict[str, Intervals] = {}
     units: dict[str, Unit] = {}
     for column, name in names.items():

@@ -30,6 +30,8 @@ class Source:
     request: Request
     has_options: bool = True
     """False for site data, where every cure is a change to the file."""
+    unit_yields: bool = False
+    """The user's unit is for several files, and only for those that name none."""
     notes: list[str] = field(default_factory=list)
     next_url: str | None = None
     _asked: list[str] = field(default_factory=list)
@@ -59,9 +61,12 @@ class Source:
         return number
 
     def chosen(self, key: str, options: Sequence[str]) -> str | None:
-        """The option that the user named, in any letter case or by words that only it has."""
-        if (wanted := self.given(key)) is None:
-            return None
+        """The option that the user named."""
+        wanted = self.given(key)
+        return None if wanted is None else self.matching(key, wanted, options)
+
+    def matching(self, key: str, wanted: str, options: Sequence[str]) -> str:
+        """In any letter case, or by words that only one option has."""
         spaced = {option: " ".join(["", *words(option), ""]) for option in options}
         part = " ".join(["", *words(wanted), ""])
         for matches in (

@@ -2,13 +2,23 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from ...controller.model.series import Floats
 from .headers import words
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
+
+# A time of day, or the first of two that span a step.
+CLOCK = re.compile(
+    r"(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?(?:[-–]|to) ?\d{1,2}[:.]\d\d.*)?"
+)
+COMPACT_DATE = re.compile(r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 
 _OFFSETS_H = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
@@ -40,8 +50,9 @@ _HEADER_ZONES = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
 }
 _MONTH_NAMES = (
-    "jan", "feb fev", "mar mrz maa mrt", "apr avr", "may mai mei maj", "jun juin",
-    "jul juil", "aug aou", "sep", "oct okt", "nov", "dec dez des",
+    "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mei maj mag",
+    "jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov",
+    "dec dez des dic",
 )  # fmt: skip
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,?\ "
@@ -61,6 +72,7 @@ _STAMP = re.compile(
 _NUMERIC = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,14}(?:\.\d+)?")
 _COMPACT = re.compile(r"20\d{10}(?:\d\d)?")
 _RANGE = re.compile(r"(.*\d[:.]\d\d.*?)(?: [-–] | to | bis |–|(?<=Z)/|(?<=[-+]\d\d:\d\d)/)(.+)")
+_AT_CLOCK = re.compile(r"(.{6,40}?[ T])(\d{1,2}:\d\d.{0,50})")
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 _LONGEST = 100
 
@@ -70,7 +82,8 @@ def looks_like_stamp(cell: str) -> bool:
         return False
     text = _plain(split_range(cell)[0])
     if _NUMERIC.fullmatch(text):
-        return len(text) >= 9 or "36526" <= text < "60000"
+        is_unix = len(text.partition(".")[0].partition(",")[0]) >= 9
+        return text[0] != "0" if is_unix else "36526" <= text < "60000"
     return bool(_STAMP.fullmatch(text)) or _iso(cell) is not None
 
 
@@ -110,6 +123,49 @@ def parse_stamp(cell: Any, order: DateOrder = "day-first") -> datetime | None:
     return moment
 
 
+def parse_stamps(
+    cells: Sequence[Any], orders: Sequence[DateOrder]
+) -> tuple[dict[DateOrder, Floats], Floats]:
+    """What the clock showed in each order, in seconds since 1970, and its offset from UTC.
+
+    The first is NaN where a cell is no time, and the second where it gives no offset.
+    """
+    # Rows share their dates and their times of day, so each of those is read once.
+    dates: dict[str, int] = {}
+    clocks: dict[str, int] = {}
+    date_rows, clock_rows = [], []
+    for text in map(str, cells):
+        match = _AT_CLOCK.fullmatch(text)
+        date_rows.append(dates.setdefault(match[1] + "00:00" if match else text, len(dates)))
+        clock_rows.append(clocks.setdefault(match[2] if match else "00:00", len(clocks)))
+    clock_s, offset_s = _seconds((f"1970-01-01 {clock}" for clock in clocks), "year-first")[
+        :, clock_rows
+    ]
+    shown_s = {}
+    for order in orders:
+        date_s, date_offset_s = _seconds(dates, order)[:, date_rows]
+        shown_s[order], offset_s = date_s + clock_s, np.fmax(offset_s, date_offset_s)
+    return shown_s, offset_s
+
+
+def _seconds(texts: Iterable[str], order: DateOrder) -> Floats:
+    def pair(moment: datetime | None) -> tuple[float, float]:
+        if moment is None:
+            return np.nan, np.nan
+        offset = moment.utcoffset()
+        return moment.replace(
+            tzinfo=UTC
+        ).timestamp(), np.nan if offset is None else offset.total_seconds()
+
+    return np.fromiter((pair(parse_stamp(text, order)) for text in texts), (np.float64, 2)).T
+
+
+def header_order(name: str) -> DateOrder | None:
+    """The order in a name such as `Date (MM/DD/YYYY)`."""
+    letters = [word[0] for word in words(name) if word in ("dd", "mm", "tt")]
+    return None if len(set(letters)) < 2 else "month-first" if letters[0] == "m" else "day-first"
+
+
 def header_zone(name: str) -> tzinfo | None:
     """The zone in a name such as `MTU (CET/CEST)`, `time_utc`, `UTC+1` or `Europe/Oslo`."""
     for path in re.findall(r"[A-Z][a-z]+/[\w/-]+", name[:200]):
@@ -141,7 +197,7 @@ def _plain(text: str) -> str:
 
 def _iso(text: str) -> datetime | None:
     # Python takes any character between date and time, so it would find a date in a number.
-    if text[4:5] != "-" and text[8:9] != "T":
+    if text[4:5] != "-" and text[8:9] != "T" and not COMPACT_DATE.fullmatch(text):
         return None
     try:
         return None if text[13:14] == "." else datetime.fromisoformat(text)

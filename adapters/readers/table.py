@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,9 @@ from .source import Source, listed, quoted
 
 MAX_COLUMNS = 500
 MAX_CELLS = 20_000_000
+PLAIN = "a plain table"
+
+Row = tuple[int, Sequence[str]]  # of CSV, with its line
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +31,9 @@ class Table:
     """Whatever stands above the header."""
     is_whole: bool = True
     """False where the last line has no line end."""
+    format: str = PLAIN
+    labels: Sequence[Hashable] = ()
+    """The series that each row is of, where several share the table."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,7 +67,7 @@ class Table:
     def take(self, indices: Iterable[int]) -> Table:
         kept = list(indices)
         rows, numbers = [self.rows[i] for i in kept], [self.row_numbers[i] for i in kept]
-        return replace(self, rows=rows, row_numbers=numbers)
+        return replace(self, rows=rows, row_numbers=numbers, labels=())
 
     def picked(self, key: str, name: str, *defaults: str) -> Table:
         """The rows of one area, entity or channel, as `--select key=…` names it in a column."""

@@ -2,13 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import datetime, timedelta, tzinfo
+from itertools import islice
 from typing import Any
 
-from .headers import time_role, words
+import numpy as np
+
+from .columns import KINDS
+from .headers import edge, says, speaks_of_time, time_role, words
+from .numbers import is_number
 from .source import listed, quoted
 from .spellings import (
+    CLOCK,
+    COMPACT_DATE,
     DateOrder,
+    header_order,
     header_zone,
     looks_like_stamp,
     parse_stamp,
@@ -18,8 +26,10 @@ from .spellings import (
 from .stamps import Times, parse_times
 from .table import Table
 
-_CLOCK = re.compile(r"(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-–] ?\d{1,2}[:.]\d\d.*)?")
-_HOUR_NUMBER = re.compile(r"\d\d?")
+_STEP_NUMBER = re.compile(r"\d{1,3}")
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? ?[Aa][Mm])$")
+_HOUR_S = 3600
+_HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,28 +42,44 @@ class TimeColumns:
 
     @classmethod
     def find(cls, table: Table) -> "TimeColumns":
-        first = {name: str(cell) for name, cell in zip(table.names, table.rows[0], strict=True)}
+        first, last = (
+            {name: str(cell) for name, cell in zip(table.names, table.rows[row], strict=True)}
+            for row in (0, -1)
+        )
         named = [name for name in table.names if time_role(name)]
         dated = [name for name in table.names if looks_like_stamp(first[name])]
-        clocks = [name for name in table.names if _CLOCK.fullmatch(first[name])]
+        spelt = [name for name in dated if not is_number(first[name])]
+        clocks = [name for name in table.names if CLOCK.fullmatch(first[name])]
         clocks = [name for name in clocks if name in named or ":" in first[name]]
-        clocks = clocks or [name for name in named if _HOUR_NUMBER.fullmatch(first[name])]
-        stamps = [name for name in named if name in dated] or dated[:1] or named[:1]
+        numbered = [name for name in named if _STEP_NUMBER.fullmatch(first[name])]
+        clocks = clocks or [name for name in numbered if len(set(table.cells(name))) > 1]
+        stamps = [name for name in named if name in dated] or list(filter(speaks_of_time, spelt))
+        stamps = stamps or spelt[:1] or dated[:1] or named[:1]
         if not stamps:
             raise table.header_error(f"no time among {listed(table.names)}; add a column `time`")
-        ends = [name for name in stamps if time_role(name) == "end"]
+        if not clocks:
+            # The span of the whole export may stand on every row.
+            stamps = [name for name in stamps if first[name] != last[name]] or stamps
+        ends = [name for name in stamps if edge(name) == "end"]
         starts = [name for name in stamps if name not in ends]
 
         def exactness(name: str) -> tuple[bool, bool, bool]:
             moment = parse_stamp(first[name])
             zoned = bool(header_zone(name) or (moment and moment.tzinfo))
-            return time_role(name) != "date", zoned, time_role(name) == "start"
+            return time_role(name) != "date", zoned, edge(name) == "start"
+
+        def is_date(name: str) -> bool:
+            dates = (_MIDNIGHT.sub("", row[name]) for row in (first, last))
+            return all(":" not in date and _is_spelt_date(date) for date in dates)
 
         stamp = max(starts or ends, key=exactness)
-        date_only = ":" not in first[stamp] and len(words(first[stamp])) >= 3
-        clock = min(clocks, key=lambda name: time_role(name) == "end", default=None)
-        end = max(ends, key=exactness) if starts and ends and not (date_only and clock) else None
-        return cls(stamp, clock if date_only else None, end)
+        clock = min(clocks, key=lambda name: edge(name) == "end", default=None)
+        clock = (
+            clock if is_date(stamp) and (":" not in first[stamp] or clock not in numbered) else None
+        )
+        return cls(
+            stamp, clock, max(ends, key=exactness) if starts and ends and not clock else None
+        )
 
     def read(
         self,
@@ -65,47 +91,122 @@ class TimeColumns:
         """The keywords are what a known format says; the header and the user come next."""
         name = f"{self.stamp} {self.clock or ''}"
         zone = header_zone(name) or zone or title_zone(table.title) or table.source.request.timezone
+        order = order or header_order(self.stamp)
+        if self.clock and (times := self._numbered_steps(table, self.clock, zone, order)):
+            return times
         cells, ends = self._cells(table)
         if ends is not None:
             return parse_times(table, cells, ends, zone, order)
-        role: str | None = "end" if stamp_ends_step else time_role(self.clock or self.stamp)
-        role = table.source.chosen("stamp", ("start", "end")) or role
-        if role not in ("start", "end") and self._counts_to_24(table, cells):
-            table.source.notes.append("took each stamp for the end of its step, as days end at 24")
-            role = "end"
-        if role == "end":
+        role = table.source.chosen("stamp", ("start", "end"))
+        role = role or ("end" if stamp_ends_step else edge(self.clock or self.stamp))
+        if role == "end" or (role is None and self._ends_steps(table, cells, zone)):
             return parse_times(table, None, cells, zone, order)
         return parse_times(table, cells, None, zone, order)
-
-    def _counts_to_24(self, table: Table, cells: list[Any]) -> bool:
-        if re.search("[ T]24:00", "\n".join(map(str, cells))):
-            return True
-        hours = [str(cell) for cell in table.cells(self.clock)] if self.clock else ["0"]
-        if all(map(_HOUR_NUMBER.fullmatch, hours)) and not {"0", "00"} & set(hours):
-            raise table.header_error(
-                f"{quoted(self.clock)} is ambiguous: it has neither hour 0 nor hour 24; "
-                "call the column `hour start` or `hour end`"
-            )
-        return False
-
-    def _cells(self, table: Table) -> tuple[list[Any], list[Any] | None]:
-        cells = table.cells(self.stamp)
-        if self.clock:
-            clocks = (_first_clock(str(cell)) for cell in table.cells(self.clock))
-            return [f"{date} {clock}" for date, clock in zip(cells, clocks, strict=True)], None
-        if (first_end := split_range(cells[0])[1]) is not None:
-            starts, ends = zip(*map(split_range, cells), strict=True)
-            return list(starts), None if _CLOCK.fullmatch(first_end) else list(ends)
-        return cells, table.cells(self.end) if self.end else None
 
     def others(self, table: Table) -> list[str]:
         """The names of the columns that hold no time."""
         taken = self.stamp, self.clock, self.end
-        return [name for name in table.names if name not in taken and not time_role(name)]
+        first = dict(zip(table.names, map(str, table.rows[0]), strict=True))
+
+        def holds_time(name: str) -> bool:
+            # `Data` is a date only in some languages.
+            role = time_role(name)
+            return bool(role) and (words(name) != ["data"] or looks_like_stamp(first[name]))
+
+        return [name for name in table.names if name not in taken and not holds_time(name)]
+
+    def _ends_steps(self, table: Table, cells: list[Any], zone: tzinfo | None) -> bool:
+        """For stamps whose name says neither start nor end."""
+        source = table.source
+        is_metered = source.request.kind != "price" and not KINDS.keys() & table.names
+        hours = [str(cell) for cell in table.cells(self.clock)] if self.clock else ["0"]
+        if re.search("[ T]24:00", "\n".join(map(str, cells))):
+            reason = "days end at 24"
+        elif all(map(_STEP_NUMBER.fullmatch, hours)) and not {"0", "00"} & set(hours):
+            raise table.header_error(
+                f"{quoted(self.clock)} is ambiguous: it has neither hour 0 nor hour 24; "
+                "call the column `hour start` or `hour end`"
+            )
+        elif opening := _opening_after_midnight(cells) or _opening_after_midnight(cells[::-1]):
+            reason = "it opens one step after midnight and closes on midnight"
+            # So do whole UTC days, by the hour and an hour to the east.
+            offset = opening.replace(tzinfo=opening.tzinfo or zone).utcoffset()
+            if not is_metered or (opening.hour, offset) == (1, _HOUR):
+                cure = "if a stamp ends its step, call the column `end`"
+                source.notes.append(f"{reason}; {cure}{source.or_option('--select stamp=end')}")
+                return False
+        elif is_metered and says(self.stamp, "closing"):
+            reason = f"{quoted(self.stamp)} does in meters' exports"
+        else:
+            return False
+        source.notes.append(f"took each stamp for the end of its step, as {reason}")
+        return True
+
+    def _numbered_steps(
+        self, table: Table, clock: str, zone: tzinfo | None, order: DateOrder | None
+    ) -> Times | None:
+        """Steps counted from midnight, so that a day may have 23 or 25 hours, or 96 quarters."""
+        cells = [str(cell) for cell in table.cells(clock)]
+        if not all(map(_STEP_NUMBER.fullmatch, cells)):
+            return None
+        numbers, dates = np.array(cells, dtype=int), self._dates(table)
+        start_s, end_s = (
+            parse_times(table, [f"{date} {hour}:00" for date in dates], None, zone, order).stamps_s
+            for hour in (0, 24)
+        )
+        hourly, first = numbers.max() <= 25, min(numbers.min(), 1)
+        step_s = _HOUR_S if hourly else 1800 if numbers.max() <= 50 else 900
+        start_s, day_s = start_s + (numbers - first) * step_s, end_s - start_s
+        # On a short day, some files skip the numbers of the missing hour.
+        skips = np.isin(end_s, end_s[(start_s >= end_s) & (day_s < 24 * _HOUR_S)])
+        if hourly and numbers.max() - first < 24 and (skips | (day_s >= 24 * _HOUR_S)).all():
+            return None  # they are the clock's hours
+        start_s -= _HOUR_S * (skips & ((numbers - first) * step_s >= 2 * _HOUR_S))
+        return Times(start_s, start_s + step_s)
+
+    def _dates(self, table: Table) -> list[str]:
+        cells = [str(cell) for cell in table.cells(self.stamp)]
+        dates = {cell: _MIDNIGHT.sub("", cell) for cell in set(cells)}
+        for cell, date in dates.items():
+            if is_number(date) and (day := parse_stamp(date)):
+                dates[cell] = f"{day:%Y-%m-%d}"
+        return [dates[cell] for cell in cells]
+
+    def _cells(self, table: Table) -> tuple[list[Any], list[Any] | None]:
+        if self.clock:
+            texts = [str(cell) for cell in table.cells(self.clock)]
+            spelt = {text: _first_clock(text) for text in set(texts)}
+            dates, clocks = self._dates(table), [spelt[text] for text in texts]
+            for row in range(1, len(dates)):
+                # Some days run on to 00:00 under their own date.
+                if clocks[row].startswith(("0:00", "00:00")) and dates[row] == dates[row - 1]:
+                    clocks[row] = "24:00" if clocks[row - 1].startswith("23:") else clocks[row]
+            return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)], None
+        cells = table.cells(self.stamp)
+        if (first_end := split_range(cells[0])[1]) is not None:
+            starts, ends = zip(*map(split_range, cells), strict=True)
+            return list(starts), None if CLOCK.fullmatch(first_end) else list(ends)
+        return cells, table.cells(self.end) if self.end else None
+
+
+def _is_spelt_date(text: str) -> bool:
+    is_day_count = len(text) == 5 and looks_like_stamp(text)
+    return len(words(text)) >= 3 or is_day_count or bool(COMPACT_DATE.fullmatch(text))
 
 
 def _first_clock(text: str) -> str:
-    if _HOUR_NUMBER.fullmatch(text):
+    if _STEP_NUMBER.fullmatch(text):
         return f"{text}:00"
-    match = _CLOCK.fullmatch(text)
+    match = CLOCK.fullmatch(text)
     return match[1] if match else text or "(no time)"
+
+
+def _opening_after_midnight(cells: list[Any]) -> datetime | None:
+    """The first stamp, if it is one step after a midnight and the last is on one."""
+    texts = [*islice(dict.fromkeys(map(str, cells[:50])), 2), cells[-1]]
+    for order in ("day-first", "month-first"):
+        moments = [parse_stamp(text, order) for text in texts]
+        minutes = [moment.hour * 60 + moment.minute for moment in moments if moment]
+        if len(minutes) == 3 and 0 < minutes[0] <= 60 and minutes[1:] == [2 * minutes[0], 0]:
+            return moments[0]
+    return None

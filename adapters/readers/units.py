@@ -50,6 +50,7 @@ EXAMPLES = {
     "price": "EUR/kWh, ct/kWh, EUR/MWh or SEK/kWh",
     "pv": "W, kW, Wh or kWh",
     "load": "W, kW, Wh or kWh",
+    "grid": "W, kW, Wh or kWh",
 }
 
 
@@ -141,7 +142,7 @@ def requested_unit(source: Source) -> Unit | None:
 
 def agreed_unit(source: Source, own: Unit, own_text: str) -> Unit:
     """The file's unit. The user's may add the currency, but never contradict it."""
-    if (given := requested_unit(source)) is None:
+    if source.unit_yields or (given := requested_unit(source)) is None:
         return own
     currencies = {own.currency, given.currency} - {None}
     if (given.measures, given.factor) != (own.measures, own.factor) or len(currencies) > 1:

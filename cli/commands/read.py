@@ -1,4 +1,4 @@
-"""`thetawatt read`: prints a price, solar or load file as it is understood."""
+"""`thetawatt read`: prints a file of prices, solar, load or meter readings as it is understood."""
 
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -7,20 +7,10 @@ import click
 
 from ...adapters.readers import Request, read_series
 from ...adapters.readers.request import Kind
-from ...adapters.readers.stamps import utc_text
-from ..options import timezone_option
+from ...adapters.readers.stamps import utc_texts
+from ..options import select_option, timezone_option
 
-
-def _selection(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    select = {}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not (key and equals):
-            raise click.BadParameter(f"{pair!r} is not KEY=VALUE, such as area=SE3")
-        if key in select:
-            raise click.BadParameter(f"{key!r} is given twice; keep one")
-        select[key] = value
-    return select
+_ROWS_AT_ONCE = 20_000
 
 
 @click.command()
@@ -29,16 +19,10 @@ def _selection(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) ->
     "--as",
     "kind",
     required=True,
-    type=click.Choice(["price", "pv", "load"], case_sensitive=False),
-    help="What to read from it.",
+    type=click.Choice(["price", "pv", "load", "grid"], case_sensitive=False),
+    help="What to read from it. Grid is import less export.",
 )
-@click.option(
-    "--select",
-    metavar="KEY=VALUE",
-    multiple=True,
-    callback=_selection,
-    help="Which area, column, field or entity, where there are several. May be repeated.",
-)
+@select_option
 @timezone_option("For times with no UTC offset.", default=None)
 @click.option(
     "--unit", metavar="UNIT", help="For a file that names none: ct/kWh, EUR/MWh, W, kWh, …"
@@ -61,7 +45,10 @@ def command(
     steps = f"{len(series):,} step" + "s" * (len(series) > 1)
     summary = f"Read as {reading.format}: {steps}, {reading.unit}"
     click.echo("\n".join([summary, *(f"Note: {note}" for note in reading.notes)]), err=True)
-    rows = zip(series.start_s.tolist(), series.end_s.tolist(), series.values.tolist(), strict=True)
-    # Adding zero turns -0 into 0.
-    lines = (f"{utc_text(start)},{utc_text(end)},{value + 0.0:.10g}" for start, end, value in rows)
-    click.echo("\n".join(["start,end,value", *lines]))
+    click.echo("start,end,value")
+    for first in range(0, len(series), _ROWS_AT_ONCE):
+        part = slice(first, first + _ROWS_AT_ONCE)
+        starts, ends = utc_texts(series.start_s[part]), utc_texts(series.end_s[part])
+        # Adding zero turns -0 into 0.
+        rows = zip(starts, ends, (series.values[part] + 0.0).tolist(), strict=True)
+        click.echo("\n".join([f"{start},{end},{value:.10g}" for start, end, value in rows]))

@@ -299,5 +299,5 @@ async def test_history_is_seeded_from_site_data_or_single_files(start, csv, tmp_
 
 async def test_a_seed_without_load_is_refused(start, csv, clock):
     write(csv, rows(clock.now_s(), 24), without=["load_kw"])
-    with pytest.raises(InputError, match="no load_kw"):
+    with pytest.raises(InputError, match="no column for the load"):
         await start(FIXED + "forecast: {history: site.csv}").history()

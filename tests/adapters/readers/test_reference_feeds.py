@@ -43,3 +43,23 @@ def test_every_error_and_empty_reply_gets_a_message(shared):
         result = run(path, "--as", "pv" if "solar" in path.parent.name else "price")
         assert (result.exit_code, result.stdout) == (2, "")
         assert path.name in result.stderr
+
+
+def test_every_reference_export_reads_as_expected(shared):
+    entries = json.loads((shared / "exports/expected.json").read_text(encoding="utf-8"))
+    assert entries
+    for name, expected in entries.items():
+        kinds = {kind: expected.get(f"{kind}_kw") for kind in ("load", "pv")}
+        kinds["price"] = expected.get("price")
+        if bought := expected.get("grid_import_kw"):
+            kinds["grid"] = (np.array(bought) - expected.get("grid_export_kw", 0)).tolist()
+        zone = ["--timezone", expected["timezone"]] if expected["timezone"] else []
+        for kind in filter(kinds.get, kinds):
+            result = run(shared / "exports" / name, "--as", kind, *zone)
+            assert result.exit_code == 0, result.stderr
+            rows = [line.split(",") for line in result.stdout.splitlines()[1:]]
+            first_s, step_s = at(expected["first_start"]), 60 * expected["step_minutes"]
+            assert [(at(start), at(end)) for start, end, _ in rows] == [
+                (first_s + n * step_s, first_s + (n + 1) * step_s) for n in range(len(rows))
+            ], name
+            assert [float(row[2]) for row in rows] == pytest.approx(kinds[kind], abs=1e-6), name

@@ -1,0 +1,1 @@
+"""Import, export, load and PV from the exports of meters and inverters."""

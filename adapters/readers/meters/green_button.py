@@ -1,0 +1,79 @@
+"""Green Button, the XML in which North America's utilities hand out a meter's intervals."""
+
+import re
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from ..source import Source
+from ..table import Table
+
+_FLOWS = {"1": "import", "19": "export", "4": "grid"}  # by flowDirection
+_UNITS = {"72": "Wh", "38": "W"}  # by uom; gas comes in therms or cubic feet
+_ELECTRICITY = "", "0", "1", "2"  # commodity
+_LONGEST_S = 3600
+
+
+def is_green_button(text: str) -> bool:
+    return text.lstrip()[:1] == "<" and "naesb.org/espi" in text
+
+
+def green_button_table(source: Source, text: str) -> Table:
+    try:
+        root = fromstring(re.sub(r"<\?xml .{0,200}?\?>", "", text, count=1), forbid_dtd=True)
+    except (ParseError, DefusedXmlException) as error:
+        cause = str(error) if isinstance(error, ParseError) else "it has a DOCTYPE"
+        raise source.error(f"not Green Button's XML ({cause}); download it again") from None
+    types: dict[str, Element] = {}
+    related: dict[str, list[str]] = {}
+    blocks: list[tuple[list[str], Element, Element | None]] = []
+    latest = None
+    for entry in root.findall(".//{*}entry") or [root]:
+        links = [(link.get("rel"), link.get("href", "")) for link in entry.findall("{*}link")]
+        own = [href for rel, href in links if rel in ("self", "up")]
+        if (found := entry.find(".//{*}ReadingType")) is not None:
+            types |= dict.fromkeys(own, latest := found)
+        if entry.find(".//{*}MeterReading") is not None:
+            hrefs = [href for _, href in links]
+            related |= {href.partition("/IntervalBlock")[0]: hrefs for href in hrefs}
+        blocks += ((own, block, latest) for block in entry.findall(".//{*}IntervalBlock"))
+    rows = []
+    for own, block, before in blocks:
+        # A block's MeterReading names its type. Some files only keep them in order.
+        parents = (href.partition("/IntervalBlock")[0] for href in own)
+        linked = [types[h] for parent in parents for h in related.get(parent, ()) if h in types]
+        kind = next(iter(linked), latest if before is None else before)
+        if kind is None:
+            raise source.error("it has no ReadingType, so no unit; download it again")
+        rows += _readings(source, block, kind)
+    # Some utilities add daily or monthly sums of the same energy.
+    rows = [row for row in rows if row[1] - row[0] <= _LONGEST_S] or rows
+    if not rows:
+        raise source.error("this Green Button file has no readings of electricity; export those")
+    names = ["start", "end", "series", "unit", "value"]
+    return Table(source, names, rows, range(1, len(rows) + 1), "reading", format="Green Button")
+
+
+def _readings(
+    source: Source, block: Element, kind: Element
+) -> list[tuple[int, int, str, str, float]]:
+    flow, unit = _FLOWS.get(_text(kind, "flowDirection") or "1"), _UNITS.get(_text(kind, "uom"))
+    if not (flow and unit and _text(kind, "commodity") in _ELECTRICITY):
+        return []
+    rows = []
+    try:
+        factor = 10.0 ** int(_text(kind, "powerOfTenMultiplier") or 0)
+        for reading in block.iterfind("{*}IntervalReading"):
+            start_s = int(_text(reading, "timePeriod/{*}start"))
+            step_s = int(_text(reading, "timePeriod/{*}duration") or _text(kind, "intervalLength"))
+            value = float(_text(reading, "value") or "nan") * factor
+            rows.append((start_s, start_s + step_s, flow, unit, value))
+    except (ValueError, OverflowError):
+        cause = f"reading {len(rows) + 1} of a block lacks a whole start, duration or value"
+        raise source.error(f"{cause}; download it again") from None
+    return rows
+
+
+def _text(element: Element, path: str) -> str:
+    return (element.findtext("{*}" + path) or "").strip()
