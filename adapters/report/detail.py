@@ -42,11 +42,12 @@ def _weeks(backtest: Backtest) -> dict[str, object]:
 def _rows(backtest: Backtest) -> dict[str, object]:
     data = backtest.data
     firsts = np.unique(data.edges_s[:-1] // _FINEST_S, return_index=True)[1]
+    firsts = np.union1d(firsts, data.skipped).astype(np.intp)
     cuts = np.append(firsts, len(data))
     length_s = np.diff(data.edges_s)
 
     def mean(values: Floats, digits: int) -> dict[str, object]:
-        total = np.add.reduceat(values * length_s, firsts)
+        total = np.add.reduceat(np.where(data.known, values * length_s, np.nan), firsts)
         return _column(total / np.diff(data.edges_s[cuts]), digits)
 
     strategies = {}

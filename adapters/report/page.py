@@ -10,12 +10,12 @@ import numpy as np
 
 from ..web.assets import asset
 from . import detail, savings, settings
-from .findings import Findings
+from .findings import Backtest, Findings
 from .markup import Html, duration, joined, pairs, tag
 from .periods import days_of, span
 
 
-def render(findings: Findings) -> bytes:
+def render(findings: Findings[Backtest]) -> bytes:
     backtest = findings.backtest
     edges_s = backtest.data.edges_s
     script = asset("chart.js") + _own("report.js")
@@ -32,7 +32,9 @@ def render(findings: Findings) -> bytes:
         "step": duration(float(np.median(np.diff(edges_s)))),
         "published_at": f"{backtest.site.prices_published_at:%H:%M}",
         "past": past,
-        "headline": savings.headline(backtest),
+        "headline": savings.headline(backtest, findings.currency),
+        "compared": _compared(findings),
+        "notes": _notes(findings),
         "bills": savings.bills(backtest, findings.names),
         "over_time": savings.over_time(backtest, findings.names),
         "sweep": _sweep(findings),
@@ -43,7 +45,29 @@ def render(findings: Findings) -> bytes:
     return page.encode(errors="replace")  # a file's name need not be valid UTF-8
 
 
-def _sweep(findings: Findings) -> str:
+def _compared(findings: Findings[Backtest]) -> str:
+    if not findings.compared:
+        return ""
+    note = (
+        "The bills of each site file on the same rows, with the lowest in bold. Add each tariff’s "
+        "standing charge and each battery’s price before you choose."
+    )
+    parts = (
+        tag("h2", "Tariffs and batteries"),
+        savings.sites(findings.compared),
+        tag("p.note", note),
+    )
+    return tag("section.card.wide", *parts, id="sites")
+
+
+def _notes(findings: Findings[Backtest]) -> str:
+    if not findings.notes:
+        return ""
+    items = tag("ul", *(tag("li", note) for note in findings.notes))
+    return tag("section.card.wide", tag("h2", "What was assumed"), items, id="notes")
+
+
+def _sweep(findings: Findings[Backtest]) -> str:
     if not findings.sweep:
         return ""
     note = (

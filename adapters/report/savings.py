@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from . import verdict
 from .findings import WITH_BATTERY, Backtest
-from .markup import Html, duration, joined, number, pairs, percent, row, table, tag
+from .markup import Html, joined, number, pairs, percent, row, table, tag
 from .periods import Period, next_day, next_month, span, split
 
 _MOST_DAYS = 31  # up to this many, each day gets its own bars
@@ -13,10 +14,8 @@ _MOST_DAYS = 31  # up to this many, each day gets its own bars
 Names = Mapping[str, str]
 
 
-def headline(backtest: Backtest) -> Html:
-    traces, edges_s = backtest.traces, backtest.data.edges_s
-    ours = traces["thetawatt"]
-    saving, gain = backtest.saving(ours), traces["self_consumption"].bill - ours.bill
+def headline(backtest: Backtest, currency: str | None) -> Html:
+    ours = backtest.traces["thetawatt"]
     share = backtest.share(ours)
     ring = tag(
         "svg",
@@ -29,20 +28,18 @@ def headline(backtest: Backtest) -> Html:
         ),
         viewBox="0 0 100 100",
     )
-    verdict = "saved" if round(saving, 2) >= 0 else "lost"
-    length = duration(edges_s[-1] - edges_s[0])
     figures = {
-        "Bill": number(ours.bill),
-        "Beyond self-consumption": number(gain),
-        "Full cycles": number(backtest.cycles(ours).sum(), 1),
+        "Bill in its own mode": number(backtest.traces["self_consumption"].bill),
+        "With thetawatt": number(ours.bill),
+        "With no battery": number(backtest.traces["no_battery"].bill),
     }
     return joined(
         [
             tag("div.gauge", ring, tag("p", tag("b", percent(share)), tag("span", "of ideal"))),
             tag(
                 "div",
-                tag("h1", f"thetawatt would have {verdict} {number(abs(saving))} in {length}"),
-                tag("p.lead", "Against having no battery, in the currency of the prices."),
+                tag("h1", verdict.headline(backtest, currency)),
+                tag("p.lead", verdict.remarks(backtest)),
             ),
             tag("dl.figures", pairs(figures.items())),
         ]
@@ -123,6 +120,21 @@ def sizes(sweep: Sequence[Backtest]) -> Html:
         )
     headings = "", "Bill", "Saving", "", "Per kWh added", "Of ideal", "Cycles"
     return table((*headings, "Self-consumption saves"), rows)
+
+
+def sites(compared: Mapping[str, Backtest]) -> Html:
+    bills = [each.traces["thetawatt"].bill for each in compared.values()]
+    rows = (
+        row(
+            name,
+            *(number(each.traces[key].bill) for key in ("no_battery", *WITH_BATTERY[:2])),
+            number(each.gain),
+            number(each.extra_cycles, 1),
+            stressed=bill == min(bills),
+        )
+        for (name, each), bill in zip(compared.items(), bills, strict=True)
+    )
+    return table(("", "No battery", "Own mode", "thetawatt", "Gain", "Extra cycles"), rows)
 
 
 def _key(key: str, names: Names) -> Html:

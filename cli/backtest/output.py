@@ -3,13 +3,16 @@
 import csv
 import os
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import datetime
 from math import isnan
 from pathlib import Path
 from typing import Any
 
+from ...adapters.report.findings import Findings
 from ...config.errors import InputError
 from ...simulator.backtest.result import Backtest
+from .rows import Gaps
 from .span import local_days
 
 
@@ -29,7 +32,8 @@ def checked_output(path: Path, option: str, others: Iterable[Path | None]) -> No
 
 def write_trace(path: Path, result: Backtest) -> None:
     trace, zone = result.thetawatt, result.site.timezone
-    columns = result.data.edges_s[:-1], trace.battery_kw, trace.soc_percent, result.theta
+    whole = result.data.edges_s[:-1], trace.battery_kw, trace.soc_percent, result.theta
+    columns = (column[result.data.known] for column in whole)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["time", "battery_kw", "soc_percent", "theta"])
@@ -39,13 +43,20 @@ def write_trace(path: Path, result: Backtest) -> None:
             writer.writerow([datetime.fromtimestamp(time_s, zone).isoformat(), *cells])
 
 
-def as_json(result: Backtest, sizes: list[Backtest]) -> dict[str, Any]:
+def as_json(findings: Findings[Backtest], gaps: Gaps) -> dict[str, Any]:
+    result = findings.backtest
     first_day, last_day = local_days(result.data, result.site.timezone)
-    summary = {"from": str(first_day), "to": str(last_day), "rows": len(result.data)}
-    summary |= _outcome(result)
-    if sizes:
+    rows = len(result.data) - len(result.data.skipped)
+    summary = {"from": str(first_day), "to": str(last_day), "rows": rows, **_outcome(result)}
+    summary |= {"gaps": asdict(gaps), "notes": list(findings.notes)}
+    if findings.sweep:
         summary["sweep"] = [
-            {"capacity_kwh": size.site.battery.capacity_kwh} | _outcome(size) for size in sizes
+            {"capacity_kwh": size.site.battery.capacity_kwh} | _outcome(size)
+            for size in findings.sweep
+        ]
+    if findings.compared:
+        summary["compare"] = [
+            {"site_file": name} | _outcome(other) for name, other in findings.compared.items()
         ]
     return summary
 
@@ -55,5 +66,7 @@ def _outcome(result: Backtest) -> dict[str, Any]:
     return {
         "cost": {name: trace.bill for name, trace in traces},
         "cycles": {name: float(result.cycles(trace).sum()) for name, trace in traces},
+        "gain": result.gain,
+        "extra_cycles": result.extra_cycles,
         "share_of_foresight": result.share(result.thetawatt),
     }

@@ -1,34 +1,52 @@
 """The backtest's outcome, for a terminal."""
 
+from collections.abc import Mapping, Sequence
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ...adapters.report.findings import Findings
+from ...adapters.report.verdict import headline, remarks
 from ...simulator.backtest.result import STRATEGY_NAMES, Backtest, Trace
 from .span import local_days
 
 
-def show(result: Backtest, sizes: list[Backtest]) -> None:
-    console, site = Console(highlight=False, markup=False), result.site
+def show(findings: Findings[Backtest]) -> None:
+    result = findings.backtest
+    console, site = Console(highlight=False, markup=False, emoji=False), result.site
     first_day, last_day = local_days(result.data, site.timezone)
+    console.print(headline(result, findings.currency), style="bold", soft_wrap=True)
+    console.print(remarks(result), soft_wrap=True)
     console.print(
-        f"{site.name}: {first_day} to {last_day}, {len(result.data):,} rows, "
-        f"{site.battery.capacity_kwh:g} kWh from {result.start_soc_percent:.0f}%",
-        style="bold",
+        f"\n{site.name}: {first_day} to {last_day}, {result.data.known.sum():,} rows, "
+        f"{site.battery.capacity_kwh:g} kWh from {result.start_soc_percent:.0f}%"
     )
     console.print(_strategies(result))
     if len(result.months()) > 1:
         console.print(_months(result))
-    if sizes:
-        console.print(_sizes(sizes))
-    gain = result.self_consumption.bill - result.thetawatt.bill
-    more = "more" if gain >= 0 else "less"
-    console.print(f"thetawatt saves {abs(gain):,.2f} {more} than self-consumption.", style="bold")
-    console.print(
-        f"It saw tomorrow's prices from {site.prices_published_at:%H:%M}, and learnt load and PV "
-        "from earlier rows. Bills leave out wear and the energy left at the end.",
-        style="dim",
+    if findings.sweep:
+        console.print(_sizes(findings.sweep))
+    if findings.compared:
+        console.print(_sites(findings.compared))
+    method = (
+        f"thetawatt saw tomorrow's prices from {site.prices_published_at:%H:%M}, and learnt load "
+        "and PV from earlier rows.",
+        "Bills leave out wear, standing charges and the energy left at the end.",
     )
+    console.print("Assumed:", style="bold")
+    for note in (*findings.notes, *method):
+        console.print(f"- {note}", soft_wrap=True)
+
+
+def _sites(compared: Mapping[str, Backtest]) -> Table:
+    table = _table("Site file", "No battery", "Own mode", "thetawatt", "Gain", "Extra cycles")
+    cheapest = min(compared.values(), key=lambda each: each.thetawatt.bill)
+    for name, each in compared.items():
+        amounts = each.no_battery.bill, each.self_consumption.bill, each.thetawatt.bill, each.gain
+        cells = *(f"{amount:z,.2f}" for amount in amounts), f"{each.extra_cycles:z,.1f}"
+        table.add_row(name, *cells, style="bold green" if each is cheapest else None)
+    return table
 
 
 def _strategies(result: Backtest) -> Table:
@@ -49,7 +67,7 @@ def _months(result: Backtest) -> Table:
     return table
 
 
-def _sizes(sizes: list[Backtest]) -> Table:
+def _sizes(sizes: Sequence[Backtest]) -> Table:
     table = _table("Capacity", "Bill", "Saving", "Of foresight's", "Cycles", "Per added kWh")
     last_kwh = last_saving = 0.0
     for size in sizes:

@@ -1,18 +1,18 @@
 """`thetawatt backtest`: replays history and compares the bills."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
 import click
-import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from ...adapters.readers import read_site_data, site_size_kw
+from ...adapters.readers import DataFile, Request, read_household, site_size_kw
+from ...adapters.readers.meanings import NAMED_FLOWS
 from ...adapters.report.findings import Findings
 from ...adapters.report.page import render
 from ...config.errors import InputError
@@ -21,10 +21,13 @@ from ...controller.model.series import SiteData
 from ...controller.model.site import Site
 from ...simulator.backtest.replay import run_backtest
 from ...simulator.backtest.result import STRATEGY_NAMES, Backtest
-from ...simulator.backtest.sweep import run_sweep
+from ...simulator.backtest.sweep import resized, run_several
 from ..backtest import output, summary
-from ..backtest.span import rows_between
-from ..options import soc_percent_option
+from ..backtest.notes import assumed
+from ..backtest.prices import site_prices
+from ..backtest.rows import common_rows, refuse_long_rows
+from ..backtest.span import times_between
+from ..options import select_option, soc_percent_option
 from ..site_model import site_model
 from ..warm_up import warm_up
 
@@ -46,9 +49,42 @@ def _capacities(_: click.Context, __: click.Parameter, text: str | None) -> list
     return sizes_kwh
 
 
+def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[DataFile]:
+    def data_file(text: str) -> DataFile:
+        flow, _, name = text.partition("=")
+        is_named = flow in NAMED_FLOWS and name and not Path(text).exists()
+        return DataFile(Path(name).expanduser(), flow) if is_named else DataFile(Path(text))
+
+    return list(map(data_file, dict.fromkeys(texts)))
+
+
 @click.command("backtest")
 @click.argument("site_file", type=_PATH, metavar="SITE.yaml")
-@click.option("--data", type=_PATH, required=True, metavar="SITE.csv", help="Prices, load and PV.")
+@click.option(
+    "--data",
+    multiple=True,
+    required=True,
+    callback=_data_files,
+    metavar="[FLOW=]FILE",
+    help="A meter's or an inverter's export. May be repeated. Where its names do not say what it "
+    f"holds, FLOW does: {', '.join(NAMED_FLOWS)}.",
+)
+@click.option(
+    "--prices",
+    "prices_file",
+    type=_PATH,
+    metavar="FILE",
+    help="Past prices in place of the site file's source. Its fees and tax are added.",
+)
+@click.option(
+    "--compare",
+    multiple=True,
+    type=_PATH,
+    metavar="OTHER.yaml",
+    help="Also replay this site file's tariff and battery. May be repeated.",
+)
+@select_option
+@click.option("--unit", metavar="UNIT", help="For data that names none: W, kW, Wh or kWh.")
 @click.option(
     "--from",
     "first_day",
@@ -71,7 +107,11 @@ def _capacities(_: click.Context, __: click.Parameter, text: str | None) -> list
 )
 def command(
     site_file: Path,
-    data: Path,
+    data: list[DataFile],
+    prices_file: Path | None,
+    compare: tuple[Path, ...],
+    select: dict[str, str],
+    unit: str | None,
     first_day: datetime | None,
     last_day: datetime | None,
     soc_percent: float,
@@ -82,58 +122,82 @@ def command(
 ) -> None:
     """Replay history through the daemon's own decisions, and compare the bills.
 
-    Prices are seen only once published, and load and PV only once measured.
+    The data gives grid import and export, or load and PV. Prices are those of the site file,
+    unless the data has its own. They are seen only once published, and load and PV only
+    once measured.
     """
-    settings = load_site(site_file)
-    site = site_model(settings)
-    table = read_site_data(data, site.timezone, site_size_kw(settings))
-    if (longest_h := np.diff(table.edges_s).max() / 3600) > 1.001:
-        raise InputError(
-            f"{data} has rows of {longest_h:g} hours, which hide what a battery does; "
-            "export it by the hour or finer"
-        )
-    days = (day and day.date() for day in (first_day, last_day))
-    span = rows_between(table, data, site.timezone, *days)
+    files = list(dict.fromkeys([site_file, *compare]))
+    if len(files) > _MOST_SIZES:
+        raise InputError(f"--compare takes fewer than {_MOST_SIZES} site files; give fewer")
+    settings = {file: load_site(file) for file in files}
+    sites = list(map(site_model, settings.values()))
+    inputs = [*files, *(each.path for each in data), prices_file]
     if trace:
-        output.checked_output(trace, "--trace", [site_file, data])
+        output.checked_output(trace, "--trace", inputs)
     if report:
-        output.checked_output(report, "--report", [site_file, data, trace])
+        output.checked_output(report, "--report", [*inputs, trace])
 
-    result, sizes = _run(site, table, span, soc_percent, sweep)
+    console, zone = Console(stderr=True), sites[0].timezone
+    origin = ", ".join(str(each.path) for each in data)
+    site_kw = max(map(site_size_kw, settings.values()))
+    with console.status("Reading the data"):
+        home = read_household(data, Request("grid", select, zone, unit, site_kw=site_kw))
+    refuse_long_rows(home.load_kw, origin)
+    days = (day and day.date() for day in (first_day, last_day))
+    span_s = times_between(home.load_kw, origin, zone, *days)
+    prices = site_prices(settings, home, prices_file, span_s, console)
+    rows = common_rows(home, prices, span_s)
+
+    cases = list(zip(sites, rows.tables, strict=True))
+    results, sizes = _run(console, cases, rows.span, soc_percent, sweep)
+    edges_s = rows.tables[0].edges_s
+    findings = Findings(
+        backtest=results[0],
+        names=STRATEGY_NAMES,
+        data_name=", ".join(each.path.name for each in data),
+        currency=prices[0].currency,
+        past_s=edges_s[rows.span.start] - edges_s[0],
+        notes=assumed(settings, home, prices, rows, span_s),
+        sweep=sizes,
+        compared=dict(zip(map(str, files), results, strict=True)) if compare else {},
+    )
     if as_json:
-        click.echo(json.dumps(output.as_json(result, sizes)))
+        click.echo("".join(f"Note: {note}\n" for note in findings.notes), err=True, nl=False)
+        click.echo(json.dumps(output.as_json(findings, rows.gaps)))
     else:
-        summary.show(result, sizes)
+        summary.show(findings)
     if trace:
-        output.write_trace(trace, result)
+        output.write_trace(trace, findings.backtest)
     if report:
-        past_s = table.edges_s[span.start] - table.edges_s[0]
-        findings = Findings(
-            backtest=result, names=STRATEGY_NAMES, data_name=data.name, past_s=past_s, sweep=sizes
-        )
         report.write_bytes(render(findings))
 
 
 def _run(
-    site: Site, table: SiteData, span: range, soc_percent: float, sweep: list[float] | None
-) -> tuple[Backtest, list[Backtest]]:
-    """The result for the site's own battery, and for each size of a sweep."""
-    console = Console(stderr=True)
+    console: Console,
+    cases: Sequence[tuple[Site, SiteData]],
+    span: range,
+    soc_percent: float,
+    sweep: list[float] | None,
+) -> tuple[list[Backtest], list[Backtest]]:
+    """The result for each site, and for each size of a sweep of the first."""
     with console.status("Loading the solver; the first run compiles it"):
         warm_up()
-    if sweep is None:
+    site, table = cases[0]
+    if sweep is None and len(cases) == 1:
         with _progress(console, f"Replaying {len(span):,} rows", len(span)) as on_progress:
-            return run_backtest(site, table, span, soc_percent, on_progress), []
+            return [run_backtest(site, table, span, soc_percent, on_progress)], []
     own_kwh = site.battery.capacity_kwh
-    sizes_kwh = sorted({own_kwh, *(sweep or [own_kwh * each for each in _USUAL_MULTIPLES])})
-    with _progress(console, f"Replaying {len(sizes_kwh)} sizes", len(sizes_kwh)) as on_progress:
+    sizes_kwh = [own_kwh * each for each in _USUAL_MULTIPLES] if sweep == [] else sweep or []
+    runs = [*cases, *((resized(site, kwh), table) for kwh in set(sizes_kwh) - {own_kwh})]
+    with _progress(console, f"Replaying {len(runs)} cases", len(runs)) as on_progress:
         try:
-            sizes = run_sweep(site, table, span, soc_percent, sizes_kwh, on_progress)
+            results = run_several(runs, span, soc_percent, on_progress)
         except BrokenExecutor:
             raise click.ClickException(
-                "a worker was stopped, perhaps for want of memory; try fewer sizes or days"
+                "a worker was stopped, perhaps for want of memory; try fewer cases or days"
             ) from None
-    return sizes[sizes_kwh.index(own_kwh)], sizes
+    sizes = [] if sweep is None else [results[0], *results[len(cases) :]]
+    return results[: len(cases)], sorted(sizes, key=lambda each: each.site.battery.capacity_kwh)
 
 
 @contextmanager

@@ -67,6 +67,15 @@ class Backtest:
         drawn_kwh: Floats = trace.battery_kw.clip(min=0) * hours / battery.discharge_efficiency
         return drawn_kwh / battery.capacity_kwh
 
+    @property
+    def gain(self) -> float:
+        """What thetawatt saves beyond the battery's own mode."""
+        return self.self_consumption.bill - self.thetawatt.bill
+
+    @property
+    def extra_cycles(self) -> float:
+        return float((self.cycles(self.thetawatt) - self.cycles(self.self_consumption)).sum())
+
     def months(self) -> list[tuple[str, slice]]:
         """Each local calendar month, as in 2024-05, with its rows."""
         clock_s = local_s(self.data.edges_s[:-1], self.site.timezone)

@@ -1,4 +1,4 @@
-"""The same backtest for several battery sizes, on all cores."""
+"""Several backtests side by side, on all cores."""
 
 import multiprocessing
 import os
@@ -13,32 +13,27 @@ from .replay import run_backtest
 from .result import Backtest
 
 
-def run_sweep(
-    site: Site,
-    data: SiteData,
+def run_several(
+    cases: Sequence[tuple[Site, SiteData]],
     span: range,
     soc_percent: float,
-    capacities_kwh: Sequence[float],
     on_progress: Callable[[int], None],
 ) -> list[Backtest]:
-    """One result for each capacity, with all else unchanged. Progress counts sizes."""
+    """One result for each case. Progress counts cases."""
     with ProcessPoolExecutor(
-        min(len(capacities_kwh), _usable_cores()),
+        min(len(cases), _usable_cores()),
         multiprocessing.get_context("spawn"),  # a fork would copy the progress bar's thread's locks
         # Ctrl-C then ends the workers at once, and without a traceback from each.
         initializer=signal.signal,
         initargs=(signal.SIGINT, signal.SIG_DFL),
     ) as pool:
-        runs = [
-            pool.submit(run_backtest, _resized(site, capacity_kwh), data, span, soc_percent)
-            for capacity_kwh in capacities_kwh
-        ]
+        runs = [pool.submit(run_backtest, *case, span, soc_percent) for case in cases]
         for done, _ in enumerate(as_completed(runs), 1):
             on_progress(done)
         return [run.result() for run in runs]
 
 
-def _resized(site: Site, capacity_kwh: float) -> Site:
+def resized(site: Site, capacity_kwh: float) -> Site:
     return replace(site, battery=replace(site.battery, capacity_kwh=capacity_kwh))
 
 

@@ -137,7 +137,7 @@ def test_with_nothing_to_save_there_is_no_share_of_it(tmp_path):
     data = generate_site_data(START_S, 2 * DAY_S, ZONE, step_s=3600)
     data.import_price[:], data.export_price[:], data.pv_kw[:] = 0.3, 0.1, 0
     page = report_of(tmp_path, data, "--soc-percent", 0)
-    assert "saved 0.00 in 2 days" in page
+    assert "gains 0.00 over the battery’s own mode in 2 days, with 0.0 extra cycles" in page
     assert "<b>–</b><span>of ideal" in page
 
 
