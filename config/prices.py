@@ -1,51 +1,38 @@
 """The `prices` section: where import and export prices come from, and what is added to them."""
 
 from datetime import time
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    create_model,
+    model_validator,
+)
 
-from .base import BadKeyError, ClockTime, Percent, Section
+from .base import BadKeyError, ClockTime, Percent, Section, SitePath, plain_key
 from .periods import CoveringPeriods, Money, Periods
-from .price_services import (
-    AmberSource,
-    AwattarSource,
-    EnergiDataSource,
-    EnergyChartsSource,
-    EntsoeSource,
-    NordPoolSource,
-    OctopusSource,
-    TibberSource,
-)
-from .sources import GeneralSources, given
+from .price_sources import read_source_file, source_names
+from .source_settings import OwnSource, ServiceSettings, built_in_model, settings_model
+from .sources import GeneralSources, given, shorthand_for
 
-_SOURCES = (
-    *("fixed", "time_of_use", "entsoe", "nordpool", "energy_charts", "awattar", "tibber"),
-    *("octopus", "amber", "energi_data_service", *GeneralSources.model_fields, "same_source"),
-)
+_SOURCES = ("fixed", "time_of_use", *source_names(), "source_file", *GeneralSources.model_fields)
 # In euros, pounds or dollars, a fee or fixed price above this was meant in cents.
 _MAX_STRONG_CURRENCY = 2
 _MOST_SHARE = 2  # a larger `multiply_by` is an exchange rate
+_MODELS: dict[str, type["Pricing"]] = {}
 
 
-class TariffSettings(GeneralSources):
-    """One direction's price per kWh: exactly one source, then what is added to it.
-
-    price = (source × multiply_by + add + add_by_time) × (1 + tax) + add_after_tax
-    """
+class Pricing(GeneralSources):
+    """A second source, for the times that the first lacks. Without fees, it takes the first's."""
 
     fixed: Money | None = None
     """One price at all times."""
     time_of_use: CoveringPeriods | None = None
     """Prices by time of day, weekday and month. The first entry that holds applies."""
-    entsoe: EntsoeSource | None = None
-    nordpool: NordPoolSource | None = None
-    energy_charts: EnergyChartsSource | None = None
-    awattar: AwattarSource | None = None
-    tibber: TibberSource | None = None
-    octopus: OctopusSource | None = None
-    amber: AmberSource | None = None
-    energi_data_service: EnergiDataSource | None = None
+    source_file: Annotated[OwnSource, shorthand_for("path")] | None = None
     same_source: bool = False
     """For export: use import's source, without import's fees and tax."""
 
@@ -67,33 +54,28 @@ class TariffSettings(GeneralSources):
     @property
     def source(self) -> float | Periods | Section | bool:
         """The settings of the source that was chosen."""
-        return getattr(self, given(self, _SOURCES))  # type: ignore[no-any-return]
+        return getattr(self, given(self, (*_SOURCES, "same_source")))  # type: ignore[no-any-return]
 
     @property
     def has_fees(self) -> bool:
-        """Whether anything is added to the source's price."""
-        added = self.add, self.add_by_time, self.tax_percent, self.add_after_tax
-        return any(added) or self.multiply_by != 1
+        """Whether the site file says what is added to the source's price."""
+        fees = {"multiply_by", "add", "add_by_time", "tax_percent", "add_after_tax"}
+        return bool(fees & self.model_fields_set)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given(self, _SOURCES)
+        _ = self.source
         if 0 < self.tax_percent < 1:
             raise BadKeyError("tax_percent", "is in percent; write 19% as 19")
         return self
 
     def _currency(self) -> str | None:
         """The source's currency, where the settings tell and no factor may have changed it."""
-        if self.multiply_by != 1:
-            return None
-        if chosen := self.nordpool or self.energi_data_service:
-            return chosen.currency
-        if self.entsoe or self.energy_charts or self.awattar:
-            return "EUR"
-        return "GBP" if self.octopus else "AUD" if self.amber else None
+        known = self.multiply_by == 1 and isinstance(self.source, ServiceSettings)
+        return self.source.currency_code() if known else None  # type: ignore[union-attr]
 
     def _largest_amounts(self) -> dict[str, float]:
-        return {
+        amounts = {
             "fixed": self.fixed or 0,
             "time_of_use": max((p.price for p in self.time_of_use or ()), key=abs, default=0),
             "add": self.add,
@@ -101,17 +83,79 @@ class TariffSettings(GeneralSources):
             "add_after_tax": self.add_after_tax,
             "at_least": self.at_least or 0,
         }
+        if isinstance(service := self.source, ServiceSettings):
+            prices = (key for key, one in service.file.settings.items() if one.kind == "price")
+            amounts |= {f"{given(self, _SOURCES)}.{k}": getattr(service, k) or 0 for k in prices}
+        return amounts
 
 
-def _number_is_fixed(data: Any) -> Any:
-    if isinstance(data, str) and data[:1].isalpha():
-        raise ValueError(
-            "must be a price, or a source with its settings, as in {awattar: {area: AT}}"
-        )
-    return {"fixed": data} if isinstance(data, int | float | str) else data
+def with_services(model: type[Pricing], data: dict[str, Any], folder: Path) -> type[Pricing]:
+    """The model, with a field for each service that `data` names. Only those files are read."""
+    keys = {plain_key(key): value for key, value in data.items()}
+    misspelt = keys.keys() - {*_SOURCES, *model.model_fields}
+    names = [name for name in source_names() if misspelt or name in keys]
+    file = None
+    if own := keys.get("source_file"):
+        path = own.get("path") if isinstance(own, dict) else own
+        if not isinstance(path, str):
+            raise BadKeyError("source_file", "needs the file's `path`; add it")
+        own = OwnSource.model_validate({"path": path}, context={"folder": folder})
+        file = read_source_file(own.path)
+    # One class for one choice, so that two readings of a site file are equal.
+    if (key := repr((model, names, file))) not in _MODELS:
+        fields: dict[str, Any] = {name: (built_in_model(name) | None, None) for name in names}
+        if file:
+            section = settings_model(file, "Own", path=(SitePath, ...))
+            fields["source_file"] = Annotated[section, shorthand_for("path")], None
+        _MODELS[key] = create_model(model.__name__, __base__=model, **fields) if fields else model
+    return _MODELS[key]
 
 
-Tariff = Annotated[TariffSettings, BeforeValidator(_number_is_fixed)]
+def _as_written(model: type[Pricing]) -> BeforeValidator:
+    def read(data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, str) and data[:1].isalpha():
+            raise ValueError(
+                "must be a price, or a source with its settings, as in {awattar: {area: AT}}"
+            )
+        if not isinstance(data, dict):
+            return {"fixed": data} if isinstance(data, int | float | str) else data
+        sources = [key for key in data if plain_key(key) in (*_SOURCES, "same_source")]
+        if len(sources) == 1 and plain_key(sources[0]) in source_names():
+            data = data | {sources[0]: data[sources[0]] or {}}  # it may need no settings
+        folder = (info.context or {}).get("folder", Path())
+        return with_services(model, data, folder).model_validate(data, context=info.context)
+
+    return BeforeValidator(read)
+
+
+class TariffSettings(Pricing):
+    """One direction's price per kWh: exactly one source, then what is added to it. Each
+    [price service](price-sources.md) is a further key here, as in `nordpool: {area: SE3}`.
+
+    price = (source × multiply_by + add + add_by_time) × (1 + tax) + add_after_tax
+    """
+
+    fallback: Annotated[Pricing, _as_written(Pricing)] | None = None
+
+    @model_validator(mode="after")
+    def _fallback_fits(self) -> Self:
+        if self.fallback is None:
+            return self
+        first, second = self.source, self.fallback.source
+        if not isinstance(second, Section) or not (isinstance(first, Section) or self.same_source):
+            cure = "without one, missing prices are estimated"
+            raise BadKeyError("fallback", f"is for two services, files or topics; {cure}")
+        services = [s.file for s in (first, second) if isinstance(s, ServiceSettings)]
+        if len({file.final for file in services}) > 1 and not self.fallback.has_fees:
+            raise BadKeyError(
+                "fallback",
+                f"only one of {services[0].title} and {services[1].title} includes fees and tax; "
+                "give the fallback its own, such as `add` and `tax_percent`, or `add: 0`",
+            )
+        return self
+
+
+Tariff = Annotated[TariffSettings, _as_written(TariffSettings)]
 
 
 class PriceSettings(Section):
@@ -133,11 +177,11 @@ class PriceSettings(Section):
         currencies = sorted(filter(None, {t._currency() for t in self._by_side().values()}))
         if len(currencies) > 1:
             raise BadKeyError(
-                "export",
-                f"import and export mix {' and '.join(currencies)}; "
+                list(self._by_side())[-1],
+                f"the sources mix {' and '.join(currencies)}; "
                 "choose one currency, or convert with multiply_by",
             )
-        if currencies in (["EUR"], ["GBP"], ["AUD"]):
+        if currencies in (["EUR"], ["GBP"], ["AUD"], ["CHF"], ["USD"]):
             self.refuse_cents(_MAX_STRONG_CURRENCY, _MAX_STRONG_CURRENCY)
         return self
 
@@ -154,5 +198,11 @@ class PriceSettings(Section):
                         f"{amount:g} per kWh looks like cents; write {amount / 100:g}",
                     )
 
-    def _by_side(self) -> dict[str, TariffSettings]:
-        return {k: t for k, t in (("import", self.import_), ("export", self.export)) if t}
+    def _by_side(self) -> dict[str, Pricing]:
+        sides: dict[str, Pricing] = {}
+        for side, tariff in (("import", self.import_), ("export", self.export)):
+            if tariff:
+                sides[side] = tariff
+            if tariff and tariff.fallback:
+                sides[f"{side}.fallback"] = tariff.fallback
+        return sides

@@ -1,6 +1,7 @@
 """The settings reference and the JSON Schema, both made from the models.
 
-`python -m thetawatt.config.reference FOLDER` writes them as settings.md and site.schema.json.
+`python -m thetawatt.config.reference FOLDER` writes them as settings.md and site.schema.json,
+and the table of price sources as price-sources.md.
 """
 
 import json
@@ -16,7 +17,10 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from .base import WEEKDAYS, Secret
+from .price_sources import source_names
 from .site import SiteFile
+from .source_settings import built_in_model
+from .source_table import source_table
 
 _SCALARS = ["string", "number", "boolean"]
 _INTRODUCTION = """\
@@ -53,6 +57,14 @@ class _WithShorthands(GenerateJsonSchema):
 
 def json_schema() -> str:
     schema = SiteFile.model_json_schema(schema_generator=_WithShorthands)
+    parts = schema["$defs"]
+    parts["OwnSource"]["additionalProperties"] = True
+    for name in source_names():
+        part = built_in_model(name).model_json_schema(schema_generator=_WithShorthands)
+        parts |= part.pop("$defs", {}) | {part["title"]: part}
+        either = {"anyOf": [{"$ref": f"#/$defs/{part['title']}"}, {"type": "null"}]}
+        for tariff in ("Pricing", "TariffSettings"):
+            parts[tariff]["properties"][name] = either
     dialect = {"$schema": _WithShorthands.schema_dialect}
     return json.dumps(dialect | schema, indent=2, ensure_ascii=False) + "\n"
 
@@ -113,3 +125,4 @@ def _default(field: FieldInfo) -> str:
 if __name__ == "__main__":
     (Path(sys.argv[1]) / "settings.md").write_text(markdown(), encoding="utf-8")
     (Path(sys.argv[1]) / "site.schema.json").write_text(json_schema(), encoding="utf-8")
+    (Path(sys.argv[1]) / "price-sources.md").write_text(source_table(), encoding="utf-8")

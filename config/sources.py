@@ -58,7 +58,7 @@ def shorthand_for(key: str) -> BeforeValidator:
 def given(section: Section, keys: Iterable[str]) -> str:
     """The one of `keys` that the section sets. Raises ValueError for none or several."""
     keys = list(keys)
-    values = {key: getattr(section, key) for key in keys}
+    values = {key: getattr(section, key, None) for key in keys}
     chosen = [key for key, value in values.items() if value is not None and value is not False]
     if not chosen:
         raise ValueError(f"needs a source; add one of {', '.join(keys)}")

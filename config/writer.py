@@ -3,10 +3,12 @@
 import json
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from .prices import Pricing, with_services
 from .reference import fields_of, section_in, summary
 from .site import SiteFile
 
@@ -21,14 +23,16 @@ def commented_yaml(settings: dict[str, Any]) -> str:
 
 
 def _lines(values: dict[str, Any], model: type[BaseModel], indent: str) -> Iterator[str]:
-    fields = fields_of(model)
+    fields = fields_of(
+        with_services(model, values, Path()) if issubclass(model, Pricing) else model
+    )
     for key, value in values.items():
         if not indent:
             yield ""
         for line in textwrap.wrap(summary(fields[key]), 96 - len(indent)):
             yield f"{indent}# {line}"
         section = section_in(fields[key].annotation)
-        if section and isinstance(value, dict):
+        if section and value and isinstance(value, dict):
             yield f"{indent}{key}:"
             yield from _lines(value, section, f"{indent}  ")
         else:

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,6 +16,7 @@ from ...controller.model.clock import Clock
 from ...controller.model.forecast import FeedStatus
 from ...controller.model.series import Series
 from ...controller.model.store import Store
+from .placeholder_zeros import without_placeholders
 
 DAY_S = 86_400.0
 PAST_S = 14 * DAY_S
@@ -41,11 +42,21 @@ class Context:
     clock: Clock
     store: Store
     on_change: Callable[[], None]
+    published_at: time = time(13)
 
 
 def digest(*parts: object) -> str:
     """Tells settings apart without holding their secrets."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def overlaid(older: Columns, newer: Columns) -> Columns:
+    return {**older} | {k: older.get(k, Series.empty()).overlaid_with(s) for k, s in newer.items()}
+
+
+def within(series: Series, from_s: float, to_s: float) -> Series:
+    near = series.between(from_s, to_s)
+    return Series(np.maximum(near.start_s, from_s), np.minimum(near.end_s, to_s), near.values)
 
 
 class Feed(ABC):
@@ -109,6 +120,13 @@ class Feed(ABC):
         level = logging.WARNING if problem else logging.INFO
         _log.log(level, "%s: %s: %s", self._context.site, self.name, problem or "works again")
 
+    def _believed(self, columns: Columns) -> Columns:
+        """For data that is sent to us, and cannot be asked for again."""
+        context = self._context
+        return without_placeholders(
+            columns, context.clock.now_s(), context.zone, context.published_at
+        )
+
     def _replace(self, columns: Columns) -> bool:
         """Take these as the data. False if nothing differs."""
         if columns.keys() == self.columns.keys() and all(
@@ -122,9 +140,7 @@ class Feed(ABC):
     def _merge(self, newer: Columns) -> bool:
         """Lay new data over the old, and forget the distant past. False if nothing differs."""
         now_s = self._context.clock.now_s()
-        merged = dict(self.columns)
-        for name, series in newer.items():
-            merged[name] = merged.get(name, Series.empty()).overlaid_with(series)
+        merged = overlaid(self.columns, newer)
         from_s = now_s - PAST_S
         # A long reach, so that a clock which is weeks behind loses nothing that was published.
         return self._replace({k: _cut(s, from_s, now_s + 60 * DAY_S) for k, s in merged.items()})
@@ -136,7 +152,7 @@ class Feed(ABC):
             "good_at_s": self._good_at_s,
             "error": self._error,
             "numbers": numbers,
-            "columns": {name: _packed(series) for name, series in self.columns.items()},
+            "columns": {name: packed(series) for name, series in self.columns.items()},
         }
         self._context.store.put(f"feeds.{self.name}", record)
 
@@ -146,7 +162,7 @@ class Feed(ABC):
         try:
             if (record["format"], record["source"]) != (_FORMAT, source):
                 return {}
-            columns = {name: _unpacked(rows) for name, rows in record["columns"].items()}
+            columns = {name: unpacked(rows) for name, rows in record["columns"].items()}
             numbers = {name: _finite(value) for name, value in record["numbers"].items()}
             good_at_s = None if record["good_at_s"] is None else _finite(record["good_at_s"])
             error = str(record["error"]) if record["error"] else None
@@ -158,9 +174,7 @@ class Feed(ABC):
 
 def _cut(series: Series, from_s: float, to_s: float) -> Series:
     """The whole days around the span. A flat rate may run for years either side."""
-    from_s, to_s = from_s // DAY_S * DAY_S, (to_s // DAY_S + 1) * DAY_S
-    near = series.between(from_s, to_s)
-    return Series(np.maximum(near.start_s, from_s), np.minimum(near.end_s, to_s), near.values)
+    return within(series, from_s // DAY_S * DAY_S, (to_s // DAY_S + 1) * DAY_S)
 
 
 def _same(a: Series, b: Series) -> bool:
@@ -174,11 +188,11 @@ def _finite(value: Any) -> float:
     return number
 
 
-def _packed(series: Series) -> list[list[float]]:
+def packed(series: Series) -> list[list[float]]:
     return [series.start_s.tolist(), series.end_s.tolist(), series.values.tolist()]
 
 
-def _unpacked(rows: Any) -> Series:
+def unpacked(rows: Any) -> Series:
     table = np.array(rows, dtype=np.float64)
     if table.ndim != 2 or not (np.abs(table) < 1e11).all():
         raise ValueError("not a series")

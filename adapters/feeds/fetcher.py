@@ -11,8 +11,8 @@ from urllib.parse import quote, quote_plus
 from ...config.errors import InputError
 from ..readers import NotPublishedError, ServiceError
 from .feed import Context, FeedError, digest
-from .http import Call, Reply, UnreachableError, send
-from .limits import Allowance
+from .http import BusyError, Call, Reply, UnreachableError, send
+from .limits import Allowance, OverLimitError
 from .services.service import Service
 
 T = TypeVar("T")
@@ -20,14 +20,6 @@ T = TypeVar("T")
 _FAILURE_REUSE_S = 55.0
 _SAVE_WAIT_S = 2.0
 _MAX_MESSAGE = 500
-
-
-class OverLimitError(FeedError):
-    """The call was not made, to keep within the rate limit."""
-
-    def __init__(self, service: str, wait_s: float) -> None:
-        super().__init__(f"waiting for {service}'s rate limit; it will be asked as soon as allowed")
-        self.wait_s = wait_s
 
 
 @dataclass(slots=True)
@@ -62,7 +54,7 @@ class Fetcher:
         """Count the calls that this site made before a restart."""
         allowance = self._allowances.setdefault(service.account, Allowance(service.limit))
         allowance.limit = service.limit  # a reloaded site file may have changed it
-        allowance.restore(context.store.get(_store_key(service)))
+        allowance.restore(context.store.get(calls_key(service)))
 
     async def ask(
         self, service: Service, context: Context, call: Call, parse: Callable[[bytes], T]
@@ -70,7 +62,7 @@ class Fetcher:
         """Raises FeedError or InputError, with no secret in the message."""
         now_s = context.clock.now_s()
         self._outcomes = {k: o for k, o in self._outcomes.items() if o.is_fresh(now_s)}
-        key = digest(service.source, call.url, call.query, call.json)
+        key = digest(service.source, call.key)
         if key not in self._outcomes:
             allowance = self._allowances[service.account]
             if wait_s := allowance.wait_s(now_s):
@@ -95,18 +87,22 @@ class Fetcher:
         allowance = self._allowances[service.account]
         try:
             # On disk first, so that a daemon that keeps crashing cannot pass the limit.
-            context.store.put(_store_key(service), allowance.record())
+            context.store.put(calls_key(service), allowance.record())
             with suppress(TimeoutError):
                 await asyncio.wait_for(context.store.flush(), _SAVE_WAIT_S)
             reply = await send(call, service.title)
             pause_s = reply.pause_s(context.clock.now_s())
+            if reply.status == 429 and pause_s is None and service.quota_mark not in reply.body:
+                raise BusyError(f"{service.title} is busy; it will be tried again in a few minutes")
             if reply.status == 429 or (reply.status >= 500 and pause_s):
                 allowance.hold(context.clock.now_s(), pause_s)
-        except UnreachableError:
+        except (BusyError, UnreachableError):
             allowance.refund()
             raise
         finally:
-            context.store.put(_store_key(service), allowance.record())
+            context.store.put(calls_key(service), allowance.record())
+        if reply.status == 404 and call.not_found:
+            raise FeedError(call.not_found)
         async with self._parsing:
             try:
                 return await asyncio.to_thread(_parsed, reply, service.title, parse)
@@ -115,7 +111,7 @@ class Fetcher:
                 raise kind(_censored(str(error), service.secrets)) from None
 
 
-def _store_key(service: Service) -> str:
+def calls_key(service: Service) -> str:
     return f"feeds.calls.{service.account}"
 
 

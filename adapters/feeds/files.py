@@ -28,7 +28,7 @@ class FileFeed(Feed):
         self._read = read
         self._version = _version(path)
         self._doubted: tuple[object, float] = (None, 0.0)  # a version, and when it was first seen
-        self.columns = read(path)
+        self.columns = self._believed(read(path))
         self._good_at_s = context.clock.now_s()
 
     def is_due(self, now_s: float) -> bool:
@@ -41,7 +41,7 @@ class FileFeed(Feed):
         if version == self._version or (version == doubted and 0 <= now_s - since_s < _SETTLE_S):
             return
         self._version = version
-        columns = await asyncio.to_thread(self._read, self._path)
+        columns = self._believed(await asyncio.to_thread(self._read, self._path))
         if await asyncio.to_thread(_version, self._path) != version:
             return  # it is still being written, and its last number may be cut short
         last_s = _span_s(columns)[1]

@@ -10,7 +10,7 @@ from http import HTTPStatus
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .feed import FeedError
+from .feed import FeedError, digest
 
 if TYPE_CHECKING:
     from aiohttp import ClientResponse, ClientSession
@@ -25,14 +25,23 @@ class UnreachableError(FeedError):
     """No connection was made, so the service counted no call."""
 
 
+class BusyError(FeedError):
+    """The service turned the call away without counting it."""
+
+
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A GET, or a POST of `json`. Any part may hold a secret, so none is ever shown."""
+    """A GET, or a POST of `body` as text or JSON. Any part may hold a secret, so none is shown."""
 
     url: str = field(repr=False)
     query: Mapping[str, str] = field(default_factory=dict, repr=False)
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
-    json: Mapping[str, str] | None = field(default=None, repr=False)
+    body: object = field(default=None, repr=False)
+    not_found: str | None = None  # what HTTP 404 means, where it is not "no data yet"
+
+    @property
+    def key(self) -> str:
+        return digest(self.url, self.query, self.body)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +70,8 @@ class Reply:
             cure = "check the token or key"
         elif self.status == 429:
             cure = "pausing; other programs on this account or network count against its limit"
+        elif self.status == 404:
+            cure = "it has no data for these days; if it never had any, check the source's settings"
         elif self.status < 500:
             cure = "check the source's settings"
         return f"answered HTTP {self.status} {phrase}".strip() + f"; {cure}"
@@ -100,14 +111,17 @@ async def _follow(session: "ClientSession", call: Call, service: str) -> Reply:
     from yarl import URL
 
     url = URL(call.url).update_query(call.query) if call.query else URL(call.url)
-    method = "GET" if call.json is None else "POST"
+    method = "GET" if call.body is None else "POST"
+    data, json = (call.body, None) if isinstance(call.body, str) else (None, call.body)
     for _ in range(_MAX_REDIRECTS + 1):
         async with session.request(
-            method, url, headers=call.headers, json=call.json, allow_redirects=False
+            method, url, headers=call.headers, data=data, json=json, allow_redirects=False
         ) as response:
             headers = response.headers
             if response.status not in _REDIRECTS:
                 retry_after = headers.get("Retry-After") or headers.get("X-Ratelimit-Retry-At")
+                if response.status == 429:  # other replies carry this header too
+                    retry_after = retry_after or headers.get("RateLimit-Reset")
                 return Reply(response.status, await _body(response, service), retry_after)
         target = url.join(URL(headers.get("Location", "")))
         same_port = (target.scheme, target.port) == (url.scheme, url.port)

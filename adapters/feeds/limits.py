@@ -4,8 +4,18 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from .feed import FeedError
+
 _FORMAT = 1
 _MAX_HOLD_S = 86_400.0
+
+
+class OverLimitError(FeedError):
+    """The call was not made, to keep within the rate limit."""
+
+    def __init__(self, service: str, wait_s: float) -> None:
+        super().__init__(f"waiting for {service}'s rate limit; it will be asked as soon as allowed")
+        self.wait_s = wait_s
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,22 +6,23 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from ...config.base import Section
 from ...config.errors import InputError
 from ...config.periods import Period
-from ...config.prices import TariffSettings
+from ...config.prices import Pricing
 from ...config.site import SiteFile
+from ...config.source_settings import ServiceSettings
 from ...config.sources import FileSource
+from ...controller.model.clock import Clock, SystemClock
 from ...controller.model.series import Series
 from ..readers import read_series, read_site_columns, site_size_kw
+from .feed import Columns, overlaid, within
+from .price_history import PriceHistory
 from .services.general import request_for
 from .services.service import Use
-from .tariff import PriceSource, tariffs_of, time_of_use, with_fees
+from .tariff import Priced, sources_of, time_of_use, with_fees
 
 _IMPORT, _EXPORT = "import_price", "export_price"
-_NO_FEES = TariffSettings(fixed=0)
+_NO_FEES = Pricing(fixed=0)
 _HOUR_S = 3600
 
 
@@ -41,6 +42,7 @@ async def past_prices(
     *,
     prices_file: Path | None = None,
     on_progress: Callable[[int, int], None] | None = None,
+    clock: Clock | None = None,
 ) -> PastPrices:
     """The site file's prices, with its fees and tax. Raises InputError.
 
@@ -50,59 +52,74 @@ async def past_prices(
     settings.refuse_cents()
     zone = ZoneInfo(settings.timezone)
     notes: list[str] = []
-    tariffs = _tariffs(settings, prices_file, notes)
+    sources = _sources(settings, prices_file, notes)
     use = Use("prices", (_IMPORT, _EXPORT), zone, site_size_kw(settings))
-    prices = _from_site_data(settings, use, [c for c in use.columns if c not in tariffs], notes)
-    if _IMPORT not in tariffs | prices:
+    unset = [c for c in use.columns if not any(c in priced.fees for priced in sources)]
+    prices = _from_site_data(settings, use, unset, notes)
+    if _IMPORT in unset and _IMPORT not in prices:
         raise InputError(
             "prices.import: is missing, and the data has no prices; "
             "set it in the site file, or give a file of prices with --prices"
         )
-    if _EXPORT not in tariffs | prices:
-        tariffs[_EXPORT] = (Period(price=0),), _NO_FEES
+    if _EXPORT in unset and _EXPORT not in prices:
+        sources.append(Priced("prices.export", (Period(price=0),), {_EXPORT: _NO_FEES}))
         notes.append("Export earns nothing, since the site file has no prices.export.")
 
     # Whole hours, for a tariff that takes each hour's mean.
     span_s = from_s // _HOUR_S * _HOUR_S, -(-to_s // _HOUR_S) * _HOUR_S
-    raw: dict[str, Series] = {}
-    for column, (source, tariff) in tariffs.items():
-        if column not in raw:
-            sharing = tuple(c for c, (other, _) in tariffs.items() if other == source)
-            own = replace(use, place=_place(column), columns=sharing)
-            raw |= dict.fromkeys(sharing, _series(source, own, *span_s, notes))
-        prices[column] = with_fees(_within(raw[column], *span_s), tariff, zone)
-    for column, series in prices.items():
-        prices[column] = _within(series, from_s, to_s)
-        if not len(prices[column]):
-            origin = prices_file if prices_file and column == _IMPORT else _place(column)
-            raise InputError(
-                f"{origin}: has no prices from {_day(from_s, zone)} to {_day(to_s - 1, zone)}; "
-                "give prices for the days of the data"
+    past = _Past(settings.state_dir / "past_prices", clock or SystemClock(), on_progress, notes)
+    for priced in sources:
+        gaps_s = [gap for c in priced.fees for gap in _gaps_s(prices.get(c), *span_s)]
+        if not gaps_s:
+            continue
+        try:
+            raw = await past.of(
+                priced, replace(use, place=priced.place, columns=tuple(priced.fees)), gaps_s
             )
-    return PastPrices(prices[_IMPORT], prices[_EXPORT], tuple(dict.fromkeys(notes)))
+        except InputError as error:
+            backed = {c for other in sources if other.is_fallback for c in other.fees}
+            if not (priced.fees.keys() <= (prices.keys() if priced.is_fallback else backed)):
+                raise
+            notes.append(f"{error}.")
+            continue
+        final = {c: with_fees(within(s, *span_s), priced.fees[c], zone) for c, s in raw.items()}
+        prices = overlaid(final, prices)
+        notes += [
+            f"{priced.place} fills in where the first source has no price."
+        ] * priced.is_fallback
+    found = {c: within(prices.get(c, Series.empty()), from_s, to_s) for c in use.columns}
+    for column, series in found.items():
+        if not len(series):
+            origin = prices_file if column == _IMPORT else None
+            raise InputError(
+                f"{origin or 'prices.' + column.removesuffix('_price')}: has no prices from "
+                f"{_day(from_s, zone)} to {_day(to_s - 1, zone)}; give prices for the days of the "
+                "data, with --prices FILE or a fallback source"
+            )
+    return PastPrices(found[_IMPORT], found[_EXPORT], tuple(dict.fromkeys(notes)))
 
 
-def _tariffs(
-    settings: SiteFile, prices_file: Path | None, notes: list[str]
-) -> dict[str, tuple[PriceSource, TariffSettings]]:
-    tariffs = tariffs_of(settings.prices)
+def _sources(settings: SiteFile, prices_file: Path | None, notes: list[str]) -> list[Priced]:
     if prices_file is None:
-        return tariffs
-    source, fees = tariffs.get(_IMPORT, ((), _NO_FEES))
-    layout = source if isinstance(source, FileSource) else FileSource(path=prices_file)
+        return sources_of(settings.prices)
+    tariff = settings.prices.import_ or _NO_FEES
+    layout = tariff.file or FileSource(path=prices_file)
     stand_in = layout.model_copy(update={"path": prices_file})
-    tariffs[_IMPORT] = stand_in, fees
-    sides = "Import"
+    fees = {_IMPORT: tariff}
     if (export := settings.prices.export) and export.same_source:
-        tariffs[_EXPORT], sides = (stand_in, export), "Import and export"
-    added = "with the site file's fees and tax" if fees.has_fees else "with no fees or tax added"
+        fees[_EXPORT] = export
+    added = "with the site file's fees and tax" if tariff.has_fees else "with no fees or tax added"
+    sides = "Import and export" if _EXPORT in fees else "Import"
     notes.append(f"{sides} prices are those of {prices_file.name}, {added}.")
-    return tariffs
+    others = [
+        replace(priced, fees={_EXPORT: priced.fees[_EXPORT]})
+        for priced in sources_of(settings.prices)
+        if _EXPORT in priced.fees.keys() - fees.keys()
+    ]
+    return [Priced("prices.import", stand_in, fees), *others]
 
 
-def _from_site_data(
-    settings: SiteFile, use: Use, columns: list[str], notes: list[str]
-) -> dict[str, Series]:
+def _from_site_data(settings: SiteFile, use: Use, columns: list[str], notes: list[str]) -> Columns:
     """A price that the site file does not set comes from its forecast file, as it does live."""
     if not columns or (path := settings.forecast.file) is None:
         return {}
@@ -111,30 +128,48 @@ def _from_site_data(
     return found
 
 
-def _series(source: PriceSource, use: Use, from_s: float, to_s: float, notes: list[str]) -> Series:
-    if not isinstance(source, Section):
-        return time_of_use(source, use.zone, from_s, to_s)
-    if not isinstance(source, FileSource):
-        raise InputError(
-            f"{use.place}: its source keeps no history; give the past prices with --prices FILE"
-        )
-    try:
-        reading = read_series(source.path, replace(request_for(source, use), open_end_s=to_s))
-    except InputError as error:
-        if "`select:" not in str(error) and "`unit:" not in str(error):
-            raise
-        raise InputError(f"{error} (under {use.place}.file in the site file)") from None
-    notes += [f"{source.path.name}: {note}." for note in reading.notes]
-    return reading.series
+@dataclass(frozen=True, slots=True)
+class _Past:
+    folder: Path
+    clock: Clock
+    on_progress: Callable[[int, int], None] | None
+    notes: list[str]
+
+    async def of(self, priced: Priced, use: Use, spans_s: list[tuple[float, float]]) -> Columns:
+        """The source's own prices, in these spans at least."""
+        source = priced.source
+        from_s, to_s = min(span[0] for span in spans_s), max(span[1] for span in spans_s)
+        if isinstance(source, tuple):
+            return dict.fromkeys(use.columns, time_of_use(source, use.zone, from_s, to_s))
+        if isinstance(source, FileSource):
+            return dict.fromkeys(use.columns, self._read(source, use, to_s))
+        if not (isinstance(source, ServiceSettings) and source.file.has_history):
+            raise InputError(
+                f"{use.place}: its source keeps no history; "
+                "give the past prices with --prices FILE, or add a fallback source that has them"
+            )
+        history = PriceHistory(source, use, self.folder, self.clock)
+        await history.fetch(spans_s, self.on_progress or (lambda done, count: None))
+        self.notes.extend([f"{use.place} is from {source.file.title}.", *history.notes])
+        if source.file.cheap_spans:
+            self.notes.append("Its extra cheap periods are not known for the past.")
+        return history.columns
+
+    def _read(self, source: FileSource, use: Use, to_s: float) -> Series:
+        try:
+            reading = read_series(source.path, replace(request_for(source, use), open_end_s=to_s))
+        except InputError as error:
+            if "`select:" not in str(error) and "`unit:" not in str(error):
+                raise
+            raise InputError(f"{error} (under {use.place}.file in the site file)") from None
+        self.notes.extend(f"{source.path.name}: {note}." for note in reading.notes)
+        return reading.series
 
 
-def _place(column: str) -> str:
-    return f"prices.{column.removesuffix('_price')}"
-
-
-def _within(series: Series, from_s: float, to_s: float) -> Series:
-    near = series.between(from_s, to_s)
-    return Series(np.maximum(near.start_s, from_s), np.minimum(near.end_s, to_s), near.values)
+def _gaps_s(series: Series | None, from_s: float, to_s: float) -> list[tuple[float, float]]:
+    known = within(series or Series.empty(), from_s, to_s)
+    between = zip([from_s, *known.end_s.tolist()], [*known.start_s.tolist(), to_s], strict=True)
+    return [(start_s, end_s) for start_s, end_s in between if start_s < end_s]
 
 
 def _day(time_s: float, zone: ZoneInfo) -> str:

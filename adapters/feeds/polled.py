@@ -1,16 +1,22 @@
 """A web service, asked on its schedule and less often while it fails."""
 
+import random
 from functools import partial
 
-from .feed import DAY_S, Columns, Context, Feed, FeedError
-from .fetcher import Fetcher, OverLimitError
-from .http import UnreachableError
-from .services.service import Service
+from .feed import DAY_S, Context, Feed, FeedError
+from .fetcher import Fetcher
+from .http import BusyError, UnreachableError
+from .limits import OverLimitError
+from .placeholder_zeros import without_placeholders
+from .services.service import Fetched, Service
 
 _LONGEST_RETRY_S = 1800.0
 # Trying to connect costs the service nothing, and the network may only just be coming up.
 _FIRST_RECONNECT_S = 5.0
 _LONGEST_RECONNECT_S = 300.0
+_FIRST_BUSY_RETRY_S = 120.0
+_LONGEST_BUSY_RETRY_S = 900.0
+_PROVISIONAL_RETRY_S = 8.0
 
 
 class PolledFeed(Feed):
@@ -53,13 +59,19 @@ class PolledFeed(Feed):
             self._reconnect_s = _doubled(last_reconnect_s, _FIRST_RECONNECT_S, _LONGEST_RECONNECT_S)
             self._due_s = now_s + self._reconnect_s
             raise
+        except BusyError:
+            self._retry_s = _doubled(self._retry_s, _FIRST_BUSY_RETRY_S, _LONGEST_BUSY_RETRY_S)
+            self._due_s = now_s + self._retry_s * random.uniform(1, 1.5)  # away from the crowd
+            raise
         except Exception:
             first_s = self._service.first_retry_s
             self._retry_s = _doubled(self._retry_s, first_s, max(_LONGEST_RETRY_S, 8 * first_s))
             self._due_s = now_s + self._retry_s
             raise
 
-    def _accept(self, columns: Columns, now_s: float) -> None:
+    def _accept(self, fetched: Fetched, now_s: float) -> None:
+        # It will be asked again, so a day of zeros need not be believed until it begins.
+        columns = without_placeholders(fetched.columns, now_s, self._context.zone, None)
         self._merge(columns)
         last_s = min(float(series.end_s[-1]) for series in columns.values())
         if last_s <= now_s:
@@ -70,7 +82,9 @@ class PolledFeed(Feed):
         self._retry_s = 0.0
         self._good_at_s = now_s
         self._due_s = self._service.schedule.next_s(now_s, self.columns)
-        self._report(None)
+        if fetched.is_provisional:
+            self._due_s = min(self._due_s, now_s + _PROVISIONAL_RETRY_S)
+        self._report(fetched.problem)
 
     def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
         if until_s is not None and self._service.schedule.is_late(now_s, until_s):

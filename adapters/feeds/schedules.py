@@ -9,9 +9,7 @@ import numpy as np
 
 from .feed import Columns
 
-# Europe's auctions, and Octopus Agile too, price days that run by this clock.
-MARKET_ZONE = ZoneInfo("Europe/Brussels")
-
+PAST_DAYS = 7
 _RECHECK_S = 6 * 3600.0  # published prices are sometimes corrected
 _SHORT_DAY_S = 2 * 3600.0  # a zone's last price may end this much before the market's midnight
 _LATE_S = 3600.0
@@ -25,11 +23,11 @@ class Schedule(Protocol):
         """Whether data that should have come is missing."""
 
 
-def day_of(time_s: float, zone: ZoneInfo = MARKET_ZONE) -> date:
+def day_of(time_s: float, zone: ZoneInfo) -> date:
     return datetime.fromtimestamp(time_s, zone).date()
 
 
-def midnight_s(day: date, zone: ZoneInfo = MARKET_ZONE) -> float:
+def midnight_s(day: date, zone: ZoneInfo) -> float:
     return datetime.combine(day, time(0), zone).timestamp()
 
 
@@ -56,6 +54,7 @@ class DayAhead:
     published_at: time
     zone: ZoneInfo
     retry_s: float
+    market: ZoneInfo  # whose days are priced
 
     def published_s(self, day: date) -> float:
         """When the prices for the market day after `day` appear."""
@@ -63,23 +62,25 @@ class DayAhead:
 
     def last_day(self, now_s: float) -> date:
         """The last market day that should have prices by now."""
-        today = day_of(now_s)
+        today = day_of(now_s, self.market)
         return today + timedelta(now_s >= self.published_s(today))
 
     def next_s(self, good_at_s: float, columns: Columns) -> float:
         last_day = self.last_day(good_at_s)
-        if not _covered(columns, good_at_s, last_day):
+        edges_s = np.array([good_at_s, max(self._nearly_end_s(last_day), good_at_s + 1)])
+        if not columns or any(np.isnan(s.mean_over(edges_s)[0]) for s in columns.values()):
             return good_at_s + self.retry_s
-        return min(self.published_s(last_day), good_at_s + _RECHECK_S)
+        return min(self.published_s(last_day), good_at_s + max(_RECHECK_S, 8 * self.retry_s))
 
     def is_late(self, now_s: float, covers_until_s: float) -> bool:
-        return covers_until_s < _nearly_end_s(self.last_day(now_s - _LATE_S))
+        return covers_until_s < self._nearly_end_s(self.last_day(now_s - _LATE_S))
+
+    def _nearly_end_s(self, day: date) -> float:
+        return midnight_s(day + timedelta(1), self.market) - _SHORT_DAY_S
 
 
-def _nearly_end_s(day: date) -> float:
-    return midnight_s(day + timedelta(1)) - _SHORT_DAY_S
-
-
-def _covered(columns: Columns, from_s: float, last_day: date) -> bool:
-    edges_s = np.array([from_s, max(_nearly_end_s(last_day), from_s + 1)])
-    return bool(columns) and all(np.isfinite(s.mean_over(edges_s)[0]) for s in columns.values())
+def wanted_days(today: date, known_until: date | None, last: date) -> list[date]:
+    """Today, then the days ahead, then the missing past from the newest."""
+    missing = PAST_DAYS if known_until is None else min((today - known_until).days, PAST_DAYS)
+    ahead = range((last - today).days + 1)
+    return [today + timedelta(days) for days in (*ahead, *range(-1, -missing - 1, -1))]

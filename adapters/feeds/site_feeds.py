@@ -2,6 +2,8 @@
 
 import asyncio
 import math
+from dataclasses import replace
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,7 +22,7 @@ from .fetcher import Fetcher
 from .history import read_history
 from .services.service import Use
 from .sources import FeedMaker
-from .tariff import tariffs_of, time_of_use, total, with_fees
+from .tariff import Priced, sources_of, time_of_use, total, with_fees
 
 _LOOK_EVERY_S = 2.0
 _COLUMNS = "import_price", "export_price", "load_kw", "pv_kw"
@@ -47,16 +49,19 @@ class SiteFeeds:
         self._built_s = -math.inf
         self._tasks: dict[Feed, asyncio.Task[None]] = {}
         self._closed = False
-        self._tariffs = tariffs_of(settings.prices)
         settings.refuse_cents()
-        context = Context(settings.name, self._zone, clock, store, self._invalidate)
-        self._sources = self._open(FeedMaker(context, bus, fetcher or Fetcher(), self._start))
-        self._feeds = list(dict.fromkeys(f for feeds in self._sources.values() for f in feeds))
+        published_at = settings.prices.published_at
+        context = Context(settings.name, self._zone, clock, store, self._invalidate, published_at)
+        maker = FeedMaker(context, bus, fetcher or Fetcher(), self._start)
+        self._prices = [(p, self._price_feed(maker, p)) for p in sources_of(settings.prices)]
+        self._sources = self._forecast_feeds(maker)
+        feeds = [feed for _, feed in self._prices if feed]
+        self._feeds = list(dict.fromkeys([*feeds, *chain(*self._sources.values())]))
 
     def data(self) -> FeedData:
         now_s = self._clock.now_s()
         if not -DAY_S < now_s - self._built_s < DAY_S:
-            self._data = FeedData(**{c: self._column(c, now_s) for c in self._sources})
+            self._data = FeedData(**{c: self._column(c, now_s) for c in _COLUMNS})
             self._built_s = now_s
         return self._data
 
@@ -96,21 +101,22 @@ class SiteFeeds:
             return await asyncio.to_thread(read_history, seed, self._use("forecast.history"))
         return None
 
-    def _open(self, maker: FeedMaker) -> dict[str, list[Feed]]:
-        """The feeds whose sum is each column. A price that needs no fetching has none."""
+    def _price_feed(self, maker: FeedMaker, priced: Priced) -> Feed | None:
+        if not isinstance(priced.source, Section):
+            return None
+        factor = min(abs(fees.multiply_by) for fees in priced.fees.values())
+        use = replace(self._use(priced.place, tuple(priced.fees)), multiply_by=factor)
+        return maker.feeds(priced.source, use)[0]
+
+    def _forecast_feeds(self, maker: FeedMaker) -> dict[str, list[Feed]]:
+        """The feeds whose sum is each column that the `prices` section does not set."""
         forecast = self._settings.forecast
-        unpriced = [c for c in ("import_price", "export_price") if c not in self._tariffs]
+        columns = [c for c in _COLUMNS if not any(c in p.fees for p, _ in self._prices)]
+        unpriced = [column for column in columns if column in _NO_PRICE]
         site_data = maker.site_data(forecast, self._use("forecast"), unpriced)
         if unpriced and site_data is None:
             raise InputError(_NO_PRICE[unpriced[0]])
-        sources = {c: [site_data] if site_data and c not in self._tariffs else [] for c in _COLUMNS}
-
-        for column, (source, _) in self._tariffs.items():
-            if isinstance(source, Section) and not sources[column]:
-                sharing = tuple(c for c, (other, _) in self._tariffs.items() if other == source)
-                place = f"prices.{column.removesuffix('_price')}"
-                feeds = maker.feeds(source, self._use(place, sharing))
-                sources |= dict.fromkeys(sharing, feeds)
+        sources = {column: [site_data] if site_data else [] for column in columns}
         outside = ("pv_kw", "solar", forecast.solar), ("load_kw", "load", forecast.load)
         for column, key, section in outside:
             if section:
@@ -125,19 +131,26 @@ class SiteFeeds:
         return Use(place, columns, self._zone, site_size_kw(self._settings), published_at)
 
     def _column(self, column: str, now_s: float) -> Series:
+        if column not in self._sources:
+            return self._price(column, now_s)
         parts = [feed.series(column, now_s) for feed in self._sources[column]]
         series = parts[0] if len(parts) == 1 else total(parts or [Series.empty()])
-        if column in self._tariffs:
-            source, tariff = self._tariffs[column]
-            if not isinstance(source, Section):
-                today_s = now_s // DAY_S * DAY_S
-                series = time_of_use(
-                    source, self._zone, today_s - PAST_S, today_s + AHEAD_S + DAY_S
-                )
-            return with_fees(series, tariff, self._zone)
         if column == "pv_kw" and (solar := self._settings.forecast.solar):
             return Series(series.start_s, series.end_s, np.clip(series.values, 0, solar.max_kw))
         return series
+
+    def _price(self, column: str, now_s: float) -> Series:
+        today_s = now_s // DAY_S * DAY_S
+        price = Series.empty()
+        for priced, feed in self._prices:
+            if column not in priced.fees:
+                continue
+            if isinstance(periods := priced.source, tuple):
+                raw = time_of_use(periods, self._zone, today_s - PAST_S, today_s + AHEAD_S + DAY_S)
+            else:
+                raw = feed.series(column, now_s) if feed else Series.empty()
+            price = with_fees(raw, priced.fees[column], self._zone).overlaid_with(price)
+        return price
 
     def _invalidate(self) -> None:
         self._built_s = -math.inf

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from ...config import price_services
 from ...config.base import Section
 from ...config.errors import InputError
 from ...config.forecast import (
@@ -14,6 +12,7 @@ from ...config.forecast import (
     OpenMeteoSource,
     SolcastSource,
 )
+from ...config.source_settings import ServiceSettings
 from ...config.sources import FileSource, HomeAssistantSource, TopicSource, UrlSource
 from ..mqtt.bus import Bus
 from ..readers import parse_series, parse_site_columns, read_series, read_site_columns
@@ -21,22 +20,10 @@ from .feed import Columns, Context, Feed, digest
 from .fetcher import Fetcher
 from .files import FileFeed, ReplayFeed, SiteDataFeed
 from .polled import PolledFeed
-from .services import amber, day_ahead, general, solar
+from .services import general, solar
+from .services.described import Described
 from .services.service import Service, Use
 from .topic import TopicFeed
-
-_SERVICES: dict[type[Section], Callable[[Any, Use], Service]] = {
-    price_services.EntsoeSource: day_ahead.Entsoe,
-    price_services.NordPoolSource: day_ahead.NordPool,
-    price_services.EnergyChartsSource: day_ahead.EnergyCharts,
-    price_services.AwattarSource: day_ahead.Awattar,
-    price_services.EnergiDataSource: day_ahead.EnergiData,
-    price_services.TibberSource: day_ahead.Tibber,
-    price_services.OctopusSource: day_ahead.Octopus,
-    price_services.AmberSource: amber.Amber,
-    UrlSource: general.AnyUrl,
-    HomeAssistantSource: general.HomeAssistant,
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,5 +96,10 @@ def _services(source: Section, use: Use) -> Iterator[Service]:
         yield from (solar.OpenMeteo(source, plane, use) for plane in source.planes)
     elif isinstance(source, SolcastSource):
         yield from (solar.Solcast(source, resource, use) for resource in source.resource_ids)
+    elif isinstance(source, UrlSource):
+        yield general.AnyUrl(source, use)
+    elif isinstance(source, HomeAssistantSource):
+        yield general.HomeAssistant(source, use)
     else:
-        yield _SERVICES[type(source)](source, use)
+        assert isinstance(source, ServiceSettings)
+        yield Described(source, use)

@@ -1,36 +1,54 @@
 """From a source's prices to what the site pays: time-of-use rates, fees and tax."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...config.base import Section
 from ...config.periods import Period, applying, change_times
-from ...config.prices import PriceSettings, TariffSettings
+from ...config.prices import PriceSettings, Pricing
 from ...controller.model.series import Series
 
 _DAY_S = 86_400
 
-PriceSource = Section | tuple[Period, ...]
+
+@dataclass(frozen=True, slots=True)
+class Priced:
+    """A source, its place in the site file, and its fees for each column that it serves."""
+
+    place: str
+    source: Section | tuple[Period, ...]
+    fees: dict[str, Pricing]
+    is_fallback: bool = False
 
 
-def tariffs_of(prices: PriceSettings) -> dict[str, tuple[PriceSource, TariffSettings]]:
-    """The source and the fees of each price that the site file sets."""
-    tariffs: dict[str, tuple[PriceSource, TariffSettings]] = {}
-    for column, tariff in (("import_price", prices.import_), ("export_price", prices.export)):
+def sources_of(prices: PriceSettings) -> list[Priced]:
+    """Those of both directions, with fallbacks last. A source that both use is listed once."""
+    found: list[Priced] = []
+
+    def add(place: str, source: object, column: str, fees: Pricing) -> None:
+        is_fallback = place.endswith("fallback")
+        if not isinstance(source, Section | tuple):
+            source = (Period.model_validate({"price": source}),)
+        same = (p for p in found if (p.source, p.is_fallback) == (source, is_fallback))
+        if (priced := next(same, None)) is None:
+            found.append(priced := Priced(place, source, {}, is_fallback))
+        priced.fees[column] = fees
+
+    for side, tariff in (("import", prices.import_), ("export", prices.export)):
         if tariff:
-            source = tariff.source
-            if isinstance(source, bool):
-                source = tariffs["import_price"][0]
-            elif isinstance(source, float | int):
-                source = (Period(price=source),)
-            tariffs[column] = source, tariff
-    return tariffs
+            origin = prices.import_ if tariff.same_source and prices.import_ else tariff
+            add(f"prices.{side}", origin.source, f"{side}_price", tariff)
+            if fallback := tariff.fallback or origin.fallback:
+                fees = fallback if tariff.fallback and fallback.has_fees else tariff
+                add(f"prices.{side}.fallback", fallback.source, f"{side}_price", fees)
+    return sorted(found, key=lambda priced: priced.is_fallback)
 
 
-def with_fees(source: Series, tariff: TariffSettings, zone: ZoneInfo) -> Series:
+def with_fees(source: Series, tariff: Pricing, zone: ZoneInfo) -> Series:
     """The final price wherever the source has one."""
     if tariff.hourly and len(source):
         hours_s = np.arange(source.start_s[0] // 3600, source.end_s[-1] // 3600 + 1) * 3600
@@ -49,6 +67,26 @@ def total(parts: Sequence[Series]) -> Series:
     """The sum, wherever every part has a value."""
     edges_s = np.unique(np.concatenate([e for part in parts for e in (part.start_s, part.end_s)]))
     return Series.on_edges(edges_s, np.sum([part.at(edges_s[:-1]) for part in parts], axis=0))
+
+
+def only_within(series: Series, start: time, end: time, zone: ZoneInfo) -> Series:
+    """The part that lies between these times of each day."""
+    if not len(series):
+        return series
+    hours = Period.model_validate({"from": start, "to": end, "price": 1})
+    mask = time_of_use([hours], zone, series.start_s[0], series.end_s[-1])
+    held = mask.values > 0
+    return total([series, Series(mask.start_s[held], mask.end_s[held], mask.values[held] * 0)])
+
+
+def at_lowest_in(price: Series, spans_s: Sequence[tuple[float, float]], step_s: float) -> Series:
+    """Each span, widened to whole steps, takes the lowest price within half a day of it."""
+    for start_s, end_s in spans_s:
+        from_s, to_s = start_s // step_s * step_s, -(-end_s // step_s) * step_s
+        if from_s < to_s and len(price.between(from_s, to_s)):
+            lowest = price.between(from_s - _DAY_S / 2, to_s + _DAY_S / 2).values.min()
+            price = price.overlaid_with(Series.of([from_s], [to_s], [lowest]))
+    return price
 
 
 def time_of_use(periods: Sequence[Period], zone: ZoneInfo, from_s: float, to_s: float) -> Series:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from ..mqtt.bus import Bus, Message
 from .feed import PAST_S, Columns, Context, Feed, FeedError
 
-_MAX_MESSAGE_BYTES = 8_000_000
-_MAX_WAITING_MESSAGES = 8
+_MAX_WAITING_BYTES = 16_000_000
+_MESSAGE_OVERHEAD_BYTES = 4000  # so that a flood of tiny messages is bounded too
 _RETAINED_WAIT_S = 2.0
 
 
@@ -33,7 +33,9 @@ class TopicFeed(Feed):
         self._parse = parse
         self._source = source
         self._wake = wake
-        self._messages: deque[Message] = deque(maxlen=_MAX_WAITING_MESSAGES)
+        self._messages: deque[Message] = deque()
+        self._waiting_bytes = 0
+        self._dropped = 0
         self._heard = asyncio.Event()
         self._restore(source)
         bus.subscribe(topic, self._receive)
@@ -41,8 +43,17 @@ class TopicFeed(Feed):
     def _receive(self, message: Message) -> None:
         if message.payload:  # an empty one only clears the retained message
             self._messages.append(message)
+            self._waiting_bytes += len(message.payload) + _MESSAGE_OVERHEAD_BYTES
+            while self._waiting_bytes > _MAX_WAITING_BYTES:
+                self._oldest()
+                self._dropped += 1
             self._heard.set()
             self._wake(self)
+
+    def _oldest(self) -> Message:
+        message = self._messages.popleft()
+        self._waiting_bytes -= len(message.payload) + _MESSAGE_OVERHEAD_BYTES
+        return message
 
     def is_due(self, now_s: float) -> bool:
         return bool(self._messages) or (self._bus.connected and not self._heard.is_set())
@@ -54,14 +65,15 @@ class TopicFeed(Feed):
         self._heard.set()
         while self._messages:
             try:
-                await self._take(self._messages.popleft())
+                await self._take(self._oldest())
             except (FeedError, ValueError) as error:
                 self._report(str(error))
+        if dropped := self._dropped:
+            self._dropped = 0
+            raise FeedError(f"{dropped} messages came too fast and were dropped; send fewer")
 
     async def _take(self, message: Message) -> None:
-        if len(message.payload) > _MAX_MESSAGE_BYTES:
-            raise FeedError(f"a message passed {_MAX_MESSAGE_BYTES:,} bytes; send fewer rows")
-        columns = await asyncio.to_thread(self._parse, message.payload)
+        columns = self._believed(await asyncio.to_thread(self._parse, message.payload))
         now_s = self._context.clock.now_s()
         last_s = max(float(series.end_s[-1]) for series in columns.values())
         changed = self._merge(columns)
@@ -77,4 +89,7 @@ class TopicFeed(Feed):
     def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
         if until_s is not None:
             return super()._shortfall(now_s, until_s)
-        return self._bus.problem or f"nothing has come on {self._topic}; publish there, retained"
+        return (
+            self._bus.problem
+            or f"nothing has come on {self._topic}; publish there, retained, up to 4 MB"
+        )

@@ -11,27 +11,12 @@ from pydantic import ValidationError
 
 from ...config.errors import InputError
 from ...config.inverter import profile_names
+from ...config.price_sources import built_in, source_names
 from ...config.reference import json_schema
 from ...config.site import SiteFile
 from ...config.writer import commented_yaml
 
-# For each source: its questions as (key, question, example), and whether it lacks fees and tax.
-_AREA = "area", "Bidding zone"
-_SOURCES: dict[str, tuple[list[tuple[str, str, str]], bool]] = {
-    "energy_charts": ([(*_AREA, "DE-LU")], True),
-    "entsoe": ([(*_AREA, "NL")], True),
-    "nordpool": ([(*_AREA, "SE3"), ("currency", "Currency", "EUR")], True),
-    "awattar": ([("area", "Country, DE or AT", "DE")], True),
-    "energi_data_service": ([(*_AREA, "DK2")], True),
-    "tibber": ([], False),
-    "amber": ([], False),
-    "octopus": (
-        [("product", "Product code", "AGILE-24-10-01"), ("region", "Region letter", "C")],
-        False,
-    ),
-}
 _SIMULATED = {"profile": "sunspec", "host": "127.0.0.1", "port": 5020}
-_NEED_A_TOKEN = ("entsoe", "tibber", "amber")
 
 
 @click.command("init")
@@ -51,12 +36,12 @@ def command(site_file: Path, schema: bool) -> None:
     interview = _Interview()
     _ask_battery(interview)
     _ask_inverter(interview)
-    variable = _ask_prices(interview)
+    variables = _ask_prices(interview)
     with site_file.open("x", encoding="utf-8") as file:
         file.write(commented_yaml(interview.settings))
     click.echo(f"Wrote {site_file}. Next:")
-    if variable:
-        click.echo(f"  export {variable}=...    # your token")
+    for variable in variables:
+        click.echo(f"  export {variable}=...    # your token or key")
     if interview.settings["inverter"] == _SIMULATED:
         click.echo(f"  thetawatt simulate {site_file}    # in another terminal")
     click.echo(f"  thetawatt check {site_file}\n  thetawatt run {site_file} --dry-run")
@@ -149,20 +134,25 @@ def _ask_inverter(interview: _Interview) -> None:
     interview.ask(question, "inverter", "{host}:{port}".format_map(_SIMULATED), reached_at)
 
 
-def _ask_prices(interview: _Interview) -> str | None:
-    """Returns the environment variable that must hold a token, if the source needs one."""
-    source = _choose("Source of import prices", [*_SOURCES, "fixed"], "energy_charts")
-    variable = f"{source.upper()}_TOKEN" if source in _NEED_A_TOKEN else None
+def _ask_prices(interview: _Interview) -> list[str]:
+    """Returns the environment variables that must hold the source's secrets."""
+    source = _choose("Source of import prices", [*source_names(), "fixed"], "energy_charts")
+    variables = {}
     if source == "fixed":
         interview.ask("Import price per kWh", "prices.import.fixed", "0.30", _number)
     else:
-        questions, is_spot = _SOURCES[source]
-        examples: dict[str, Any] = {key: example for key, _, example in questions}
-        token = {"token": {"env": variable}} if variable else {}
-        interview.set(f"prices.import.{source}", examples | token)
-        for key, question, example in questions:
-            interview.ask(question, f"prices.import.{source}.{key}", example)
-        if is_spot:
+        file = built_in(source)
+        click.echo(f"{file.title}. {file.gives}", err=True)
+        secrets = [key for key, setting in file.settings.items() if setting.kind == "secret"]
+        variables = {key: f"{source}_{key}".upper() for key in secrets}
+        examples = {key: one.example for key, one in file.settings.items() if one.example}
+        in_env = {key: {"env": variable} for key, variable in variables.items()}
+        interview.set(f"prices.import.{source}", examples | in_env)
+        for key, example in examples.items():
+            read = _number if file.settings[key].kind == "price" else str
+            question = file.settings[key].about.rstrip(".")
+            interview.ask(question, f"prices.import.{source}.{key}", example, read)
+        if not file.final:
             question = "Fees per kWh before tax, such as 0.17 for 17 cents"
             interview.ask(question, "prices.import.add", "0", _number)
             interview.ask("VAT, %", "prices.import.tax_percent", "0", _number)
@@ -170,7 +160,7 @@ def _ask_prices(interview: _Interview) -> str | None:
     def earning(text: str) -> dict[str, Any]:
         return {"same_source": True} if text.lower() == "same" else {"fixed": _number(text)}
 
-    can_share = source not in ("fixed", "octopus")
+    can_share = source != "fixed" and (not file.final or bool(file.for_export))
     question = "What an exported kWh earns" + ", or `same` for the source's price" * can_share
     interview.ask(question, "prices.export", "0", earning if can_share else _number)
-    return variable
+    return list(variables.values())

@@ -3,6 +3,7 @@ from click.testing import CliRunner
 
 from thetawatt.cli.main import main
 from thetawatt.config.loader import load_site
+from thetawatt.config.price_sources import source_names
 
 
 def init(path, *answers):
@@ -27,19 +28,7 @@ def test_answers_become_a_commented_file_and_bad_ones_are_asked_again(tmp_path):
     assert "# Never discharge below this." in (tmp_path / "site.yaml").read_text()
 
 
-@pytest.mark.parametrize(
-    "source",
-    [
-        "energy_charts",
-        "entsoe",
-        "awattar",
-        "energi_data_service",
-        "tibber",
-        "amber",
-        "octopus",
-        "fixed",
-    ],
-)
+@pytest.mark.parametrize("source", [*source_names(), "fixed"])
 def test_every_source_gives_a_valid_file_with_the_defaults(tmp_path, source):
     assert init(tmp_path / "site.yaml", *[""] * 8, "mqtt", "", source).exit_code == 0
     assert getattr(load_site(tmp_path / "site.yaml").prices.import_, source)

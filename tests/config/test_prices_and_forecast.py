@@ -4,12 +4,14 @@ import pytest
 
 from thetawatt.config.errors import InputError
 from thetawatt.config.loader import load_site
-from thetawatt.config.price_services import ENTSOE_ZONES
+from thetawatt.config.price_sources import built_in
 
 SITE = (
     "timezone: Europe/Berlin\nbattery: {capacity_kwh: 9, max_charge_kw: 5, max_discharge_kw: 5}\n"
 )
 SPOT = "energy_charts: {area: NL}"
+TEMPO = "blue_off_peak: 0, blue_peak: 0, white_off_peak: 0, white_peak: 0, "
+TEMPO += "red_off_peak: 0, red_peak: 70"
 
 
 @pytest.fixture
@@ -37,6 +39,15 @@ def roof(plane):
         (imported("nord_pool: {area: NL}"), "did you mean nordpool?"),
         (imported("entsoe: {area: SE, token: x}"), "entsoe.area: must be an EIC code or one of"),
         (imported("entsoe: {area: NL}"), "entsoe.token: is missing"),
+        (imported("nordpool: {area: UK}"), "nordpool.area: must be one of AT, BE"),
+        (imported("omie:"), "prices.import.omie.area: is missing"),
+        (imported("omie: {aera: ES}"), "did you mean area?"),
+        (imported(f"tempo: {{{TEMPO}}}"), "tempo.red_peak: 70 per kWh looks like cents"),
+        (imported(f"{SPOT}, fallback: 0.3"), "fallback: is for two services"),
+        (imported(f"{SPOT}, fallback: {{pse: {{}}}}"), "mix EUR and PLN"),
+        (imported(f"tibber: {{token: x}}, fallback: {{{SPOT}}}"), "give the fallback its own"),
+        (imported("home_assistant: {entity: [a.b, c], token: x}"), "must be an entity id"),
+        (imported("source_file: none.yaml"), "none.yaml"),
         (imported("same_source: true"), "import.same_source: is for export"),
         ("prices: {export: {same_source: true}}", "needs prices.import"),
         (imported(f"{SPOT}, tax_percent: 0.21"), "tax_percent: is in percent"),
@@ -121,8 +132,17 @@ def test_large_fees_are_fine_in_a_weak_currency(load):
     assert load(imported(f"{SPOT}, multiply_by: 400, add: 30")).prices.import_.add == 30
 
 
-@pytest.mark.parametrize("code", ENTSOE_ZONES.values())
+@pytest.mark.parametrize("code", sorted({*built_in("entsoe").settings["area"].choices.values()}))
 def test_each_bidding_zones_code_has_a_valid_check_character(code):
     alphabet = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ-"
     total = sum((16 - i) * alphabet.index(character) for i, character in enumerate(code[:15]))
     assert code[15] == alphabet[36 - (total - 1) % 37]
+
+
+@pytest.mark.parametrize(("written", "sent"), [("ro", "TEL"), ("TEL", "TEL"), ("de lu", "GER")])
+def test_nord_pool_is_asked_by_its_own_name_for_an_area(written, sent, load):
+    assert load(imported(f"nordpool: {{area: {written}}}")).prices.import_.source.area == sent
+
+
+def test_two_readings_of_a_file_are_equal_unless_the_service_differs(load):
+    assert load(imported(SPOT)) == load(imported(SPOT)) != load(imported(SPOT.replace("NL", "BE")))

@@ -2,25 +2,29 @@
 
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from ....config.sources import HomeAssistantSource, Layout, UrlSource
-from ....controller.model.series import Series
-from ...readers import Request, parse_series
-from ..feed import Columns, digest
+from ....config.sources import HomeAssistantSource, Layout, UrlSource, several
+from ...readers import Request
+from ..feed import digest
 from ..http import Call
 from ..limits import Limit
-from ..schedules import Every, day_of
-from .day_ahead import day_by_day, wanted_days
-from .service import Ask, Service, Use
+from ..schedules import Every, day_of, wanted_days
+from .service import Ask, Fetched, Service, Use, in_turn
 
 _SHORTEST_KEY = 12  # a part of an address that is this long may be a secret
 
 
 def request_for(layout: Layout, use: Use) -> Request:
     """How to read a document that the site file describes."""
-    choices = {"select": layout.select, "unit": layout.unit, "mapping": layout.mapping}
-    return replace(use.request, from_site_file=True, **choices)  # type: ignore[arg-type]
+    return replace(
+        use.request,
+        select=layout.select,
+        unit=layout.unit,
+        mapping=layout.mapping,
+        from_site_file=True,
+    )
 
 
 class AnyUrl(Service):
@@ -39,18 +43,16 @@ class AnyUrl(Service):
         self.secrets += [piece for piece in pieces if len(piece) >= _SHORTEST_KEY]
         self.secrets += [unquote(parts.password)] if parts.password else []
 
-    @property
+    @cached_property
     def account(self) -> str:
         return digest(self._address)
 
-    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
-        async def one(day: date) -> Series:
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
+        async def one(day: date) -> Fetched:
             url = self._address
             for name, spelling in (("{year}", "%Y"), ("{month}", "%m"), ("{day}", "%d")):
                 url = url.replace(name, day.strftime(spelling))
-            call = Call(url, self._query, self._headers)
-            reading = await ask(call, lambda body: parse_series(body, self.title, self._request))
-            return reading.series
+            return await self._series(ask, Call(url, self._query, self._headers), self._request)
 
         zone = self._use.zone
         today = day_of(now_s, zone)
@@ -60,7 +62,7 @@ class AnyUrl(Service):
             last = today + timedelta(datetime.fromtimestamp(now_s, zone).time() >= published_at)
             known_until = None if known_until_s is None else day_of(known_until_s, zone)
             days = wanted_days(today, known_until, last)
-        return self._for_all(await day_by_day(days, one))
+        return await in_turn(days, one)
 
 
 class HomeAssistant(Service):
@@ -70,10 +72,16 @@ class HomeAssistant(Service):
 
     def __init__(self, settings: HomeAssistantSource, use: Use) -> None:
         super().__init__(settings, use, settings.base_url)
-        url = f"{self._address}/api/states/{settings.entity}"
-        self._call = Call(url, headers=self._bearer(settings.token))
+        headers = self._bearer(settings.token)
+        self._calls = [
+            Call(
+                f"{self._address}/api/states/{entity}",
+                headers=headers,
+                not_found=f"{self.title} has no entity {entity}; copy its id from Developer tools",
+            )
+            for entity in several(settings.entity)
+        ]
         self._request = request_for(settings, use)
 
-    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
-        reading = await ask(self._call, lambda body: parse_series(body, self.title, self._request))
-        return self._for_all(reading.series)
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
+        return await in_turn(self._calls, lambda call: self._series(ask, call, self._request))

@@ -1,20 +1,20 @@
 """What a web service must describe to be polled."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import time
+from functools import cached_property
 from typing import Protocol, TypeVar
 from zoneinfo import ZoneInfo
 
 from ....config.base import Secret
 from ....config.errors import InputError
-from ....controller.model.series import Series
-from ...readers import Reading, Request, parse_series
+from ...readers import NotPublishedError, Request, parse_series
 from ...readers.columns import KINDS
-from ..feed import Columns, digest
+from ..feed import Columns, FeedError, digest, overlaid
 from ..http import Call
-from ..limits import Limit
+from ..limits import Limit, OverLimitError
 from ..schedules import Schedule
 
 T = TypeVar("T")
@@ -34,11 +34,46 @@ class Use:
     zone: ZoneInfo
     site_kw: float
     published_at: time | None = None  # only where the site file sets it
+    multiply_by: float = 1.0
 
     @property
     def request(self) -> Request:
         kind = KINDS[self.columns[0]]
-        return Request(kind, timezone=self.zone, allow_gaps=True, site_kw=self.site_kw)
+        return Request(
+            kind,
+            timezone=self.zone,
+            allow_gaps=True,
+            site_kw=self.site_kw,
+            multiply_by=self.multiply_by,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Fetched:
+    columns: Columns
+    problem: str | None = None  # with a part that the rest is of use without
+    is_provisional: bool = False  # the present value is about to be confirmed
+
+
+async def in_turn(parts: Iterable[T], fetch: Callable[[T], Awaitable[Fetched]]) -> Fetched:
+    """Days or entities, of which the earlier lie on top. Only the first must be there."""
+    first, *others = parts
+    whole = await fetch(first)
+    failures = 0
+    for part in others:
+        try:
+            more = await fetch(part)
+        except NotPublishedError:
+            continue
+        except OverLimitError:
+            break
+        except (FeedError, ValueError) as error:
+            whole = replace(whole, problem=whole.problem or str(error))
+            if (failures := failures + 1) > 1:
+                break
+        else:
+            whole = replace(whole, columns=overlaid(more.columns, whole.columns))
+    return whole
 
 
 class Service(ABC):
@@ -49,6 +84,7 @@ class Service(ABC):
     schedule: Schedule
     reuse_s: float = 55.0  # how long other sites may take a reply instead of asking again
     first_retry_s: float = 60.0  # after a failure; it doubles with each further one
+    quota_mark = b""  # in a reply of HTTP 429 that means the limit, rather than a busy server
 
     def __init__(self, settings: object, use: Use, address: str) -> None:
         self.secrets: list[str] = []
@@ -56,20 +92,20 @@ class Service(ABC):
         self._address = address
         self._settings_text = repr(settings)  # secrets show as stars
 
-    @property
+    @cached_property
     def source(self) -> str:
         """Differs whenever the data would."""
         return digest(
             self._settings_text, self._address, self.secrets, self._use.columns, self._use.zone.key
         )
 
-    @property
+    @cached_property
     def account(self) -> str:
         """The same for all sites whose calls count against one limit."""
         return digest(self.title, self._address, self.secrets)
 
     @abstractmethod
-    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
         """The series from now on, and the past since `known_until_s` where it can be had."""
 
     def _reveal(self, secret: Secret, key: str) -> str:
@@ -83,8 +119,6 @@ class Service(ABC):
     def _bearer(self, secret: Secret, key: str = "token") -> dict[str, str]:
         return {"Authorization": f"Bearer {self._reveal(secret, key).removeprefix('Bearer ')}"}
 
-    def _read(self, body: bytes, **select: str) -> Reading:
-        return parse_series(body, self.title, replace(self._use.request, select=select))
-
-    def _for_all(self, series: Series) -> Columns:
-        return dict.fromkeys(self._use.columns, series)
+    async def _series(self, ask: Ask, call: Call, request: Request) -> Fetched:
+        reading = await ask(call, lambda body: parse_series(body, self.title, request))
+        return Fetched(dict.fromkeys(self._use.columns, reading.series))

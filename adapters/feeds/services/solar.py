@@ -1,11 +1,13 @@
 """Solar forecast services. Each object stands for one roof plane."""
 
+from dataclasses import replace
+
 from ....config.forecast import ForecastSolarSource, OpenMeteoSource, PlaneSettings, SolcastSource
-from ..feed import DAY_S, Columns
+from ..feed import DAY_S
 from ..http import Call
 from ..limits import Limit
 from ..schedules import Every
-from .service import Ask, Service, Use
+from .service import Ask, Fetched, Service, Use
 
 _SOLCAST_SPARE = 0.2  # share of the day's calls that is left for retries
 
@@ -14,9 +16,8 @@ class _Plane(Service):
     _call: Call
     _select: dict[str, str]
 
-    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Columns:
-        reading = await ask(self._call, lambda body: self._read(body, **self._select))
-        return self._for_all(reading.series)
+    async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
+        return await self._series(ask, self._call, replace(self._use.request, select=self._select))
 
 
 class ForecastSolar(_Plane):
@@ -62,6 +63,7 @@ class OpenMeteo(_Plane):
 
 class Solcast(_Plane):
     title = "Solcast"
+    quota_mark = b"TooManyRequests"
 
     def __init__(self, settings: SolcastSource, resource_id: str, use: Use) -> None:
         super().__init__(resource_id, use, settings.base_url)

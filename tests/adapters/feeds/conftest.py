@@ -5,6 +5,7 @@ import pytest
 from aiohttp.test_utils import TestServer
 
 from tests.adapters.feeds.services import CET, Services
+from tests.adapters.feeds.suppliers import Suppliers
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
 from thetawatt.config.loader import load_site
 from thetawatt.controller.model.clock import VirtualClock
@@ -43,6 +44,8 @@ def store():
 @pytest.fixture
 async def services(clock):
     services = Services(clock)
+    services.suppliers = Suppliers(services)
+    services.app.add_routes(services.suppliers.routes)
     async with TestServer(services.app, host="127.0.0.1") as server:
         services.url = f"http://127.0.0.1:{server.port}"
         yield services

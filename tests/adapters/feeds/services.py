@@ -56,6 +56,8 @@ class Services:
                 web.get("/price", self.energy_charts),
                 web.get("/v1/marketdata", self.awattar),
                 web.get("/dataset/DayAheadPrices", self.energi_data),
+                web.get("/dataset/Elspotprices", self.elspot),
+                web.get("/v1/sites/01ABC/prices", self.amber),
                 web.post("/v1-beta/gql", self.tibber),
                 web.get(f"{tariff}/standard-unit-rates/", self.octopus),
                 web.get("/v1/sites", self.amber_sites),
@@ -170,6 +172,14 @@ class Services:
         shown = records[: int(query.get("limit", 100)) or None]
         return web.json_response({"dataset": "DayAheadPrices", "records": shown})
 
+    async def elspot(self, request):
+        times_s = self.published(*(midnight(request.query[k]) for k in ("start", "end")), HOUR)
+        records = [
+            {"HourUTC": iso(t)[:19], "PriceArea": "DK2", "SpotPriceEUR": spot(t), "SpotPriceDKK": 1}
+            for t in times_s
+        ]
+        return web.json_response({"dataset": "Elspotprices", "records": records})
+
     async def tibber(self, request):
         authorised(request)
         query = (await request.json())["query"]
@@ -216,9 +226,14 @@ class Services:
 
     async def amber(self, request):
         authorised(request)
-        before, after = int(request.query["previous"]), int(request.query["next"])
-        require(3 * (before + after + 1) <= 2048)
-        now_s = int(self.clock.now_s()) // 300 * 300
+        query, now_s = request.query, int(self.clock.now_s()) // 300 * 300
+        if request.path.endswith("current"):
+            from_s, to_s = now_s - 300 * int(query["previous"]), now_s + 300 * int(query["next"])
+            require(3 * ((to_s - from_s) / 300 + 1) <= 2048)
+        else:
+            days = (datetime.fromisoformat(query[k] + "T00+10") for k in ("startDate", "endDate"))
+            from_s, last_s = (int(day.timestamp()) for day in days)
+            to_s = last_s + 86_400 - 300
         rows = [
             {
                 "type": "ForecastInterval" if t > now_s else "ActualInterval",
@@ -230,7 +245,7 @@ class Services:
                 "spotPerKwh": spot(t) / 10,
                 "channelType": channel,
             }
-            for t in range(now_s - 300 * before, now_s + 300 * after + 1, 300)
+            for t in range(from_s, to_s + 1, 300)
             for channel, price in (("general", spot(t) / 10 + 20), ("feedIn", -spot(t) / 10))
         ]
         return web.json_response(rows)

@@ -301,3 +301,25 @@ async def test_a_seed_without_load_is_refused(start, csv, clock):
     write(csv, rows(clock.now_s(), 24), without=["load_kw"])
     with pytest.raises(InputError, match="no column for the load"):
         await start(FIXED + "forecast: {history: site.csv}").history()
+
+
+async def test_a_burst_of_messages_is_kept_whole_and_a_flood_is_reported(start, clock):
+    bus = FakeBus()
+    feeds = start("mqtt: {host: 127.0.0.1}\nforecast: {topic: a}", bus=bus)
+    for hour in range(24):
+        bus.deliver("a", rows(clock.now_s() + 2 * hour * HOUR, 2))
+    await feeds.refresh()
+    assert (len(feeds.data().import_price), feeds.status()[0].error) == (48, None)
+    for _ in range(6):
+        bus.deliver("a", json.dumps(rows(clock.now_s(), 2)).encode().ljust(3_500_000))
+    await feeds.refresh()
+    assert "2 messages came too fast" in feeds.status()[0].error
+
+
+async def test_a_message_of_nothing_but_tomorrows_zeros_is_not_taken(start, clock):
+    bus = FakeBus()
+    feeds = start("mqtt: {host: 127.0.0.1}\nprices: {import: {mqtt: a}, export: 0}", bus=bus)
+    bus.deliver("a", [{"time": iso(clock.now_s() + h * HOUR), "price": 0} for h in range(15, 39)])
+    await feeds.refresh()
+    assert not len(feeds.data().import_price)
+    assert "only zeros" in feeds.status()[0].error

@@ -2,8 +2,12 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from aiohttp import web
 
-from tests.adapters.feeds.services import CET
+from tests.adapters.feeds.services import CET, TOKEN, midnight
+from tests.adapters.feeds.suppliers import kwh, retail
+from tests.adapters.feeds.test_price_sources import SIX, both_ways, source, tempo
+from tests.adapters.feeds.test_services import DAY_AHEAD, assert_spot, tariff
 from thetawatt.adapters.feeds.past_prices import past_prices
 from thetawatt.config.errors import InputError
 
@@ -70,3 +74,84 @@ async def test_the_forecast_file_gives_a_price_that_the_site_file_does_not_set(s
 async def test_missing_prices_name_the_cure(settings, spot, prices, cure):
     with pytest.raises(InputError, match=cure):
         await past_prices(settings(f"prices: {prices}"), FROM_S + 86_400, TO_S)
+
+
+@pytest.fixture
+def fetch(settings, services, clock):
+    async def fetch(text, first, after, **options):
+        site = settings(text.replace("URL", services.url))
+        return await past_prices(site, midnight(first), midnight(after), clock=clock, **options)
+
+    return fetch
+
+
+async def test_history_is_fetched_with_progress_and_only_once(fetch, services):
+    text, progress = tariff("entsoe", "add: 0.1"), []
+    past = await fetch(text, "2026-02-01", "2026-04-10", on_progress=lambda *p: progress.append(p))
+    assert_spot(past.export_price, "2026-02-01", "2026-04-10")
+    assert past.import_price.values == pytest.approx(past.export_price.values + 0.1)
+    assert progress == [(0, 3), (1, 3), (2, 3), (3, 3)]
+    services.requests.clear()
+    past = await fetch(tariff("entsoe"), "2026-03-01", "2026-04-12")
+    assert_spot(past.import_price, "2026-03-01", "2026-04-12")
+    assert [r.query["periodStart"] for r in services.requests] == ["202604092200"]
+
+
+async def test_history_keeps_to_the_rate_limit_and_spans_two_datasets(fetch, services):
+    past = await fetch(tariff("energi_data_service"), "2025-09-29", "2025-10-03")
+    times_s = np.arange(midnight("2025-09-29"), midnight("2025-10-03"), 3600.0)
+    assert past.import_price.at(times_s) == pytest.approx([kwh(t) for t in times_s])
+    assert list(np.diff(services.times_s)) == [60]
+
+
+@pytest.mark.parametrize(
+    ("text", "price"),
+    [
+        (source("comed", ""), kwh),
+        (source("tempo", SIX), tempo),
+        (source("amber", f"token: {TOKEN}", ""), retail),
+    ],
+    ids=["comed", "tempo", "amber"],
+)
+async def test_history_of_sources_that_are_no_auction(text, price, fetch):
+    past = await fetch(both_ways(text), "2026-01-10", "2026-01-12")
+    times_s = np.arange(midnight("2026-01-10"), midnight("2026-01-12"), 900.0)
+    assert past.import_price.at(times_s) == pytest.approx([price(t) for t in times_s])
+
+
+async def test_a_fallback_gives_the_history_that_the_first_source_lacks(fetch, services):
+    fallback = f"fallback: {{energy_charts: {{{DAY_AHEAD['energy_charts']}}}, add: 0}}"
+    past = await fetch(tariff("nordpool", fallback), "2026-03-11", "2026-03-15")
+    assert_spot(past.import_price, "2026-03-11", "2026-03-15")
+    assert [r.query.get("date") or r.query["end"] for r in services.requests] == [
+        "2026-03-13",
+        "2026-03-14",
+        "2026-03-13",
+    ]
+    assert "only the last 60 days" in " ".join(past.notes)
+    assert_spot(
+        (await fetch(tariff("tibber", fallback), "2026-03-11", "2026-03-12")).export_price,
+        "2026-03-11",
+        "2026-03-12",
+    )
+
+
+async def test_a_failure_keeps_what_came_and_a_damaged_cache_is_replaced(fetch, services, tmp_path):
+    async def one_day(request):
+        if request.query["date"] != "2026-05-01":
+            raise web.HTTPServiceUnavailable
+        return await services.nordpool(request)
+
+    services.override = one_day
+    with pytest.raises(InputError, match=r"HTTP 503.*run this again"):
+        await fetch(tariff("nordpool"), "2026-05-01", "2026-05-03")
+    services.override = None
+    services.requests.clear()
+    await fetch(tariff("nordpool"), "2026-05-01", "2026-05-03")
+    assert len(services.requests) == 1
+    next(tmp_path.glob("state/past_prices/*")).write_text('{"format": 1, "columns": {"a": 1}}')
+    assert_spot(
+        (await fetch(tariff("nordpool"), "2026-05-01", "2026-05-03")).import_price,
+        "2026-05-01",
+        "2026-05-03",
+    )

@@ -27,7 +27,6 @@ ERRORS = {
     "tibber/error_invalid_token.json": tariff("tibber"),
     "tibber/empty_no_subscription.json": tariff("tibber"),
     "forecast-solar/error_429.json": solar(f"forecast_solar: {{{ROOF}}}"),
-    "amber/current_30min_no_feedin.json": AMBER.replace("export: 0", "export: {same_source: true}"),
 }
 
 
