@@ -12,6 +12,14 @@ from ..config.text import decode
 MAX_JSON_BYTES = 32_000_000
 MAX_JSON_DEPTH = 64
 
+# json's C parser holds the interpreter's lock until it calls Python, so a long document does that.
+_LONG_CHARACTERS = 500_000
+_IN_TURNS: dict[str, Any] = {
+    "object_hook": lambda members: members,
+    "parse_float": lambda digits: float(digits),
+    "parse_int": lambda digits: int(digits),
+}
+
 _ESCAPE = re.compile(r"\\.", re.DOTALL)
 _INDEX = re.compile(r"-?[0-9]{1,9}")
 _LAST_FILTER = re.compile(r"(.*)\[([^\[\]!=]+)(!?)=([^\[\]]*)\](.*)")
@@ -29,7 +37,7 @@ def parse_json(data: str | bytes, origin: str, *, max_bytes: int = MAX_JSON_BYTE
     if _too_deep(text):
         raise InputError(f"{origin}: nested more than {MAX_JSON_DEPTH} deep; flatten it")
     try:
-        return json.loads(text)
+        return json.loads(text, **(_IN_TURNS if len(text) > _LONG_CHARACTERS else {}))
     except json.JSONDecodeError as error:
         place = f"{origin}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON: {_cause(error)}") from None

@@ -47,6 +47,11 @@ def test_bad_json_is_refused_with_its_cause(data, expected):
         parse_json(data, "topic", max_bytes=10_000)
 
 
+def test_a_long_document_reads_as_a_short_one_does():
+    record = '{"a": [1, -2.5e3, null, "x"], "b": {}}'
+    assert parse_json(f"[{','.join([record] * 15_000)}]", "x") == [parse_json(record, "x")] * 15_000
+
+
 def test_brackets_in_text_are_not_nesting():
     assert parse_json(b'["\\"' + b"[" * 100 + b'"]', "topic") == ['"' + "[" * 100]
 

@@ -90,10 +90,13 @@ async def test_a_malformed_request_is_refused_with_nothing_logged(server, reques
     assert caplog.text == ""
 
 
-async def test_a_packed_body_is_not_unpacked(client):
-    packed = {"Content-Encoding": "gzip"}  # unpacking this would fail, and end the connection
-    async with client.get("/metrics", data=b"not gzip", headers=packed) as reply:
-        assert reply.status == 200
+async def test_a_packed_body_is_not_unpacked(client, monkeypatch):
+    unpacked = []
+    monkeypatch.setattr(
+        "aiohttp.http_parser.DeflateBuffer.feed_data", lambda *_: unpacked.append(1)
+    )
+    async with client.get("/metrics", data=bytes(1000), compress="gzip") as reply:
+        assert (reply.status, unpacked) == (200, [])
 
 
 async def test_idle_clients_give_way_to_new_ones(server, client, monitors):
