@@ -4,10 +4,10 @@ import re
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
 
 from .base import BadKeyError, ClockTime, Section
-from .sources import Identifier, Layout, Pattern, Timezone, matching
+from .sources import Identifier, Layout, OneOrMore, Pattern, Timezone, matching
 
 PLACEHOLDER = re.compile(r"\$\{(\w+)(?::([^{}]+))?\}")
 DATES = frozenset(("start", "end", "last", "utc_start", "utc_end", "day_name"))
@@ -15,6 +15,11 @@ _RESERVED = frozenset((*DATES, "past_steps", "base_url", "path"))
 
 _Name = Annotated[str, matching(r"[a-z][a-z0-9_]*", "a name in lower case, such as site_id")]
 _Address = Annotated[str, matching(r"https?://[^\s?#@]*[^\s?#@/]", "like https://api.example.org")]
+_Currency = Annotated[
+    str,
+    matching(r"[A-Za-z]{3}|\$\{\w+\}", "a code such as EUR, or one placeholder"),
+    AfterValidator(lambda code: code if "$" in code else code.upper()),
+]
 
 
 def _as_table(choices: Any) -> Any:
@@ -62,7 +67,7 @@ class Call(Section):
 class Lookup(Call):
     """A call for one value that others need, such as a token or the account's only site."""
 
-    records: str = ""
+    records: OneOrMore = ""
     value: str
     token_minutes: float | None = Field(None, gt=0)
 
@@ -107,7 +112,7 @@ class SourceFile(Section):
     gives: str = ""
     founded: str = ""
     final: bool = False
-    currency: str | None = None
+    currency: _Currency | None = None
     address: _Address
     timezone: Timezone
     published_at: ClockTime = time(13)

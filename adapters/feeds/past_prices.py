@@ -87,6 +87,7 @@ async def past_prices(
         notes += [
             f"{priced.place} fills in where the first source has no price."
         ] * priced.is_fallback
+    notes += _hindsight(settings, zone, to_s)
     found = {c: within(prices.get(c, Series.empty()), from_s, to_s) for c in use.columns}
     for column, series in found.items():
         if not len(series):
@@ -117,6 +118,24 @@ def _sources(settings: SiteFile, prices_file: Path | None, notes: list[str]) -> 
         if _EXPORT in priced.fees.keys() - fees.keys()
     ]
     return [Priced("prices.import", stand_in, fees), *others]
+
+
+def _hindsight(settings: SiteFile, zone: ZoneInfo, at_s: float) -> list[str]:
+    """A replay knows tomorrow's prices from `published_at`, which may be before the service did."""
+    prices = settings.prices
+    if not (prices.import_ and isinstance(source := prices.import_.source, ServiceSettings)):
+        return []
+    file = source.file
+    if file.cheap_spans:
+        return [f"The extra cheap periods of {file.title} are not known for the past."]
+    if file.every_minutes:
+        cause = f"{file.title}'s prices are final only in real time"
+        return [f"{cause}, so a replay that knows them ahead overstates the gain."]
+    day = datetime.fromtimestamp(at_s, zone).date()
+    due = datetime.combine(day, file.published_at, ZoneInfo(file.timezone)).astimezone(zone)
+    if "published_at" in prices.model_fields_set or due.hour <= prices.published_at.hour:
+        return []
+    return [f"{file.title} publishes at about {due:%H:%M}; set prices.published_at to replay that."]
 
 
 def _from_site_data(settings: SiteFile, use: Use, columns: list[str], notes: list[str]) -> Columns:
@@ -151,8 +170,6 @@ class _Past:
         history = PriceHistory(source, use, self.folder, self.clock)
         await history.fetch(spans_s, self.on_progress or (lambda done, count: None))
         self.notes.extend([f"{use.place} is from {source.file.title}.", *history.notes])
-        if source.file.cheap_spans:
-            self.notes.append("Its extra cheap periods are not known for the past.")
         return history.columns
 
     def _read(self, source: FileSource, use: Use, to_s: float) -> Series:

@@ -118,7 +118,8 @@ class PriceHistory:
             await self._clock.sleep(wait_s)
 
     def _save(self) -> None:
-        columns = {name: packed(series) for name, series in self.columns.items()}
+        now_s = self._clock.now_s()  # what lies ahead may be a forecast
+        columns = {name: packed(within(s, 0, now_s)) for name, s in self.columns.items()}
         calls = self._store.get(calls_key(self._service))
         draft = self._path.with_suffix(".part")
         try:

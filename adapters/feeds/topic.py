@@ -8,6 +8,7 @@ from contextlib import suppress
 from ..mqtt.bus import Bus, Message
 from .feed import PAST_S, Columns, Context, Feed, FeedError
 
+_MAX_MESSAGE_BYTES = 8_000_000
 _MAX_WAITING_BYTES = 16_000_000
 _MESSAGE_OVERHEAD_BYTES = 4000  # so that a flood of tiny messages is bounded too
 _RETAINED_WAIT_S = 2.0
@@ -41,7 +42,9 @@ class TopicFeed(Feed):
         bus.subscribe(topic, self._receive)
 
     def _receive(self, message: Message) -> None:
-        if message.payload:  # an empty one only clears the retained message
+        if len(message.payload) > _MAX_MESSAGE_BYTES:
+            self._report(f"a message passed {_MAX_MESSAGE_BYTES:,} bytes; send fewer rows")
+        elif message.payload:  # an empty one only clears the retained message
             self._messages.append(message)
             self._waiting_bytes += len(message.payload) + _MESSAGE_OVERHEAD_BYTES
             while self._waiting_bytes > _MAX_WAITING_BYTES:
@@ -89,7 +92,4 @@ class TopicFeed(Feed):
     def _shortfall(self, now_s: float, until_s: float | None) -> str | None:
         if until_s is not None:
             return super()._shortfall(now_s, until_s)
-        return (
-            self._bus.problem
-            or f"nothing has come on {self._topic}; publish there, retained, up to 4 MB"
-        )
+        return self._bus.problem or f"nothing has come on {self._topic}; publish there, retained"

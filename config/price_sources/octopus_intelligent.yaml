@@ -34,7 +34,9 @@ lookups:
     body:
       query: "query($account: String!) { devices(accountNumber: $account) { id deviceType } }"
       variables: {account: "${account}"}
-    records: data.devices[deviceType=ELECTRIC_VEHICLES]
+    records:
+      - data.devices[deviceType=ELECTRIC_VEHICLES]
+      - data.devices[deviceType=CHARGE_POINTS]
     value: id
 cheap_spans:
   path: /v1/graphql/

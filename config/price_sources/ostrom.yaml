@@ -1,7 +1,7 @@
 title: Ostrom
 where: DE
 gives: The import price with levies and VAT.
-founded: evcc
+founded: evcc, openWB and other clients
 final: true
 currency: EUR
 address: https://production.ostrom-api.io

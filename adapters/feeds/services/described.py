@@ -242,6 +242,6 @@ class Described(Service):
         price = at_lowest_in(fetched.columns["import_price"], spans_s, spans.minutes * 60)
         return replace(fetched, columns={**fetched.columns, "import_price": price})
 
-    def _table(self, body: bytes, records: str, paths: dict[str, str]) -> Table:
+    def _table(self, body: bytes, records: str | tuple[str, ...], paths: dict[str, str]) -> Table:
         source = Source(self.title, self._use.request)
         return mapped_table(source, as_text(source, body), MappingSettings(records=records), paths)

@@ -416,7 +416,7 @@ class Suppliers:
         elif "viewer { accounts" in query:
             data = {"viewer": {"accounts": [{"number": "A-1"}]}}
         elif "devices(accountNumber: $" in query and given == ["A-1"]:
-            kinds = {"meter": "ELECTRICITY_METERS", "car": "ELECTRIC_VEHICLES"}
+            kinds = {"meter": "ELECTRICITY_METERS", "car": "CHARGE_POINTS"}
             data = {"devices": [{"id": name, "deviceType": kind} for name, kind in kinds.items()]}
         else:
             require("flexPlannedDispatches(deviceId: $" in query and given == ["car"])

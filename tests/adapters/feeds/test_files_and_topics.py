@@ -314,6 +314,8 @@ async def test_a_burst_of_messages_is_kept_whole_and_a_flood_is_reported(start, 
         bus.deliver("a", json.dumps(rows(clock.now_s(), 2)).encode().ljust(3_500_000))
     await feeds.refresh()
     assert "2 messages came too fast" in feeds.status()[0].error
+    bus.deliver("a", b" " * 8_000_001)
+    assert "send fewer rows" in feeds.status()[0].error
 
 
 async def test_a_message_of_nothing_but_tomorrows_zeros_is_not_taken(start, clock):

@@ -155,3 +155,15 @@ async def test_a_failure_keeps_what_came_and_a_damaged_cache_is_replaced(fetch, 
         "2026-05-01",
         "2026-05-03",
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (both_ways(source("pvpc", "")), "publishes at about 20:30"),
+        (both_ways(source("comed", "")), "final only in real time"),
+    ],
+    ids=["late", "real time"],
+)
+async def test_prices_that_a_replay_would_know_too_soon_get_a_note(text, note, fetch):
+    assert note in (await fetch(text, "2026-01-10", "2026-01-11")).notes[-1]

@@ -48,6 +48,7 @@ async def test_an_own_file_is_fetched_and_an_edit_starts_it_afresh(
         ("https://a.org", "https://${key}.org", "address: uses key"),
         ("Europe/Berlin", "Berlin", "line 3: timezone: Berlin is not a time zone"),
         ("    unit: EUR/MWh\n", "", "unit: is needed with a mapping"),
+        ("title:", "currency: euros\ntitle:", "currency: must be a code"),
         ("mapping:", "maping:", "did you mean mapping?"),
         ("path: /days", "path: days", "starts with /"),
         ("records: rates", "pattern: '('", "not a regular expression"),
