@@ -25,6 +25,7 @@ bench: .venv/.bench
 
 reference: .venv/.run
 	$(BIN)/python -m thetawatt.config.reference docs
+	$(BIN)/python -m thetawatt.adapters.devices.table docs/inverters.md
 
 soak: .venv/.test
 	$(BIN)/python -m tests.soak --days 30

@@ -1,4 +1,4 @@
-"""The `inverter` and `meter` sections: which devices, and where."""
+"""The `inverter`, `meter` and `pv_inverter` sections: which devices, and where."""
 
 import difflib
 import os
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from .base import BadKeyError, Port, Section, plain_key
+from .base import BadKeyError, Port, Secret, Section, plain_key
 
 # Listed rather than named in code, so that a new inverter is only a new file.
 PROFILE_FOLDER = Path(__file__).resolve().parents[1] / "adapters" / "devices" / "profiles"
@@ -43,7 +43,7 @@ def _known_profile(written: str, info: ValidationInfo) -> str:
     )
 
 
-def _bare_host(host: str) -> str:
+def bare_host(host: str) -> str:
     host = host.removeprefix("[").removesuffix("]")
     if host.count(":") == 1 or not re.fullmatch(r"[\w:%-]{1,63}(\.[\w:%-]{1,63})*\.?", host):
         raise ValueError("must be a bare name or address, such as 192.168.1.20; `port` is apart")
@@ -54,37 +54,71 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _entity_id(text: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_]+\.[a-z0-9_]+", text := text.lower()):
+        raise ValueError("must be an entity's id, such as sensor.battery_power")
+    return text
+
+
+Key = Annotated[str, AfterValidator(plain_key)]
+Entities = Annotated[
+    tuple[Annotated[str, AfterValidator(_entity_id)], ...],
+    Field(max_length=12),
+    BeforeValidator(as_list),
+]
+
+
 class DeviceSettings(Section):
-    """What an inverter and a meter share: a profile and a way to reach it."""
+    """What all devices share: a profile and a way to reach it."""
 
     profile: Annotated[str, AfterValidator(_known_profile)]
     """`sunspec`, `mqtt`, a vendor's profile, or the path of your own `.yaml` profile."""
     variant: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     """One of the profile's variants, for another model or firmware, or a list of them."""
-    host: Annotated[str, AfterValidator(_bare_host)] | None = None
+    host: Annotated[str, AfterValidator(bare_host)] | None = None
     """Its address on the network."""
     port: Port | None = None
     """Its TCP port, if not the profile's."""
     unit_id: UnitId | None = None
     """Its Modbus unit, if not the profile's."""
     transport: Literal["tcp", "rtu-over-tcp", "rtu"] | None = None
-    """By default `tcp` with a `host` and `rtu` with a `serial_port`."""
+    """Modbus: by default `tcp` with a `host` and `rtu` with a `serial_port`."""
     serial_port: str | None = Field(None, min_length=1)
     """Its RS-485 adapter, such as /dev/ttyUSB0."""
     baud_rate: int | None = Field(None, ge=300, le=4_000_000)
     """The speed of the serial line, if not the profile's."""
     parity: Literal["none", "even", "odd"] = "none"
-    """The parity of the serial line."""
+    """The parity of the serial line. A profile may have another default."""
     stop_bits: int = Field(1, ge=1, le=2)
     """The stop bits of the serial line."""
     timeout_s: float | None = Field(None, ge=0.05, le=60)
-    """How long to wait for each Modbus reply, if not the profile's 2 to 5 s."""
+    """How long to wait for each reply, if not the profile's 2 to 10 s."""
+    request_gap_s: float | None = Field(None, ge=0, le=5)
+    """The pause between requests, if not the profile's."""
+    write_pause_s: float | None = Field(None, ge=0, le=5)
+    """The pause after each write, for a device that falls silent after one."""
+    token: Secret | None = None
+    """HTTP: its API token. Home Assistant: a long-lived access token."""
+    username: str | None = None
+    """HTTP: the user, if not the profile's."""
+    password: Secret | None = None
+    """HTTP: its password."""
+    tls: bool | None = None
+    """HTTP and Home Assistant: whether to connect over TLS, if not as the profile says."""
+    verify_tls: bool | None = None
+    """Set false to accept a certificate that the device signed itself."""
+    options: dict[Key, Secret] = Field(default_factory=dict, max_length=32)
+    """What the profile asks of its owner, such as `{rated_power_w: 5000}`."""
+    entities: dict[Key, Entities] = Field(default_factory=dict, max_length=64)
+    """Home Assistant: your entity for each of the profile's points, such as
+    `{soc: sensor.battery_level}`. A list is added up, and an empty one leaves the point out."""
     invert_grid_power: bool = False
     """Turn the sign of grid power, as for a SunSpec meter that counts export as positive."""
 
     @property
-    def is_modbus(self) -> bool:
-        return self.profile not in MQTT_PROFILES
+    def on_mqtt(self) -> bool:
+        """Such a device has no profile file; the `mqtt` section describes it."""
+        return self.profile in MQTT_PROFILES
 
     @property
     def profile_path(self) -> Path:
@@ -94,7 +128,7 @@ class DeviceSettings(Section):
 
     @model_validator(mode="after")
     def _one_way_to_reach_it(self) -> Self:
-        if not self.is_modbus:
+        if self.on_mqtt:
             return self
         if self.host and self.serial_port:
             raise BadKeyError("serial_port", "cannot go with host; keep one")
@@ -141,4 +175,21 @@ class MeterSettings(DeviceSettings):
     def _reads_a_meter(self) -> Self:
         if self.profile == "victron-mqtt":
             raise BadKeyError("profile", "is for inverters; use mqtt or victron for a meter")
+        return self
+
+
+class PvInverterSettings(DeviceSettings):
+    """A separate PV inverter, or a meter on its output. It replaces the battery inverter's PV."""
+
+    invert_pv_power: bool = False
+    """Turn the sign, as for a meter that counts production as negative."""
+
+    @model_validator(mode="after")
+    def _reads_pv(self) -> Self:
+        if self.profile == "victron-mqtt":
+            raise BadKeyError("profile", "is for inverters; use mqtt or victron for PV")
+        if self.invert_grid_power:
+            raise BadKeyError("invert_grid_power", "is for meters; use invert_pv_power")
+        if self.invert_pv_power and self.on_mqtt:
+            raise BadKeyError("invert_pv_power", "is not for mqtt; publish production as positive")
         return self

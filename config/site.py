@@ -12,7 +12,7 @@ from .errors import InputError
 from .forecast import ForecastSettings
 from .home_assistant import HomeAssistantSettings
 from .http import HttpSettings
-from .inverter import InverterSettings, MeterSettings
+from .inverter import InverterSettings, MeterSettings, PvInverterSettings
 from .mqtt import MqttSettings
 from .plant import BatterySettings, GridSettings, PvSettings
 from .price_levels import price_level
@@ -38,6 +38,7 @@ class SiteFile(Section):
     pv: PvSettings = Field(default_factory=PvSettings)
     inverter: InverterSettings | None = None
     meter: MeterSettings | None = None
+    pv_inverter: PvInverterSettings | None = None
     mqtt: MqttSettings | None = None
     prices: PriceSettings = Field(default_factory=PriceSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
@@ -49,7 +50,8 @@ class SiteFile(Section):
 
     @model_validator(mode="after")
     def _has_what_its_devices_need(self) -> Self:
-        profiles = {d.profile for d in (self.inverter, self.meter) if d and not d.is_modbus}
+        devices = (self.inverter, self.meter, self.pv_inverter)
+        profiles = {device.profile for device in devices if device and device.on_mqtt}
         if not profiles and "home_assistant" not in self.model_fields_set:
             return self
         if self.mqtt is None:
@@ -58,6 +60,8 @@ class SiteFile(Section):
             raise BadKeyError("mqtt.portal_id", "is missing; copy it from the GX's VRM settings")
         if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.has_grid:
             raise BadKeyError("meter", "needs its topic; add mqtt.readings.grid")
+        if self.pv_inverter and self.pv_inverter.on_mqtt and not self.mqtt.readings.pv:
+            raise BadKeyError("pv_inverter", "needs its topic; add mqtt.readings.pv")
         return self
 
     def refuse_cents(self) -> None:

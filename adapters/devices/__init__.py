@@ -1,5 +1,24 @@
-"""Inverters and meters on Modbus: SunSpec, and vendors' register maps from YAML profiles."""
+"""Batteries, meters and PV inverters, each described by a profile and run by one engine."""
 
-from .registry import address_of, make_inverter, make_meter, share_a_line
+from .engine.sensors import Role
+from .engine.transport import Context, Tap
+from .registry import (
+    address_of,
+    capabilities_of,
+    make_inverter,
+    make_sensor,
+    share_a_line,
+    usual_capabilities,
+)
 
-__all__ = ["address_of", "make_inverter", "make_meter", "share_a_line"]
+__all__ = [
+    "Context",
+    "Role",
+    "Tap",
+    "address_of",
+    "capabilities_of",
+    "make_inverter",
+    "make_sensor",
+    "share_a_line",
+    "usual_capabilities",
+]

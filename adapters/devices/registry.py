@@ -1,34 +1,35 @@
-"""From the site file's settings to a device, with no I/O but reading its profile."""
+"""From the site file's settings to a device, with no I/O but reading its profile.
 
-from ...config.base import plain_key
+A transport is imported only once a device needs it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
 from ...config.errors import InputError
-from ...config.inverter import (
-    MQTT_PROFILES,
-    PROFILE_FOLDER,
-    DeviceSettings,
-    InverterSettings,
-    MeterSettings,
-    profile_names,
-)
-from ...config.loader import load_yaml
-from ...config.profile import Profile
+from ...config.inverter import DeviceSettings, InverterSettings, PvInverterSettings
+from ...config.profile.points import term_parts
+from ...config.profile.profile import Profile
+from ...config.site import SiteFile
 from ...controller.model.clock import Clock
-from ...controller.model.device import Inverter, Sensor
+from ...controller.model.device import Capabilities, Control, Inverter, Sensor
 from ...controller.model.site import Battery
 from ...controller.model.store import Store
-from .engine.commands import VendorDriver
+from .engine.capabilities import capabilities_from, read_only
 from .engine.driver import Driver
 from .engine.inferred_power import InferredPower
-from .engine.inverter import ModbusInverter, ModbusMeter
-from .engine.measurements import VendorMeter, load_map
-from .engine.shared_meter import GridReader, SharedMeter
-from .modbus.link import Link, RefusedError, locate
-from .modbus.reader import Reader
-from .modbus.sunspec.device import SunSpecDriver
-from .modbus.sunspec.discovery import Scanner
-from .modbus.sunspec.meter import MeterUnit
+from .engine.inverter import DeviceInverter, Identify
+from .engine.measurements import Measurements
+from .engine.poll import Poll
+from .engine.profile_driver import ProfileDriver
+from .engine.sensors import ProfileSensor, ReadAlong, Role
+from .engine.sleep import EmptySleep
+from .engine.transport import Context, Transport
+from .loading import credentials_of, load_profile, modbus_address, notes_on, with_variants
 
 _SUNSPEC_ONLY = ("meter_unit_id", "control_model", "inverter_sign", "setpoint_includes_pv")
+_SECTIONS = {"meter": "meter", "pv": "pv_inverter"}
 
 
 def make_inverter(
@@ -36,148 +37,178 @@ def make_inverter(
     store: Store,
     clock: Clock,
     battery: Battery | None = None,
-    meter: MeterSettings | None = None,
+    sensors: Mapping[Role, DeviceSettings] | None = None,
+    *,
+    context: Context | None = None,
 ) -> Inverter:
     """Raises `InputError`.
 
-    With `battery`, a power that the device does not show is inferred. A `meter` is one for which
-    `share_a_line` holds, and is read along with the inverter.
+    With `battery`, a power that the device does not show is inferred. `sensors` are those for
+    which `share_a_line` holds, and are read along with the inverter.
     """
-    profile = _load_profile(settings, "inverter")
+    context = context or Context(clock)
+    profile = load_profile(settings, "inverter")
     _check_inverter(settings, profile)
-    link = Link(settings, profile.link, clock)
-    reader, scanner = _reader(link, profile), Scanner(link)
+    poll = Poll(_transport(profile, settings, "inverter", context), clock)
 
-    async def identify_sunspec() -> Driver:
-        chain = await scanner.scan(link.unit)
-        nameplate = await scanner.nameplate(chain)
-        habits, advice = _for_maker(profile, settings, nameplate[0])
-        assert habits.sunspec is not None
-        sunspec = SunSpecDriver(chain, settings, habits.sunspec, clock)
-        await sunspec.survey(scanner, reader, nameplate, [*_notes(habits, settings), *advice])
-        return sunspec
+    async def identify_by_profile() -> Driver:
+        turned = {"grid_w": settings.invert_grid_power, "battery_w": settings.invert_battery_power}
+        measurements = await Measurements.of(profile, poll, {key for key in turned if turned[key]})
+        identity = f"{profile.name} at {_address(profile, settings, ', unit')}"
+        sleep = EmptySleep(store, identity, battery.floor_percent if battery else 0)
+        driver = ProfileDriver(
+            profile,
+            measurements,
+            settings,
+            identity,
+            battery,
+            sleep if profile.sleeps_when_empty else None,
+        )
+        await driver.survey(poll, notes_on(profile, settings))
+        return driver
 
-    async def identify_vendor() -> Driver:
-        registers = await load_map(profile, reader, link.unit, _inverted(settings))
-        vendor = VendorDriver(profile, registers, settings, f"{link.name}, unit {link.unit}")
-        try:
-            values = await reader.read(vendor.polled)
-        except RefusedError:
-            if not vendor.controls:
-                raise
-            # A measurement that it refuses must not stand in the way of a release.
-            values = await reader.read(vendor.controls)
-        vendor.describe(values, _notes(profile, settings))
-        return vendor
+    identify: Identify = identify_by_profile
+    if profile.sunspec:
+        from .modbus.sunspec.identify import Identifier
 
-    return ModbusInverter(
-        identify_sunspec if profile.sunspec else identify_vendor,
-        reader,
+        identify = Identifier(profile, settings, poll.transport, clock).identify
+    along = partial(make_sensor, clock=clock, context=context)
+    return DeviceInverter(
+        identify,
+        poll,
         store,
         clock,
         flash_backed=settings.flash_backed,
         inferred=InferredPower(battery) if battery else None,
-        meter=SharedMeter(_grid_reader(meter, link), clock) if meter else None,
+        sensors={r: ReadAlong(along(x, r).read, r, clock) for r, x in (sensors or {}).items()},
+        settle_s=profile.link.settle_s,
     )
 
 
-def make_meter(settings: MeterSettings, clock: Clock) -> Sensor:
-    """Raises `InputError`."""
-    link = Link(settings, _load_profile(settings, "meter").link, clock)
-    return ModbusMeter(_grid_reader(settings, link), link)
+def make_sensor(
+    settings: DeviceSettings, role: Role, clock: Clock, *, context: Context | None = None
+) -> Sensor:
+    """A grid meter or a PV inverter. Raises `InputError`."""
+    section = _SECTIONS[role]
+    profile = load_profile(settings, section)
+    transport = _transport(profile, settings, section, context or Context(clock))
+    invert = settings.invert_grid_power
+    if isinstance(settings, PvInverterSettings):
+        invert = settings.invert_pv_power
+    if profile.sunspec:
+        from .modbus.sunspec.identify import sunspec_sensor
+
+        return sunspec_sensor(profile.sunspec, settings, transport, role, invert)
+    read = profile.read
+    # A battery's grid power is never a measure of PV.
+    if not (read.grid_w if role == "meter" else read.pv_w or (read.grid_w and not read.has_soc)):
+        power, point = ("grid", "grid") if role == "meter" else ("PV", "pv")
+        if profile.transport == "home-assistant":
+            raise InputError(f"{section}.entities.{point}: is missing; name the {power} power")
+        raise InputError(
+            f"{section}.profile: {profile.name} has no {power} power; name a meter's profile"
+        )
+    return ProfileSensor(profile, Poll(transport, clock), role, invert)
 
 
-def share_a_line(inverter: InverterSettings, meter: MeterSettings) -> bool:
-    """Whether both are on one serial port, or behind one host and port. Raises `InputError`."""
-    if not (inverter.is_modbus and meter.is_modbus):
+def share_a_line(inverter: InverterSettings, sensor: DeviceSettings, role: Role) -> bool:
+    """Whether both are on one serial port, or one Modbus host and port. Raises `InputError`."""
+    if inverter.on_mqtt or sensor.on_mqtt:
         return False
-    own_line, _ = locate(inverter, _load_profile(inverter, "inverter").link)
-    return own_line == locate(meter, _load_profile(meter, "meter").link)[0]
+    own, other = with_variants(inverter, "inverter"), with_variants(sensor, _SECTIONS[role])
+    if {own.transport, other.transport} != {"modbus"}:
+        return False
+    return modbus_address(inverter, own.link)[0] == modbus_address(sensor, other.link)[0]
 
 
 def address_of(settings: DeviceSettings) -> str:
     """Such as `192.0.2.1:502 unit 1`, with the profile's defaults. Raises `InputError`."""
     section = "inverter" if isinstance(settings, InverterSettings) else "meter"
-    name, unit = locate(settings, _load_profile(settings, section).link)
-    return f"{name} unit {unit}"
+    return _address(load_profile(settings, section), settings, " unit")
 
 
-def _load_profile(settings: DeviceSettings, section: str) -> Profile:
-    if not settings.is_modbus:
-        raise InputError(f"{section}.profile: {settings.profile} is not a Modbus profile")
-    profile = load_yaml(settings.profile_path, Profile)
-    for name in map(plain_key, settings.variant):
-        if name not in profile.variants:
-            choices = ", ".join(profile.variants).replace("_", "-")
-            cure = f"the choices are {choices}" if choices else "it has none, so remove the key"
-            raise InputError(f"{section}.variant: {name} is no variant of {profile.name}; {cure}")
-        profile = profile.with_variant(name)
-    for key, problem in profile.problems():
-        raise InputError(f"{section}.variant: these do not go together: {key}: {problem}")
-    return profile
+def capabilities_of(site: SiteFile) -> Capabilities | None:
+    """What the site's inverter can do, without connecting or needing its secrets.
+
+    None if it names no inverter. Raises `InputError`.
+    """
+    inverter = site.inverter
+    if inverter is not None and inverter.on_mqtt and site.mqtt and site.mqtt.command:
+        from ..mqtt.commands import TemplateDialect
+
+        return TemplateDialect(site.mqtt.command, inverter).capabilities
+    return usual_capabilities(inverter) if inverter else None
+
+
+def usual_capabilities(settings: InverterSettings) -> Capabilities:
+    """For SunSpec and MQTT, whose devices differ, it is the usual case."""
+    if settings.profile == "victron-mqtt":
+        return read_only("a Victron GX over MQTT", "use the Modbus profile `victron` to steer it.")
+    usual = Capabilities(
+        description="a device on MQTT",
+        control=Control.EITHER,
+        has_watchdog=True,
+        flash_backed=bool(settings.flash_backed),
+        can_curtail=True,
+    )
+    if settings.on_mqtt:
+        return usual
+    profile = with_variants(settings, "inverter")
+    if not profile.sunspec:
+        return capabilities_from(profile, settings)
+    return replace(
+        usual,
+        description=profile.name,
+        control=Control.SETPOINT if settings.control_model == 704 else Control.WINDOW,
+        flash_backed=settings.flash_backed is not False,
+        needs_every_tick=settings.control_model == 704 and settings.setpoint_includes_pv,
+    )
+
+
+def _transport(
+    profile: Profile, settings: DeviceSettings, section: str, context: Context
+) -> Transport:
+    if profile.transport == "modbus":
+        from .modbus.transport import ModbusTransport
+
+        return ModbusTransport(profile, settings, context)
+    credentials = credentials_of(profile, settings, section)
+    if profile.transport == "http":
+        from .http.transport import HttpTransport
+
+        return HttpTransport(profile, settings, credentials, context)
+    from .home_assistant.transport import HomeAssistantTransport
+
+    return HomeAssistantTransport(profile, settings, credentials, context)
+
+
+def _address(profile: Profile, settings: DeviceSettings, before_unit: str) -> str:
+    """Saved settings are filed under it, so its form must not change."""
+    if profile.transport == "modbus":
+        line, unit = modbus_address(settings, profile.link)
+        return f"{line}{before_unit} {unit}"
+    address = f"{settings.host}:{profile.link.port}" if profile.link.port else f"{settings.host}"
+    # One Home Assistant can have several batteries and meters.
+    read = profile.read
+    is_battery = isinstance(settings, InverterSettings)
+    terms = (*read.soc_percent, *read.each_soc_percent) if is_battery else read.grid_w
+    point = profile.points.get(term_parts(terms[0])[1]) if terms else None
+    return f"{address} {point.entity}" if point and point.entity else address
 
 
 def _check_inverter(settings: InverterSettings, profile: Profile) -> None:
-    if settings.device_watchdog_s and not (profile.control and profile.control.watchdog == "fixed"):
+    control = profile.control
+    if settings.device_watchdog_s and not (control and control.watchdog in ("fixed", "menu")):
         raise InputError(
             f"inverter.device_watchdog_s: {profile.name} has no timeout in its own menu; "
             "remove it, and see control.watchdog_s"
         )
     if profile.sunspec:
         return
-    if not profile.read.soc_percent:
+    if not profile.read.has_soc:
+        if profile.transport == "home-assistant":
+            raise InputError("inverter.entities.soc: is missing; name the battery's SoC entity")
         raise InputError(f"inverter.profile: {profile.name} has no SoC; use it under `meter`")
     for key in _SUNSPEC_ONLY:
         if getattr(settings, key) != InverterSettings.model_fields[key].default:
             raise InputError(f"inverter.{key}: is only for SunSpec profiles; remove it")
-
-
-def _for_maker(
-    profile: Profile, settings: InverterSettings, product: str
-) -> tuple[Profile, list[str]]:
-    """Plain `sunspec` takes on a maker's SunSpec profile, and points out any other kind."""
-    maker = product.partition(" ")[0].lower()
-    if settings.profile != "sunspec" or maker not in set(profile_names()) - set(MQTT_PROFILES):
-        return profile, []
-    own = load_yaml(PROFILE_FOLDER / f"{maker}.yaml", Profile)
-    if own.sunspec:
-        return own, []
-    return profile, [f"`profile: {maker}` knows this maker's signs and habits."]
-
-
-def _grid_reader(settings: MeterSettings, link: Link) -> GridReader:
-    profile = _load_profile(settings, "meter")
-    reader, (_, unit) = _reader(link, profile), locate(settings, profile.link)
-    if profile.sunspec:
-        if settings.unit_id is None and profile.sunspec.meter_unit_id is not None:
-            unit = profile.sunspec.meter_unit_id
-        return MeterUnit(Scanner(link), reader, unit, settings.invert_grid_power).grid_w
-    if not profile.read.grid_w:
-        raise InputError(f"meter.profile: {profile.name} has no grid power; name a meter's profile")
-    return VendorMeter(profile, reader, unit, _inverted(settings)).grid_w
-
-
-def _reader(link: Link, profile: Profile) -> Reader:
-    spec = profile.link
-    # SunSpec has no holes: a point that is not implemented still reads.
-    max_gap = spec.max_registers if profile.sunspec else spec.max_gap
-    return Reader(link, spec.max_registers, max_gap)
-
-
-def _inverted(settings: DeviceSettings) -> set[str]:
-    battery = isinstance(settings, InverterSettings) and settings.invert_battery_power
-    return {
-        key for key, on in (("grid_w", settings.invert_grid_power), ("battery_w", battery)) if on
-    }
-
-
-def _notes(profile: Profile, settings: DeviceSettings) -> list[str]:
-    notes = [*profile.prerequisites, *profile.notes]
-    if not settings.variant:
-        notes += [
-            f"`variant: {name.replace('_', '-')}`: {variant.description}"
-            for name, variant in profile.variants.items()
-        ]
-    if not profile.tested_on_hardware:
-        notes.append("This profile has not been tried on real hardware; watch a dry run first.")
-    return notes

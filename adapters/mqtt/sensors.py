@@ -92,7 +92,7 @@ def _source(setting: ValueTopic) -> Source:
 
 
 class MqttSensors:
-    """With only a grid source, this is also a `Sensor`."""
+    """With only a grid or a PV source, this is also a `Sensor`."""
 
     def __init__(self, sources: Sources, bus: Bus, clock: Clock) -> None:
         self._sources = sources
@@ -115,6 +115,8 @@ class MqttSensors:
             for name, source in self._sources.items()
             if name not in _OPTIONAL or self._age_s(source) < _OPTIONAL_FRESH_S
         }
+        if not self._essential:
+            return Reading(pv_kw=values.get("pv_kw"))
         oldest = max(self._essential, key=self._age_s)
         return Reading(
             soc_percent=values.get("soc_percent"),

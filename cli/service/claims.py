@@ -45,7 +45,7 @@ def claims_of(
 def _inverters(site: SiteFile) -> list[str]:
     if site.inverter is None:
         return []
-    if site.inverter.is_modbus:
+    if not site.inverter.on_mqtt:
         return [_plain(devices.address_of(site.inverter))]
     assert site.mqtt is not None
     return [_on_broker(site.mqtt.command.topic if site.mqtt.command else site.mqtt_prefix, site)]
@@ -57,7 +57,7 @@ def _meters(site: SiteFile) -> list[str]:
         return []
     if site.inverter.profile == "victron-mqtt" and site.mqtt and not site.mqtt.command:
         return []
-    if (meter := site.meter or site.inverter).is_modbus:
+    if not (meter := site.meter or site.inverter).on_mqtt:
         return [_plain(devices.address_of(meter))]
     assert site.mqtt is not None
     sources = own_sources(site.mqtt.readings) if site.meter else site_sources(site)

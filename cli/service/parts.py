@@ -12,6 +12,7 @@ from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError
+from ...config.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import Inverter, Sensor
@@ -33,35 +34,60 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def make_inverter(
-    settings: SiteFile, link: MqttLink | None, store: Store, clock: Clock
+    settings: SiteFile,
+    link: MqttLink | None,
+    store: Store,
+    clock: Clock,
+    tap: devices.Tap | None = None,
 ) -> Inverter:
+    """`tap` gets every exchange with it, unless it is on MQTT."""
     if settings.inverter is None:
         raise InputError(
             "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
         )
-    if settings.inverter.is_modbus:
-        meter = settings.meter if _shares_its_line(settings) else None
-        battery = site_model(settings).battery
-        return devices.make_inverter(settings.inverter, store, clock, battery, meter)
-    assert link is not None
-    return MqttInverter(settings, link, clock)
+    if settings.inverter.on_mqtt:
+        assert link is not None
+        return MqttInverter(settings, link, clock)
+    battery, along = site_model(settings).battery, _sensors(settings, on_its_line=True)
+    context = devices.Context(clock, tap)
+    return devices.make_inverter(settings.inverter, store, clock, battery, along, context=context)
+
+
+def make_sensors(
+    settings: SiteFile, link: MqttLink | None, clock: Clock, tap: devices.Tap | None = None
+) -> dict[str, Sensor]:
+    """By role, "meter" or "pv". One that is read along with the inverter is not among them."""
+    context = devices.Context(clock, tap)
+    return {
+        role: _mqtt_sensor(settings, sensor, link, clock)
+        if sensor.on_mqtt
+        else devices.make_sensor(sensor, role, clock, context=context)
+        for role, sensor in _sensors(settings, on_its_line=False).items()
+    }
 
 
 def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Sensor | None:
-    """None also for a meter that is read along with the inverter."""
-    if settings.meter is None or _shares_its_line(settings):
-        return None
-    if settings.meter.is_modbus:
-        return devices.make_meter(settings.meter, clock)
+    return make_sensors(settings, link, clock).get("meter")
+
+
+def _sensors(settings: SiteFile, *, on_its_line: bool) -> dict[devices.Role, DeviceSettings]:
+    named: dict[devices.Role, DeviceSettings | None]
+    named, inverter = {"meter": settings.meter, "pv": settings.pv_inverter}, settings.inverter
+    return {
+        role: sensor
+        for role, sensor in named.items()
+        if sensor and on_its_line == bool(inverter and devices.share_a_line(inverter, sensor, role))
+    }
+
+
+def _mqtt_sensor(
+    settings: SiteFile, sensor: DeviceSettings, link: MqttLink | None, clock: Clock
+) -> Sensor:
     assert link is not None
     assert settings.mqtt is not None
-    sources = {"grid_kw": own_sources(settings.mqtt.readings)["grid_kw"]}
-    return MqttSensors(inverted(sources, settings.meter), link, clock)
-
-
-def _shares_its_line(settings: SiteFile) -> bool:
-    inverter, meter = settings.inverter, settings.meter
-    return inverter is not None and meter is not None and devices.share_a_line(inverter, meter)
+    name = "pv_kw" if isinstance(sensor, PvInverterSettings) else "grid_kw"
+    sources = {name: own_sources(settings.mqtt.readings)[name]}
+    return MqttSensors(inverted(sources, sensor), link, clock)
 
 
 @asynccontextmanager

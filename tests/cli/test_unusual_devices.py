@@ -2,9 +2,9 @@
 
 import pytest
 
+from tests.adapters.devices.harness import brand
 from tests.adapters.devices.server import Server
 from tests.adapters.devices.sunspec_map import window_device
-from tests.adapters.devices.test_vendor_frames import VENDORS, table
 from tests.adapters.mqtt.test_inverter import STATE, Wire
 from tests.cli.test_site_commands import PRICES, thetawatt
 from tests.system.processes import write_site
@@ -32,8 +32,8 @@ async def run_against(folder, command, profile, holding):
     ],
 )
 async def test_check_shows_what_works_beside_what_does_not(tmp_path, profile, code, texts):
-    vendor = VENDORS[profile]
-    result = await run_against(tmp_path, "check", profile, {vendor.unit: table(vendor.holding)})
+    mock = brand(profile).mock
+    result = await run_against(tmp_path, "check", profile, {mock.unit: dict(mock.state)})
     assert result.exit_code == code
     assert [text for text in texts if text not in result.stdout] == []
 

@@ -6,10 +6,10 @@ from enum import Enum, auto
 from typing import Protocol
 
 from ....controller.model.device import Capabilities, Command, Reading
-from .points import Point, Values
+from .points import Point, Raw, Values
 
-Saved = Mapping[str, int]
-"""The bits that each point, by name, held before we first changed it."""
+Saved = Mapping[str, Raw]
+"""What each point, by name, held before we first changed it."""
 
 
 class Save(Enum):
@@ -24,27 +24,35 @@ class Write:
     """A point's wanted content. It is sent only if it differs, or feeds a watchdog."""
 
     point: Point
-    bits: int
+    raw: Raw
     save: Save = Save.NO
     keep_alive: bool = False
     arms_watchdog: bool = False  # read back before anything else is sent
     optional: bool = False  # a refusal does not matter
     joins_next: bool = False  # the next write is to a neighbour, and both should land at once
+    atomic: bool = False  # its frame means nothing in parts
+    request: str | None = None  # the profile's request that carries it
+    fill: int = 0  # for the registers between the points of its frame
+    fallback: Raw | None = None  # sent instead, if the device refuses `raw`
     side_effect: bool = False  # nothing is sent, but the device may change it: save it now
     tolerance: float = 0  # counts by which the device may round it
     wait_s: float = 0
 
-    def over(self, values: Values) -> int:
-        """The bits to send, with those outside the point's mask as they are now."""
-        if (mask := self.point.mask) is None:
-            return self.bits
-        return values.get(self.point, 0) & ~mask | self.bits & mask
+    def over(self, values: Values) -> Raw:
+        """What to send, given what the point holds now."""
+        return self.point.merged(self.raw, values.get(self.point))
 
     def is_held_in(self, values: Values) -> bool:
-        if (bits := values.get(self.point)) is None:
+        if (held := values.get(self.point)) is None:
             return False
         wanted, to_count = self.over(values), self.point.to_count
-        return bits == wanted or abs(to_count(bits) - to_count(wanted)) <= self.tolerance
+        if held == wanted:
+            return True
+        if values.number(self.point) is not None and self.point.count_in(wanted) is None:
+            return bool(held == self.fallback)  # some devices show "unset" as their rating
+        return (
+            self.point.kind != "text" and abs(to_count(held) - to_count(wanted)) <= self.tolerance
+        )
 
 
 class Driver(Protocol):

@@ -1,8 +1,8 @@
-"""The engine: any Modbus inverter or meter, given a driver for its kind."""
+"""The engine: any inverter on any transport, given a driver for its kind."""
 
 import logging
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 
 from ....controller.model.clock import Clock
@@ -15,13 +15,13 @@ from ....controller.model.device import (
     WriteCounts,
 )
 from ....controller.model.store import Store
-from ..modbus.link import ILLEGAL_VALUE, Link, RefusedError
-from ..modbus.reader import Reader
 from .driver import Driver, Save, Write
 from .inferred_power import InferredPower
-from .points import Values, kilowatts
+from .points import Values
+from .poll import Poll
 from .saved import SavedSettings
-from .shared_meter import GridReader, SharedMeter
+from .sensors import ReadAlong, replacing
+from .transport import ILLEGAL_VALUE, RefusedError
 from .writer import Writer
 
 _log = logging.getLogger(__name__)
@@ -35,30 +35,31 @@ _UNMEASURED = (
 )
 
 
-class ModbusInverter:
-    """Decides from what the registers hold, never from what it remembers writing."""
+class DeviceInverter:
+    """Decides from what the device holds, never from what it remembers writing."""
 
     def __init__(
         self,
         identify: Identify,
-        reader: Reader,
+        poll: Poll,
         store: Store,
         clock: Clock,
         *,
         flash_backed: bool | None,
         inferred: InferredPower | None,
-        meter: SharedMeter | None,
+        sensors: Mapping[str, ReadAlong],
+        settle_s: float,
     ) -> None:
         self._inferred = inferred
-        self._meter = meter
+        self._sensors = sensors
         self._identify = identify
-        self._reader = reader
+        self._poll = poll
         self._store = store
         self._clock = clock
-        self._writer = Writer(reader, clock)
+        self._writer = Writer(poll.transport, clock, settle_s)
         self._writer.flash_backed = flash_backed
         self._opened: tuple[Driver, SavedSettings] | None = None
-        self._poll: tuple[float, Values] | None = None
+        self._polled: tuple[float, Values] | None = None
         self._command: Command | None = None
         self._valid_s = self._applied_s = 0.0
         self._writes: list[Write] | None = None  # of the last command or release
@@ -69,29 +70,27 @@ class ModbusInverter:
         return self._writer.counts
 
     async def open(self) -> Capabilities:
-        self._opened = self._poll = None
+        self._opened = self._polled = None
         self._writer.sent.clear()
-        self._reader.forget()
         driver = await self._identify()
         saved = SavedSettings(self._store, driver.identity)
         self._opened = driver, saved
         capabilities = driver.capabilities
-        if (flash_backed := self._writer.flash_backed) is not None:
-            capabilities = replace(capabilities, flash_backed=flash_backed)
         notes = saved.notes if driver.measures_battery else [*saved.notes, _UNMEASURED]
-        notes += await self._meter.notes() if self._meter else []
+        notes += [note for sensor in self._sensors.values() for note in await sensor.notes()]
         return replace(capabilities, notes=(*capabilities.notes, *notes))
 
     async def read(self) -> Reading:
         driver, saved = await self._device()
-        self._poll = None
-        values = self._with_write_only(await self._reader.read(driver.polled))
-        self._poll = self._clock.monotonic_s(), values
+        self._polled = None
+        values = self._with_write_only(await self._poll.read(driver.polled))
+        self._polled = self._clock.monotonic_s(), values
         reading = await driver.reading(values)
-        if self._meter:
-            reading = replace(reading, grid_kw=kilowatts(await self._meter.grid_w()))
+        for role, sensor in self._sensors.items():
+            reading = replacing(reading, role, await sensor.read())
         if not self._is_in_force(driver, values, saved):
             self._writer.rearms |= self._expired_though_fed(values)
+            self._writer.sent.clear()  # what cannot be read back may be gone too
             reading = replace(reading, command_in_force=False)
         return reading if driver.measures_battery else self._with_inferred_power(reading)
 
@@ -100,10 +99,13 @@ class ModbusInverter:
         _check(command, valid_s, driver.capabilities)
         self._command, self._cut_short = None, True
         self._writes = await self._writer.carry_out(
-            lambda values: driver.command(command, valid_s, values, saved.bits, self._writer.whole),
+            lambda values: driver.command(
+                command, valid_s, values, saved.originals, self._poll.transport.whole
+            ),
             await self._look(driver, measurements=True),
             saved,
         )
+        self._writer.forget_orders(but=self._writes)
         self._command, self._valid_s, self._cut_short = command, valid_s, False
         self._applied_s = self._clock.monotonic_s()
 
@@ -116,11 +118,12 @@ class ModbusInverter:
         driver, saved = await self._device()
         self._command, self._cut_short = None, True
         self._writes = await self._writer.carry_out(
-            lambda values: driver.release(values, saved.bits),
+            lambda values: driver.release(values, saved.originals),
             await self._look(driver),
             saved,
             persevere=True,
         )
+        self._writer.forget_orders(but=self._writes)
         self._cut_short = False
 
     async def restore(self) -> None:
@@ -128,9 +131,9 @@ class ModbusInverter:
         driver, saved = await self._device()
         points = {point.name: point for point in driver.controls}
         writes = [
-            Write(points[name], bits, Save.PUT_BACK)
-            for name, bits in reversed(saved.bits.items())
-            if name in points and bits >> 16 * points[name].size == 0
+            Write(points[name], raw, Save.PUT_BACK)
+            for name, raw in reversed(saved.originals.items())
+            if name in points and points[name].fits(raw)
         ]
         if not writes:
             return
@@ -138,16 +141,16 @@ class ModbusInverter:
         try:
             await self._writer.carry_out(lambda _: writes, values, saved, persevere=True)
         except RefusedError as error:
-            if error.code != ILLEGAL_VALUE:
+            left = [write.point for write in writes if write.point.name in saved.originals]
+            if error.code != ILLEGAL_VALUE or any(point.must_go_back for point in left):
                 raise
             # It never will take that value, and the release has ended all that matters.
-            left = [write.point.name for write in writes if write.point.name in saved.bits]
-            _log.warning("%s keeps our value: %s", ", ".join(left), error)
-            await saved.forget(left)
+            _log.warning("%s keeps our value: %s", ", ".join(point.name for point in left), error)
+            await saved.forget(point.name for point in left)
 
     async def close(self) -> None:
-        self._opened = self._poll = None
-        self._reader.link.close()
+        self._opened = self._polled = None
+        await self._poll.transport.close()
 
     async def _device(self) -> tuple[Driver, SavedSettings]:
         if self._opened is None:
@@ -157,11 +160,15 @@ class ModbusInverter:
 
     async def _look(self, driver: Driver, measurements: bool = False) -> Values:
         """What the device holds now. A release must not depend on its measurements."""
-        poll, self._poll = self._poll, None
-        if measurements and poll and self._clock.monotonic_s() - poll[0] < _FRESH_S:
-            return poll[1]
+        polled, self._polled = self._polled, None
         points = driver.polled if measurements else driver.controls
-        return self._with_write_only(await self._reader.read(points))
+        values = Values()
+        if measurements and polled and self._clock.monotonic_s() - polled[0] < _FRESH_S:
+            values, points = polled[1], tuple(p for p in driver.controls if p.every_s)
+        self._poll.expire(driver.controls)
+        values.update(await self._poll.read(points))
+        self._poll.expire(driver.controls)  # they are about to change
+        return self._with_write_only(values)
 
     def _with_inferred_power(self, reading: Reading) -> Reading:
         if self._inferred is None or reading.soc_percent is None or reading.grid_kw is None:
@@ -173,7 +180,7 @@ class ModbusInverter:
         return replace(reading, battery_kw=power_kw)
 
     def _with_write_only(self, values: Values) -> Values:
-        values.update({p: bits for p, bits in self._writer.sent.items() if p.write_only})
+        values.update({p: raw for p, raw in self._writer.sent.items() if p.write_only})
         return values
 
     def _is_in_force(self, driver: Driver, values: Values, saved: SavedSettings) -> bool:
@@ -181,11 +188,11 @@ class ModbusInverter:
             return not self._cut_short
         try:
             if self._command is None:
-                writes = driver.release(values, saved.bits)
+                writes = driver.release(values, saved.originals)
             elif driver.capabilities.needs_every_tick:
                 writes = self._writes
             else:  # planned afresh, since a new rating or scale factor changes what bits mean
-                writes = driver.command(self._command, self._valid_s, values, saved.bits, True)
+                writes = driver.command(self._command, self._valid_s, values, saved.originals, True)
         except DeviceError:
             return False
         final = {write.point: write for write in writes}
@@ -208,15 +215,3 @@ def _check(command: Command, valid_s: float, device: Capabilities) -> None:
         raise DeviceError(f"{command} for {valid_s:g} s makes no sense, and was not written")
     if device.control is Control.NONE:
         raise DeviceError(f"{device.description} is read-only; `thetawatt check` says why")
-
-
-class ModbusMeter:
-    def __init__(self, grid_w: GridReader, link: Link) -> None:
-        self._grid_w = grid_w
-        self._link = link
-
-    async def read(self) -> Reading:
-        return Reading(grid_kw=kilowatts(await self._grid_w()))
-
-    async def close(self) -> None:
-        self._link.close()

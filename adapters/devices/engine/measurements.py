@@ -1,97 +1,113 @@
-"""A profile's points, and the measurements that it makes of them."""
+"""The measurements that a profile makes of its points."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
+from math import inf, isclose
 
-from ....config.profile import PointSpec, Profile, term_parts
-from ..modbus.reader import Reader
-from .points import Point, Values
+from ....config.profile.points import Choices, Range, term_parts
+from ....config.profile.profile import Profile
+from ....controller.model.device import Reading
+from .points import Point, Values, as_text, kilowatts
+from .poll import Poll
 
 
-class RegisterMap:
-    def __init__(self, profile: Profile, unit: int, high_first: bool, inverted: set[str]) -> None:
-        self._profile = profile
-        self._inverted = inverted
-        self.points = {
-            name: _point(name, spec, profile, unit, high_first)
-            for name, spec in profile.points.items()
+class Measurements:
+    def __init__(self, profile: Profile, points: dict[str, Point], inverted: set[str]) -> None:
+        self.points = points
+        self._specs = profile.points
+        self._terms = {
+            key: [(-sign if key in inverted else sign, x) for sign, x in map(term_parts, terms)]
+            for key, terms in profile.read
         }
-        self.guards: tuple[Point, ...] = ()  # read with every poll, and must not change
-        self._terms = {key: list(map(term_parts, terms)) for key, terms in profile.read}
+
+    @classmethod
+    async def of(cls, profile: Profile, poll: Poll, inverted: set[str]) -> "Measurements":
+        """The owner's options become points that never change."""
+        points = await poll.transport.points()
+        fixed = {
+            Point(name, kind=option.type): option.default
+            for name, option in profile.options.items()
+            if option.type != "secret"
+        }
+        poll.fix(Values({point: point.parse(value) for point, value in fixed.items()}))
+        return cls(profile, points | {point.name: point for point in fixed}, inverted)
 
     def needed_for(self, *keys: str) -> tuple[Point, ...]:
-        names = [name for key in keys for _, name in self._terms[key]]
-        names += [other for name in names if (other := self._profile.points[name].negative_if)]
-        return tuple(self.points[name] for name in dict.fromkeys(names))
+        return self.named(*(name for key in keys for _, name in self._terms[key]))
+
+    def named(self, *names: str) -> tuple[Point, ...]:
+        """These points, and those that they cannot be read without."""
+        others = [x for name in names if name in self._specs for x in self._specs[name].others]
+        return tuple(self.points[name] for name in dict.fromkeys([*names, *others]))
+
+    def number(self, name: str, values: Values) -> float | None:
+        number, spec = values.number(self.points[name]), self._specs.get(name)
+        if number is None or spec is None:
+            return number
+        if spec.missing_if and self.holds(spec.missing_if, values):
+            return None
+        if spec.negative_if is None:
+            return number
+        negative = values.number(self.points[spec.negative_if])
+        return None if negative is None else -abs(number) if negative else number
 
     def total(self, key: str, values: Values) -> float | None:
         """None if a term has no value, unless it is optional and another has one."""
         known = []
         for sign, name in self._terms[key]:
-            if (number := self._number(name, values)) is not None:
+            if (number := self.number(name, values)) is not None:
                 known.append(sign * number)
             elif not self.points[name].optional:
                 return None
-        if not known:
-            return None
-        return -sum(known) if key in self._inverted else sum(known)
+        return sum(known) if known else None
 
-    def _number(self, name: str, values: Values) -> float | None:
-        number, flag = values.number(self.points[name]), self._profile.points[name].negative_if
-        if number is None or flag is None:
-            return number
-        negative = values.number(self.points[flag])
-        return None if negative is None else -abs(number) if negative else abs(number)
+    def soc_percent(self, values: Values) -> float | None:
+        """Of several batteries, the mean by capacity, or else the plain mean."""
+        if not (each := self._terms["each_soc_percent"]):
+            return self.total("soc_percent", values)
+        sizes = [self.number(name, values) for _, name in self._terms["capacity_wh"]]
+        found = []
+        for (_, name), size_wh in zip(each, sizes or [None] * len(each), strict=True):
+            percent, size_wh = self.number(name, values), max(size_wh or 0, 0)
+            is_optional = self.points[name].optional
+            if percent is None and (size_wh or not is_optional):
+                return None
+            if percent is not None and (percent or size_wh or not is_optional):
+                found.append((percent, size_wh))  # an empty socket reads as zeros
+        if not all(size_wh for _, size_wh in found):
+            found = [(percent, 1) for percent, _ in found]
+        return sum(p * size for p, size in found) / sum(s for _, s in found) if found else None
 
+    def grid(self, values: Values) -> Reading:
+        """Three terms of one sign are the phases, as are three of import and three of export."""
+        grid_kw, terms = kilowatts(self.total("grid_w", values)), self._terms["grid_w"]
+        ways = [way for sign in (1, -1) if (way := [term for term in terms if term[0] == sign])]
+        phases_w: list[float] = []
+        if {len(way) for way in ways} == {3}:
+            for phase in zip(*ways, strict=True):
+                parts = [s * x for s, name in phase if (x := self.number(name, values)) is not None]
+                phases_w += [sum(parts)] * (len(parts) == len(phase))
+        phase_kw = tuple(power_w / 1000 for power_w in phases_w) if len(phases_w) == 3 else ()
+        return Reading(grid_kw=grid_kw, phase_kw=phase_kw)
 
-async def load_map(profile: Profile, reader: Reader, unit: int, inverted: set[str]) -> RegisterMap:
-    """Asks the device for its word order, where that can be switched."""
-    registers = RegisterMap(profile, unit, profile.link.word_order == "high-first", inverted)
-    if profile.link.high_first_if:
-        switch = registers.points[profile.link.high_first_if]
-        values = await reader.read((switch,))
-        if values.number(switch) is not None:
-            registers = RegisterMap(profile, unit, bool(values[switch]), inverted)
-            registers.guards = (replace(switch, constant=values[switch]),)
-    return registers
+    def holds(self, condition: Mapping[str, Choices], values: Values) -> bool:
+        return all(
+            any(_matches(self.points[name], choice, values) for choice in choices)
+            for name, choices in condition.items()
+        )
 
-
-def _point(name: str, spec: PointSpec, profile: Profile, unit: int, high_first: bool) -> Point:
-    unit = unit if spec.unit_id is None else spec.unit_id
-    function = spec.read_function or profile.link.read_function
-    exponent = None
-    if spec.scale_factor_at is not None:
-        exponent = Point(f"{name}_sf", unit, spec.scale_factor_at, "s16", read_function=function)
-    width = int(spec.type[1:])
-    return Point(
-        name,
-        unit,
-        spec.address,
-        spec.type,
-        scale=spec.scale,
-        exponent=exponent,
-        read_function=function,
-        write_function=profile.link.write_function if width == 16 else 16,
-        low_word_first=spec.word_order == "low-first" if spec.word_order else not high_first,
-        missing=None if spec.missing is None else tuple(x % 2**width for x in spec.missing),
-        mask=spec.mask,
-        optional=spec.optional,
-        write_only=spec.write_only,
-        flash=spec.flash,
-    )
+    def passes(
+        self, only_if: Mapping[str, Choices], unless: Mapping[str, Choices], values: Values
+    ) -> bool:
+        return self.holds(only_if, values) and not (unless and self.holds(unless, values))
 
 
-class VendorMeter:
-    def __init__(self, profile: Profile, reader: Reader, unit: int, inverted: set[str]) -> None:
-        self._load = partial(load_map, profile, reader, unit, inverted)
-        self._reader = reader
-        self._registers: RegisterMap | None = None
-
-    async def grid_w(self) -> float | None:
-        registers, self._registers = self._registers, None  # any failure looks it up again
-        if registers is None:
-            self._reader.forget()
-            registers = await self._load()
-        values = await self._reader.read((*registers.guards, *registers.needed_for("grid_w")))
-        self._registers = registers
-        return registers.total("grid_w", values)
+def _matches(point: Point, choice: float | str | Range, values: Values) -> bool:
+    if point.kind == "text" and not isinstance(choice, Range):
+        return values.get(point) == as_text(choice)
+    number = values.number(point)
+    if number is None or isinstance(choice, str):
+        return False
+    if isinstance(choice, Range):
+        low = -inf if choice.at_least is None else choice.at_least
+        return low <= number <= (inf if choice.at_most is None else choice.at_most)
+    return isclose(number, choice)

@@ -1,91 +1,109 @@
-"""A value in a device's registers, and its conversion to and from a number."""
+"""A value in a device, and its conversion to and from a number."""
 
 from __future__ import annotations
 
 import math
-import struct
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
-from ....config.profile import Kind, whole_number_range
+from ....config.profile.points import PointSpec
 from ....controller.model.device import DeviceError
 
-# All ones is an ordinary -1 in a signed type.
-_NO_VALUE: dict[Kind, tuple[int, ...]] = {
-    "u16": (0xFFFF,),
-    "s16": (0x8000,),
-    "u32": (0xFFFF_FFFF, 0x8000_0000, 0x7FFF_FFFF),
-    "s32": (0x8000_0000, 0x7FFF_FFFF),
-    "f32": (),
-}
+Raw = Any
+"""A value as the device has it: a register's bits, or a JSON number, text or truth value."""
+
 _MAX_EXPONENT = 10  # SunSpec's own bound
 _MAX_FLOAT = 1e30  # some devices mark "no value" with the largest float
-_ROUNDING = 1e-6  # of one count, so that 0.29 / 0.01 is 29
+ROUNDING = 1e-6  # of one count, so that 0.29 / 0.01 is 29
+_SWITCH_WORDS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Point:
+    """As it stands, a JSON value. A transport whose values are of another form extends it."""
+
     name: str
-    unit: int
-    address: int
-    kind: Kind = "u16"
+    _: KW_ONLY
+    kind: str = "number"
     scale: float = 1.0
-    exponent: Point | None = None  # a register that holds a power of ten
-    read_function: int = 3
-    write_function: int | None = None  # None tries 16, then 6
-    low_word_first: bool = False
-    missing: tuple[int, ...] | None = None  # bit patterns for "no value", if not the usual ones
-    mask: int | None = None  # its bits, in a register that packs several settings
-    group: int = 0  # some devices refuse a read that spans two groups
-    constant: int | None = None  # what it must hold, or else the register map has moved
-    optional: bool = False  # some models refuse to read it
+    offset: float = 0.0  # the count that stands for zero
+    exponent: Point | None = None  # holds a power of ten
+    states: dict[str, float] = field(default_factory=dict)  # what each text counts as
+    missing: tuple[int, ...] | None = None  # raw values for "no value", if not the usual ones
+    optional: bool = False  # some models lack it
+    every_s: float = 0.0
     write_only: bool = False
     flash: bool = True
+    must_go_back: bool = False  # our value would hamper the device even after a release
 
     @property
-    def size(self) -> int:
-        return 1 if self.kind in ("u16", "s16") else 2
+    def latches(self) -> bool:
+        """False where a write-only point is an order that is carried out once, like a button."""
+        return False
 
-    def to_words(self, bits: int) -> list[int]:
-        words = [bits] if self.size == 1 else [bits >> 16, bits & 0xFFFF]
-        return words[::-1] if self.low_word_first else words
+    def parse(self, value: object) -> Raw | None:
+        """The raw value for something that a device or a store holds, if it makes sense."""
+        if not isinstance(value, str | int | float):
+            return None
+        if self.kind == "text":
+            return as_text(value)
+        if self.kind == "switch":
+            return _SWITCH_WORDS.get(as_text(value).lower())
+        try:
+            number = round(float(value), 6)
+        except (ValueError, OverflowError):
+            return None
+        if not math.isfinite(number):
+            return None
+        return int(number) if number.is_integer() else number
 
-    def from_words(self, words: list[int], start: int) -> int:
-        first = words[start]
-        if self.size == 1:
-            return first
-        second = words[start + 1]
-        return second << 16 | first if self.low_word_first else first << 16 | second
+    def constant(self, value: Raw) -> Raw:
+        """The raw value for an unscaled constant in a profile."""
+        return self.parse(value)
 
-    def to_bits(self, count: float) -> int:
-        if self.kind == "f32":
-            return int.from_bytes(struct.pack(">f", count + 0.0))
-        return int(count) & ((1 << 16 * self.size) - 1)
+    def fits(self, raw: Raw) -> bool:
+        return bool(self.parse(raw) == raw)
 
-    def to_count(self, bits: int) -> float:
-        if self.kind == "f32":
-            return float(struct.unpack(">f", bits.to_bytes(4))[0])
-        width = 16 * self.size
-        return bits - (1 << width) if self.kind[0] == "s" and bits >> (width - 1) else bits
+    def to_count(self, raw: Raw) -> float:
+        return self.states.get(raw, math.nan) if self.kind == "text" else float(raw)
+
+    def count_in(self, raw: Raw) -> float | None:
+        """None for a marker of "no value"."""
+        return None if raw in (self.missing or ()) else self.to_count(raw)
+
+    def from_count(self, count: float, round_up: bool) -> Raw:
+        return self.parse(whole(count, round_up) + self.offset)
+
+    def merged(self, raw: Raw, held: Raw | None) -> Raw:
+        """What to send for `raw`, given what it holds now."""
+        return raw
+
+    def shares_with(self, other: Point) -> bool:
+        return False
 
 
-class Values(dict[Point, int]):
-    """The bit patterns that points held when they were read."""
+def common_fields(spec: PointSpec) -> dict[str, Any]:
+    """The arguments of `Point` that are the same on every transport."""
+    keys = ("scale", "offset", "states", "missing", "optional", "every_s", "write_only", "flash")
+    own = {"kind": spec.type, "must_go_back": spec.save is True}
+    return {key: getattr(spec, key) for key in keys} | own
+
+
+class Values(dict[Point, Raw]):
+    """What points held when they were read."""
 
     def number(self, point: Point | None) -> float | None:
         """The scaled value, or None where the device gives none."""
-        if point is None or (bits := self.get(point)) is None:
+        if point is None or (raw := self.get(point)) is None:
             return None
-        if bits in (_NO_VALUE[point.kind] if point.missing is None else point.missing):
+        count, worth = point.count_in(raw), self.worth(point)
+        if count is None or worth is None or not abs(count) < _MAX_FLOAT:
             return None
-        count, worth = point.to_count(bits & (point.mask or bits)), self.worth(point)
-        return count * worth if worth is not None and abs(count) < _MAX_FLOAT else None
+        return (count - point.offset) * worth
 
-    def overwrite(self, point: Point, bits: int) -> None:
+    def overwrite(self, point: Point, raw: Raw) -> None:
         """Also for the other points that share its register."""
-        self[point] = bits
-        for other in self if point.mask else ():
-            if other.mask and (other.unit, other.address) == (point.unit, point.address):
-                self[other] = bits
+        self.update(dict.fromkeys([point, *filter(point.shares_with, self)], raw))
 
     def worth(self, point: Point) -> float | None:
         """What one count stands for."""
@@ -96,28 +114,32 @@ class Values(dict[Point, int]):
             return None
         return point.scale * math.pow(10, exponent)
 
-    def encode(self, point: Point, number: float, *, round_up: bool = False) -> int:
-        """The bits for `number`: rounded towards zero, within the type, and never "no value"."""
+    def encode(self, point: Point, number: float, *, round_up: bool = False) -> Raw:
+        """Rounded towards zero, within what the point takes, and never "no value"."""
         worth = self.worth(point)
         if worth is None:
             raise DeviceError(
                 f"the scale factor of {point.name} has no value, so it was not written; "
                 "the device may be starting up"
             )
-        count = number / worth
-        if point.kind == "f32":
-            return point.to_bits(count)
-        whole = math.ceil(abs(count) - _ROUNDING) if round_up else int(abs(count) + _ROUNDING)
-        low, high = whole_number_range(point.kind)
-        # The same bound both ways, so that the two ends of a forced window stay equal.
-        return point.to_bits(max(math.copysign(min(whole, high - 1), count), low))
+        return point.from_count(number / worth, round_up)
+
+
+def as_text(value: object) -> str:
+    """As JSON spells it, with a whole number as an integer."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def whole(count: float, round_up: bool = False) -> float:
+    size = math.ceil(abs(count) - ROUNDING) if round_up else int(abs(count) + ROUNDING)
+    return math.copysign(size, count)
 
 
 def whole_steps(power_w: float, step_w: float) -> float:
     """Round towards zero, so that the device never gets more than was asked."""
-    if not step_w:
-        return power_w
-    return math.copysign(int(abs(power_w) / step_w + _ROUNDING) * step_w, power_w)
+    return whole(power_w / step_w) * step_w if step_w else power_w
 
 
 def kilowatts(power_w: float | None) -> float | None:

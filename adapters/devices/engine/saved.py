@@ -4,14 +4,18 @@ from collections.abc import Iterable
 from typing import Any
 
 from ....controller.model.store import Store
+from .points import Raw
 
-_KEY = "modbus_saved_settings"
+_KEY = "modbus_saved_settings"  # for every transport; released state files have this name
 _VERSION = 1
 
 
 def _is_sound(settings: Any) -> bool:
     return isinstance(settings, list) and all(
-        isinstance(pair, list) and [type(part) for part in pair] == [str, int] and pair[1] >= 0
+        isinstance(pair, list)
+        and len(pair) == 2
+        and isinstance(pair[0], str)
+        and isinstance(pair[1], int | float | str)
         for pair in settings
     )
 
@@ -26,18 +30,14 @@ class SavedSettings:
         stored = store.get(_KEY)
         version = stored.get("version") if isinstance(stored, dict) else None
         self._is_newer = isinstance(version, int) and version > _VERSION
-        devices = stored.get("devices") if version == _VERSION else None
-        devices = devices if isinstance(devices, dict) else {}
-        # Lists of pairs, since settings go back in the reverse of the order they were changed.
-        self._others = {name: pairs for name, pairs in devices.items() if _is_sound(pairs)}
-        self.bits: dict[str, int] = dict(self._others.pop(identity, []))
+        self.originals: dict[str, Raw] = dict(self._devices().get(identity, []))
 
     @property
     def notes(self) -> list[str]:
         return [
             f"Settings saved from {name} were not put back, as this seems to be another device: "
             f"{', '.join(point for point, _ in pairs)}. If only its address changed, check them."
-            for name, pairs in self._others.items()
+            for name, pairs in self._others().items()
         ]
 
     @property
@@ -46,23 +46,41 @@ class SavedSettings:
             return "a newer thetawatt wrote the saved settings; run `thetawatt release` with it"
         return self._store.error or "check that state_dir can be written"
 
-    async def save(self, originals: dict[str, int], must: bool) -> bool:
+    async def save(self, originals: dict[str, Raw], must: bool) -> bool:
         """False if they may not survive a crash."""
-        if new := {name: bits for name, bits in originals.items() if name not in self.bits}:
-            self.bits |= new
+        if new := {name: raw for name, raw in originals.items() if name not in self.originals}:
+            self.originals |= new
             self._put()
         if not self._on_disk and (new or must):
             self._on_disk = not self._is_newer and await self._store.flush()
         return self._on_disk
 
     async def forget(self, names: Iterable[str]) -> None:
-        if [self.bits.pop(name) for name in set(names) if name in self.bits]:
+        if [self.originals.pop(name) for name in set(names) & self.originals.keys()]:
             self._put()
             self._on_disk = not self._is_newer and await self._store.flush()
 
+    def _devices(self) -> dict[str, Any]:
+        """Read afresh each time, since the site's other devices write to the same record.
+
+        Each has a list of pairs, as settings go back in the reverse of the order they were changed.
+        """
+        stored = self._store.get(_KEY)
+        is_ours = isinstance(stored, dict) and stored.get("version") == _VERSION
+        devices = stored.get("devices") if is_ours else None
+        devices = devices if isinstance(devices, dict) else {}
+        return {name: pairs for name, pairs in devices.items() if _is_sound(pairs)}
+
+    def _others(self) -> dict[str, Any]:
+        return {name: pairs for name, pairs in self._devices().items() if name != self._identity}
+
     def _put(self) -> None:
         self._on_disk = False
-        own = {self._identity: [list(pair) for pair in self.bits.items()]} if self.bits else {}
-        devices = self._others | own
+        own = (
+            {self._identity: [list(pair) for pair in self.originals.items()]}
+            if self.originals
+            else {}
+        )
+        devices = self._others() | own
         if not self._is_newer:
             self._store.put(_KEY, {"version": _VERSION, "devices": devices} if devices else None)

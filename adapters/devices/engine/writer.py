@@ -1,29 +1,28 @@
 """Carries out a driver's plan: saves first, sends only what differs, counts, and reads back."""
 
 from collections.abc import Callable
-from functools import partial
 from math import inf
 
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError, WriteCounts
-from ..modbus.link import ILLEGAL_FUNCTION, RefusedError
-from ..modbus.reader import Reader
 from .driver import Save, Write
-from .points import Values
+from .points import Point, Raw, Values
 from .saved import SavedSettings
+from .transport import RefusedError, Transport, UnreachableError
 
-_READ_BACK_WAITS_S = (0.2, 0.8)  # some devices take a moment to show a write
+_READ_BACK_WAITS_S = (0.2, 0.8)  # then a second at a time, for a device that settles slowly
 
 
 class Writer:
-    def __init__(self, reader: Reader, clock: Clock) -> None:
+    def __init__(self, transport: Transport, clock: Clock, settle_s: float) -> None:
         self.counts = WriteCounts()
-        self.whole = True  # the device takes function 16
         self.sent = Values()  # all that we know of write-only points
         self.flash_backed: bool | None = None  # the owner's word, over the profile's
         self.armed_s = -inf  # when a watchdog's timeout was last written
         self.rearms = False  # the device restarts its watchdog on no other write
-        self._reader = reader
+        self._transport = transport
+        self._settle_s = settle_s
+        self._has_changed = False  # something, earlier in the plan in hand
         self._clock = clock
 
     async def carry_out(
@@ -35,16 +34,17 @@ class Writer:
         persevere: bool = False,
     ) -> list[Write]:
         """`values` is what the device holds now. With `persevere`, a refusal ends nothing."""
-        whole = self.whole
+        whole = self._transport.whole
         writes = plan(values)
         await self._save(writes, values, saved)
+        self._has_changed = False
         changed: list[Write] = []
         refusals: list[RefusedError] = []
         for frame in _frames(writes):
             try:
                 changed += await self._send(frame, values)
             except RefusedError as error:
-                if whole and not self.whole:
+                if whole and not self._transport.whole:
                     return await self._again_by_function_6(plan, values, saved, persevere)
                 if not persevere:
                     raise
@@ -57,6 +57,11 @@ class Writer:
         await saved.forget(write.point.name for write in put_back)
         return writes
 
+    def forget_orders(self, but: list[Write]) -> None:
+        """After another command, an order that is carried out once has to be given again."""
+        current = {write.point for write in but}
+        self.sent = Values({p: raw for p, raw in self.sent.items() if p.latches or p in current})
+
     async def _again_by_function_6(
         self,
         plan: Callable[[Values], list[Write]],
@@ -67,7 +72,7 @@ class Writer:
         try:
             return await self.carry_out(plan, values, saved, persevere=persevere)
         except RefusedError:
-            self.whole = True  # so the function was not the cause
+            self._transport.whole = True  # so the function was not the cause
             raise
 
     async def _save(self, writes: list[Write], values: Values, saved: SavedSettings) -> None:
@@ -80,7 +85,7 @@ class Writer:
         ]
         needed = [write.point.name for write in changing if write.save is Save.MUST]
         originals = {write.point.name: values[write.point] for write in changing}
-        fresh = [name for name in originals if name not in saved.bits]
+        fresh = [name for name in originals if name not in saved.originals]
         if originals and not await saved.save(originals, bool(needed)) and needed:
             await saved.forget(fresh)
             raise DeviceError(
@@ -89,55 +94,58 @@ class Writer:
             )
 
     def _differs(self, write: Write, values: Values) -> bool:
+        if self._has_changed and write.point.write_only and not write.point.latches:
+            return True  # such as the button that sends what was set before it
         if values.get(write.point) == write.over(values):
             return False
-        return not (self.sent.get(write.point) == write.bits and write.is_held_in(values))
+        return not (self.sent.get(write.point) == write.raw and write.is_held_in(values))
 
     async def _send(self, frame: list[Write], values: Values) -> list[Write]:
         """Returns the writes that changed something."""
-        if len(frame) > 1 and self.whole:
+        whole = self._transport.whole
+        in_parts = len(frame) > 1 and not frame[0].atomic
+        if whole or not in_parts:
             try:
                 return await self._send_frame(frame, values)
             except RefusedError as error:
-                if not self.whole or not error.is_about_request:
+                if whole != self._transport.whole:
                     raise
-        changed: list[Write] = []
-        for write in frame:
-            whole = self.whole
-            try:
-                changed += await self._send_frame([write], values)
-            except RefusedError:
-                if not write.optional or whole != self.whole:
+                if error.is_about_request and (
+                    unset := [w for w in frame if w.fallback is not None]
+                ):
+                    for write in unset:
+                        write.raw, write.fallback = write.fallback, None
+                    return await self._send(frame, values)
+                if frame[0].optional and not in_parts:
+                    return []
+                if not (in_parts and error.is_about_request):
                     raise
-        return changed
+        return [changed for write in frame for changed in await self._send([write], values)]
 
     async def _send_frame(self, frame: list[Write], values: Values) -> list[Write]:
         changed = [write for write in frame if self._differs(write, values)]
         arms = any(write.arms_watchdog for write in frame)
         if not (changed or any(write.keep_alive for write in frame) or (arms and self.rearms)):
             return []
-        frame = sorted(frame, key=lambda write: write.point.address)
-        first = frame[0].point
-        words = [word for write in frame for word in write.point.to_words(write.over(values))]
-        send = partial(self._reader.link.write, first.unit, sent=partial(self._count, changed))
+        said = self.flash_backed
+        wears = any(write.point.flash for write in frame) if said is None else said
+        kind = "keep_alive" if not changed else "flash" if wears else "volatile"
+        requests = self._transport.requests(frame, values)
         for write in frame:
             self.sent.pop(write.point, None)
-        try:
-            if first.write_function is None and not self.whole:
-                for offset, word in enumerate(words):
-                    await send(6, first.address + offset, [word])
-            else:
-                await send(first.write_function or 16, first.address, words)
-        except RefusedError as error:
-            if self._wears_flash(changed):  # not this time, so it takes nothing from the budget
-                self.counts.flash -= 1
-                self.counts.volatile += 1
-            if error.code == ILLEGAL_FUNCTION and first.write_function is None:
-                self.whole = False
-            raise
+        for request in requests:
+            self._count(kind, 1)
+            try:
+                await request()
+            except (RefusedError, UnreachableError) as error:
+                self._count(kind, -1)  # it takes nothing from the flash budget
+                if isinstance(error, RefusedError):
+                    self._count("volatile" if changed else kind, 1)
+                raise
         for write in frame:
-            self.sent[write.point] = write.bits
+            self.sent[write.point] = write.raw
             values.overwrite(write.point, write.over(values))
+        self._has_changed |= bool(changed)
         if arms:
             self.armed_s = self._clock.monotonic_s()
         if wait_s := max(write.wait_s for write in frame):
@@ -145,34 +153,31 @@ class Writer:
         await self._read_back([write for write in changed if write.arms_watchdog])
         return [write for write in changed if not write.arms_watchdog]
 
-    def _count(self, changed: list[Write]) -> None:
-        if not changed:
-            self.counts.keep_alive += 1
-        elif self._wears_flash(changed):
-            self.counts.flash += 1
-        else:
-            self.counts.volatile += 1
-
-    def _wears_flash(self, changed: list[Write]) -> bool:
-        said = self.flash_backed
-        return any(write.point.flash if said is None else said for write in changed)
+    def _count(self, kind: str, number: int) -> None:
+        setattr(self.counts, kind, getattr(self.counts, kind) + number)
 
     async def _read_back(self, writes: list[Write]) -> None:
         writes = [write for write in writes if not (write.optional or write.point.write_only)]
-        waits_s = list(_READ_BACK_WAITS_S)
+        waits_s = [*_READ_BACK_WAITS_S, *[1.0] * round(self._settle_s - 1)]
         while writes:
-            values = await self._reader.read(tuple(write.point for write in writes))
+            values = await self._transport.read(tuple(write.point for write in writes))
             if not (wrong := [write for write in writes if not write.is_held_in(values)]):
                 return
             if not waits_s:
                 point = wrong[0].point
                 raise DeviceError(
-                    f"{self._reader.link.name} does not obey: {point.name} (register "
-                    f"{point.address}) reads {point.to_count(values.get(point, 0)):g} after we "
-                    f"wrote {point.to_count(wrong[0].bits):g}; allow control over Modbus in its "
-                    "settings, and turn off schedules and other controllers"
+                    f"{self._transport.name} does not obey: {self._transport.place(point)} reads "
+                    f"{_shown(point, values.get(point))} after we wrote "
+                    f"{_shown(point, wrong[0].raw)}; allow remote control in its settings, and "
+                    "turn off schedules and other controllers"
                 )
             await self._clock.sleep(waits_s.pop(0))
+
+
+def _shown(point: Point, raw: Raw | None) -> str:
+    if raw is None:
+        return "nothing"
+    return repr(raw)[:60] if isinstance(raw, str | bool) else f"{point.to_count(raw):g}"
 
 
 def _frames(writes: list[Write]) -> list[list[Write]]:

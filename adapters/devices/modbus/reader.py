@@ -1,29 +1,35 @@
 """Reads points in as few requests as the device allows."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from ....controller.model.device import DeviceError
-from ..engine.points import Point, Values
-from .link import Link, RefusedError
+from ..engine.points import Values
+from ..engine.transport import RefusedError
+from .line import SilentError
+from .link import Link
+from .register import Register
+
+_SILENCES = 2  # after which an optional point that has never answered is left out
 
 
 @dataclass(slots=True)
 class _Block:
-    points: list[Point]
+    points: list[Register]
     start: int
     end: int
     in_pieces: bool = False  # one point, whose scale factor is too far off for this device
 
 
-def _extent(point: Point) -> tuple[int, int]:
+def _extent(point: Register) -> tuple[int, int]:
     """A value and its scale factor come in one request, since both can change between two."""
     factor = point.exponent.address if point.exponent else point.address
     return min(point.address, factor), max(point.address + point.size, factor + 1)
 
 
-def _table(point: Point) -> tuple[int, int]:
+def _table(point: Register) -> tuple[int, int]:
     return point.unit, point.read_function
 
 
@@ -35,12 +41,14 @@ class Reader:
         self._max_registers = max_registers
         self._max_gap = max_gap
         self._spans_groups = True
-        self._plans: dict[tuple[Point, ...], list[_Block]] = {}
+        self._answered: set[str] = set()
+        self._silences: Counter[str] = Counter()
+        self._plans: dict[tuple[Register, ...], list[_Block]] = {}
 
     def forget(self) -> None:
         self._plans.clear()
 
-    async def read(self, points: tuple[Point, ...]) -> Values:
+    async def read(self, points: tuple[Register, ...]) -> Values:
         if (blocks := self._plans.get(points)) is None:
             blocks = self._plans[points] = self._plan(points, self._spans_groups)
         values = Values()
@@ -56,10 +64,14 @@ class Reader:
                     continue
                 if not blocks[index].points[0].optional:
                     raise
+            except SilentError:
+                if not (values and self._may_be_absent(blocks[index])):
+                    raise
+                self._silences.update(point.name for point in blocks[index].points)
             index += 1
         return values
 
-    async def first_read(self, points: tuple[Point, ...]) -> Values:
+    async def first_read(self, points: tuple[Register, ...]) -> Values:
         """Also copes with a device that meets a read across groups with silence or nonsense."""
         try:
             return await self.read(points)
@@ -70,8 +82,16 @@ class Reader:
         self.forget()
         return await self.read(points)
 
+    def _may_be_absent(self, block: _Block) -> bool:
+        """Some devices meet a register that their model lacks with silence, not a refusal."""
+        return all(
+            p.optional and not p.group and p.name not in self._answered for p in block.points
+        )
+
     async def _read_block(self, block: _Block, values: Values) -> None:
         first = block.points[0]
+        if self._silences and all(self._silences[p.name] >= _SILENCES for p in block.points):
+            return
         if block.in_pieces and first.exponent:
             before = await self._read_one(first.exponent)
             bits = await self._read_one(first)
@@ -80,8 +100,9 @@ class Reader:
             return
         words = await self.link.read(*_table(first), block.start, block.end - block.start)
         for point in block.points:
+            self._answered.add(point.name)
             bits = point.from_words(words, point.address - block.start)
-            if point.constant is not None and bits != point.constant:
+            if point.must_hold is not None and bits != point.must_hold:
                 raise DeviceError(
                     f"the registers of {self.link.name} have moved, as after a change of "
                     "firmware or settings; they will be looked up again"
@@ -92,10 +113,10 @@ class Reader:
                     continue  # it changed since an earlier request, whose values depend on it
             values[point] = bits
 
-    async def _read_one(self, point: Point) -> int:
+    async def _read_one(self, point: Register) -> int:
         return point.from_words(await self.link.read(*_table(point), point.address, point.size), 0)
 
-    def _plan(self, points: Iterable[Point], spans_groups: bool) -> list[_Block]:
+    def _plan(self, points: Iterable[Register], spans_groups: bool) -> list[_Block]:
         readable = [point for point in dict.fromkeys(points) if not point.write_only]
         readable.sort(key=lambda point: (*_table(point), point.group, _extent(point)))
         blocks: list[_Block] = []

@@ -3,6 +3,7 @@ sources:
   - kellerza/sunsynk, definitions
   - evcc-io/evcc, deye-hybrid-3p.yaml, deye-storage.yaml and issue 13142
   - openWB/core, deye
+evidence: several-sources
 prerequisites:
   - Use RS-485 at 9600 baud, directly or through a gateway.
   - The default map is for low-voltage three-phase models; others need their variant.
@@ -32,6 +33,12 @@ variants:
       pv_2: {address: 673, type: u16, scale: 10, optional: true}
       pv_3: {address: 674, type: u16, scale: 10, optional: true}
       pv_4: {address: 675, type: u16, scale: 10, optional: true}
+      soc_2: {address: 589, type: u16, optional: true}
+      battery_2: {address: 595, type: s16, scale: 10, optional: true}
+    read:
+      soc_percent: []
+      each_soc_percent: [soc, soc_2]
+      battery_w: [battery, battery_2]
   single-phase:
     description: Single-phase models.
     points:

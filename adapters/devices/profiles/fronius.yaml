@@ -2,6 +2,7 @@ name: Fronius GEN24
 sources:
   - evcc-io/evcc, fronius-gen24.yaml and issue 33037
   - callifo/fronius_modbus
+evidence: several-sources
 prerequisites:
   - Turn on Modbus TCP and inverter control over Modbus. Integer and float modes both work.
   - Allow charging from the grid in the web interface.

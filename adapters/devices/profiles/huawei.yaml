@@ -1,15 +1,17 @@
 name: Huawei SUN2000 with LUNA
 sources:
-  - wlcrs/huawei-solar-lib, registers.py
+  - wlcrs/huawei-solar-lib, registers.py and huawei_solar.py
   - wlcrs/huawei_solar, services.py
   - evcc-io/evcc, huawei-sun2000-hybrid.yaml
   - openWB/core, huawei
+evidence: several-sources
 prerequisites:
   - Turn on Modbus TCP in the dongle. It takes one client at a time.
-  - On the inverter's own access point, set unit_id to 0, and perhaps port to 6607.
+  - On the inverter's own access point, set unit_id to 0, and perhaps port to 6607. Newer
+    firmware wants a login there (exception 128), so use the dongle.
 notes:
   - Forced power ends by itself. A hold zeroes two stored limits, until the next start or release.
-link: {timeout_s: 5, connect_delay_s: 1.5, max_gap: 16}
+link: {timeout_s: 10, connect_delay_s: 1.5, request_gap_s: 0.05, max_gap: 16}
 points:
   soc: {address: 37760, type: u16, scale: 0.1}
   battery: {address: 37765, type: s32}
@@ -17,6 +19,8 @@ points:
   pv: {address: 32064, type: s32, optional: true}
   rated_charge: {address: 37046, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
   rated_discharge: {address: 37048, type: u32, optional: true, missing: [0, 0xFFFFFFFF]}
+  capacity: {address: 37758, type: u32, optional: true}
+  cut_off: {address: 47082, type: u16, scale: 0.1, optional: true}
   charge_limit: {address: 47075, type: u32, save: true, if_lost: rated_charge}
   discharge_limit: {address: 47077, type: u32, save: true, if_lost: rated_discharge}
   period: {address: 47083, type: u16, scale: 60}   # minutes
@@ -32,6 +36,8 @@ read:
   pv_w: pv
   max_charge_w: rated_charge
   max_discharge_w: rated_discharge
+  capacity_wh: capacity
+  reserve_soc_percent: cut_off
 control:
   watchdog: written
   hold_expires: false

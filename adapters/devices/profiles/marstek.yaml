@@ -1,20 +1,22 @@
 name: Marstek Venus
 sources:
+  - ffunes/Marstek-Venus-Energy-Manager, registers_common.py
   - ViperRNMC/marstek_venus_modbus, README.md
   - evcc-io/evcc, marstek-venus-e.yaml and marstek-venus-a.yaml
   - openWB/core, venus_c_e
+evidence: several-sources
 prerequisites:
   - Use RS-485 at 115200 baud, or Modbus TCP.
   - The default map is for the Venus E of generations 1 and 2; others need their variant.
-link: {baud_rate: 115200}
+link: {baud_rate: 115200, request_gap_s: 0.15}   # any faster, and it stops answering
 points:
   soc: {address: 32104, type: u16}
   battery: {address: 32202, type: s32}
-  remote: {address: 42000, type: u16}
-  direction: {address: 42010, type: u16}
-  charge_power: {address: 42020, type: u16}
-  discharge_power: {address: 42021, type: u16}
-  work_mode: {address: 43000, type: u16, save: true, optional: true}
+  remote: {address: 42000, type: u16, every_s: 10}
+  direction: {address: 42010, type: u16, every_s: 10}
+  charge_power: {address: 42020, type: u16, every_s: 10}
+  discharge_power: {address: 42021, type: u16, every_s: 10}
+  work_mode: {address: 43000, type: u16, every_s: 10, save: true, optional: true}
 read:
   soc_percent: soc
   battery_w: battery
@@ -51,4 +53,5 @@ variants:
       pv_3: {address: 30039, type: u16, scale: 0.1}
       pv_4: {address: 30040, type: u16, scale: 0.1}
     read:
+      battery_w: [battery, -pv_1, -pv_2, -pv_3, -pv_4]   # its AC power includes its own PV
       pv_w: [pv_1, pv_2, pv_3, pv_4]

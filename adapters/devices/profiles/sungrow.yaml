@@ -3,10 +3,13 @@ sources:
   - mkaiser/Sungrow-SHx-Inverter-Modbus-Home-Assistant, modbus_sungrow.yaml and issue 377
   - evcc-io/evcc, sungrow-hybrid.yaml
   - openWB/core, sungrow_sh
-  - bohdan-s/SunGather, issue 153
+  - bohdan-s/SunGather, issues 127 and 153
+evidence: several-sources
 prerequisites:
   - Turn on Modbus TCP.
-link: {word_order: low-first}
+  - Its SoC runs from 0 to 100% between its own lowest and highest. Give that usable span as
+    capacity_kwh; min_soc_percent and a reserve come on top of its own.
+link: {word_order: low-first, request_gap_s: 0.03}
 points:   # the vendor's own numbers are one higher
   soc: {address: 13022, type: u16, scale: 0.1, read_function: 4}
   battery: {address: 5213, type: s32, read_function: 4}
@@ -55,6 +58,9 @@ variants:
         - {point: ems_mode, value: 0}
   old-firmware:
     description: Firmware with no signed battery power at 5213.
+    notes:
+      - Through some WiNet-S dongles, firmware from before October 2024 shows charging as
+        discharging. Use the inverter's own LAN port, or update it.
     points:
-      battery: {address: 13021, type: u16, read_function: 4, negative_if: is_charging}
+      battery: {address: 13021, type: s16, read_function: 4, negative_if: is_charging}
       is_charging: {address: 13000, type: u16, read_function: 4, mask: 0x2}

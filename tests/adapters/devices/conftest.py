@@ -1,11 +1,14 @@
 import pytest
 
+from tests.adapters.devices.mocks import Registers
 from tests.adapters.devices.server import Server
-from thetawatt.adapters.devices import make_inverter, make_meter
-from thetawatt.config.inverter import InverterSettings, MeterSettings
+from thetawatt.adapters.devices import make_inverter, make_sensor
+from thetawatt.config.inverter import InverterSettings, MeterSettings, PvInverterSettings
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.site import Battery
 from thetawatt.controller.model.store import MemoryStore
+
+pytest.register_assert_rewrite("tests.adapters.devices.harness")
 
 BATTERY = Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5)
 
@@ -20,7 +23,18 @@ class Bench:
     async def serve(self, holding, inputs=None, rtu=False):
         self.server = await Server(holding, inputs, rtu).start()
         self._servers.append(self.server)
+        self.mock = Registers(1)
+        self.mock.server, self.mock.keys = (
+            self.server,
+            {"host": "127.0.0.1", "port": self.server.port},
+        )
         return self.server
+
+    async def start(self, mock, *changes):
+        self.mock = await mock.start(*changes)
+        self.server = getattr(self.mock, "server", None)
+        self._servers.append(self.mock)
+        return self.mock
 
     def inverter(self, profile="sunspec", **keys):
         settings = InverterSettings(profile=profile, **self._address(keys))
@@ -29,13 +43,18 @@ class Bench:
 
     def meter(self, profile="sunspec", **keys):
         settings = MeterSettings(profile=profile, **self._address(keys))
-        self._devices.append(make_meter(settings, self.clock))
+        self._devices.append(make_sensor(settings, "meter", self.clock))
+        return self._devices[-1]
+
+    def pv_inverter(self, profile="sunspec", **keys):
+        settings = PvInverterSettings(profile=profile, **self._address(keys))
+        self._devices.append(make_sensor(settings, "pv", self.clock))
         return self._devices[-1]
 
     async def open(self, profile="sunspec", **keys):
         inverter = self.inverter(profile, **keys)
         self.capabilities = await inverter.open()
-        self.server.take()
+        self.mock.take_writes()
         return inverter
 
     async def sunspec(self, device, *rules, **keys):
@@ -52,7 +71,7 @@ class Bench:
     def _address(self, keys):
         if "serial_port" in keys:
             return keys
-        return {"host": "127.0.0.1", "port": self.server.port} | keys
+        return self.mock.keys | keys
 
 
 @pytest.fixture

@@ -43,6 +43,7 @@ class Server:
         self.frames, self.rules, self.watchers = [], [], []
         self.connections = 0
         self.one_client = False
+        self.length_of = len  # what its header says of a reply
         self._clients = {}
 
     async def start(self):
@@ -105,7 +106,7 @@ class Server:
         if self.rtu:  # like a gateway, which hands a reply to whoever is connected by then
             list(self._clients.values())[-1].write(reply + crc(reply))
         else:
-            writer.write(header[:4] + struct.pack(">H", len(reply)) + reply)
+            writer.write(header[:4] + struct.pack(">H", self.length_of(reply)) + reply)
 
     def _answer(self, frame, verdict, request):
         table = (self.inputs if frame.function == 4 else self.holding).get(frame.unit)

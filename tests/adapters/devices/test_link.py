@@ -6,11 +6,13 @@ import tty
 
 import pytest
 
+from tests.adapters.devices.harness import CHARGE, brand, figures, writes
 from tests.adapters.devices.server import HANG_UP, SILENCE, Server
 from tests.adapters.devices.sunspec_map import window_device
+from thetawatt.adapters.devices import Context
 from thetawatt.adapters.devices.modbus.link import Link
 from thetawatt.config.inverter import InverterSettings
-from thetawatt.config.profile import LinkSpec
+from thetawatt.config.profile.link import LinkSpec
 from thetawatt.controller.model.clock import SystemClock
 from thetawatt.controller.model.device import Command, DeviceError
 
@@ -47,9 +49,9 @@ async def test_rtu_on_a_serial_port(bench):
         def close(self):
             loop.remove_reader(ours)
 
-    bench.server = Server({1: registers.registers}, rtu=True)
-    serving = asyncio.create_task(bench.server.serve(reader, Wire()))
-    device = await bench.open(serial_port=os.ttyname(theirs), baud_rate=19200)
+    server = Server({1: registers.registers}, rtu=True)
+    serving = asyncio.create_task(server.serve(reader, Wire()))
+    device = bench.inverter(serial_port=os.ttyname(theirs), baud_rate=19200)
     await controls(device, registers)
     await device.close()
     serving.cancel()
@@ -92,10 +94,8 @@ async def test_a_late_reply_is_never_taken_for_a_later_one(bench, transport, giv
     # The power comes once the next request is waiting, and that one's own reply after it.
     delays_s = [0.45 if given_up_by == "timeout" else 0.2, 0.22]
     server.rules.append(lambda _: delays_s.pop(0) if delays_s else None)
-    settings = InverterSettings(
-        profile="sunspec", host="127.0.0.1", port=server.port, transport=transport, timeout_s=0.3
-    )
-    link = Link(settings, LinkSpec(), SystemClock())
+    settings = InverterSettings(profile="sunspec", host="127.0.0.1", transport=transport)
+    link = Link(settings, LinkSpec(port=server.port, timeout_s=0.3), Context(SystemClock()))
     with pytest.raises((DeviceError, TimeoutError)):
         await asyncio.wait_for(link.read(1, 3, POWER, 1), 9 if given_up_by == "timeout" else 0.05)
     for address, value in [(SOC, 40), (GRID, 7), (POWER, 85)]:
@@ -163,3 +163,30 @@ async def test_a_port_that_is_not_modbus_gets_an_error(bench):
         await bench.serve({})
         with pytest.raises(DeviceError):
             await bench.open(port=other.sockets[0].getsockname()[1], timeout_s=0.3)
+
+
+@pytest.mark.parametrize(
+    "length_of",
+    [lambda reply: 6, lambda reply: len(reply) + (len(reply) == 3)],
+    ids=["always 6", "4 for an exception"],
+)
+async def test_a_wrong_length_in_the_header_is_mended(bench, length_of):
+    await bench.start(brand("goodwe").mock)
+    bench.server.length_of = length_of
+    del bench.mock.state[35117]  # optional, so its refusal must be understood
+    device = await bench.open("goodwe")
+    assert await figures(device) == brand("goodwe").figures
+    assert await writes(bench, device.apply(CHARGE, 90)) == brand("goodwe").exchanges[0][1]
+
+
+async def test_a_reply_that_cannot_be_decoded_gets_a_plain_error(bench, caplog):
+    async def garble(reader, writer):
+        while request := await reader.read(12):
+            writer.write(request[:7] + b"\x63\x01\x02\x03\x04")
+        writer.close()
+
+    async with await asyncio.start_server(garble, "127.0.0.1", 0) as other:
+        await bench.serve({})
+        with pytest.raises(DeviceError, match="a reply that is not Modbus"):
+            await bench.open("goodwe", port=other.sockets[0].getsockname()[1])
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]

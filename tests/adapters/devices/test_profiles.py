@@ -3,11 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from thetawatt.adapters.devices import address_of, make_inverter, make_meter
+from thetawatt.adapters.devices import address_of, make_inverter, make_sensor
+from thetawatt.adapters.devices.table import with_tables
 from thetawatt.config.errors import InputError
 from thetawatt.config.inverter import PROFILE_FOLDER, InverterSettings, MeterSettings
 from thetawatt.config.loader import load_site, load_yaml
-from thetawatt.config.profile import Profile
+from thetawatt.config.profile.profile import Profile
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.device import Command, DeviceError
 from thetawatt.controller.model.store import MemoryStore
@@ -24,20 +25,33 @@ def build(tmp_path, section):
     (tmp_path / "site.yaml").write_text(SITE + section)
     site = load_site(tmp_path / "site.yaml")
     if site.meter:
-        return make_meter(site.meter, VirtualClock(0))
+        return make_sensor(site.meter, "meter", VirtualClock(0))
     return make_inverter(site.inverter, MemoryStore(), VirtualClock(0))
 
 
 @pytest.mark.parametrize("path", sorted(PROFILE_FOLDER.glob("*.yaml")), ids=lambda path: path.stem)
-def test_each_profile_states_its_standing_and_is_in_the_manual(path):
+def test_each_profile_states_its_standing_and_has_its_tests(path):
     profile = load_yaml(path, Profile)
     assert profile.sources
+    assert profile.evidence
     assert profile.prerequisites
     assert not profile.tested_on_hardware
-    assert profile.control or profile.sunspec or profile.read_only_because
+    assert profile.control or profile.read_only_because or not profile.read.has_soc
+    assert (Path(__file__).parent / "brands" / f"test_{path.stem.replace('-', '_')}.py").exists()
+
+
+def test_the_manuals_examples_are_sound(tmp_path):
+    texts = re.findall(r"```yaml\n(name:.*?)```", (DOCS / "profiles.md").read_text(), re.S)
+    transports = []
+    for text in texts:
+        (tmp_path / "mine.yaml").write_text(text)
+        transports.append(load_yaml(tmp_path / "mine.yaml", Profile).transport)
+    assert transports == ["modbus", "http", "home-assistant"]
+
+
+def test_the_manuals_tables_are_current():
     manual = (DOCS / "inverters.md").read_text()
-    for name in (path.stem, *profile.variants):
-        assert f"`{name.replace('_', '-')}`" in manual
+    assert manual == with_tables(manual), "run `make reference`"
 
 
 @pytest.mark.parametrize(
@@ -54,8 +68,8 @@ def test_a_profile_fills_in_the_address(tmp_path, section, address):
 
 
 def test_mqtt_devices_need_no_host():
-    assert not InverterSettings(profile="Victron_MQTT").is_modbus
-    assert not MeterSettings(profile="mqtt").is_modbus
+    assert InverterSettings(profile="Victron_MQTT").on_mqtt
+    assert MeterSettings(profile="mqtt").on_mqtt
 
 
 @pytest.mark.parametrize(

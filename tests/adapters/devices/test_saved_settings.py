@@ -3,9 +3,10 @@ from contextlib import nullcontext
 
 import pytest
 
+from tests.adapters.devices.harness import CHARGE, DISCHARGE, HOLD, connect, writes
+from tests.adapters.devices.mocks import high
 from tests.adapters.devices.server import HANG_UP
 from tests.adapters.devices.sunspec_map import setpoint_device, window_device
-from tests.adapters.devices.test_vendor_frames import CHARGE, DISCHARGE, HOLD, connect, high, writes
 from thetawatt.controller.model.device import DeviceError
 from thetawatt.controller.model.store import MemoryStore
 
@@ -192,7 +193,7 @@ async def test_a_limit_that_the_owner_changes_between_holds_is_the_one_put_back(
     device = await connect(bench, "huawei")
     await device.apply(HOLD, 60)
     await device.release()
-    bench.registers[47078] = 1234
+    bench.mock.state[47078] = 1234
     await device.apply(HOLD, 60)
     assert (16, 47077, high(1234)) in await writes(bench, device.restore())
 

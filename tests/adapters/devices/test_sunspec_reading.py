@@ -310,3 +310,28 @@ async def test_a_separate_meter_connects_by_itself(bench):
     with pytest.raises(DeviceError):
         await separate.read()
     assert (await separate.read()).grid_kw == -0.08
+
+
+@pytest.mark.parametrize(
+    ("models", "expected"),
+    [
+        ([storage(MinRsvPct=400, MinRsvPct_SF=-1), battery(WHRtg=130, WHRtg_SF=2)], (40, 13)),
+        ([battery(SoCMin=5, SoCRsvMin=20, WHRtg=50, WHRtg_SF=2)] * 2, (20, 10)),
+        ([maps.der_storage(WHRtg=96, WH_SF=2), battery()], (None, 9.6)),
+        ([storage(), battery()], (None, None)),
+    ],
+)
+async def test_its_own_floor_and_capacity(bench, models, expected):
+    reading = await (await bench.sunspec(SunSpecMap(common(), *models, meter()))).read()
+    assert (reading.reserve_soc_percent, bench.capabilities.rated_capacity_kwh) == expected
+
+
+@pytest.mark.parametrize(
+    ("phases", "phase_kw"),
+    [((-40, 3, 2), (0.4, -0.03, -0.02)), ((-35, None, 0), ()), ((0, 0, 0), ())],
+)
+async def test_a_meters_phases(bench, phases, phase_kw):
+    shown = meter(**dict(zip(("WphA", "WphB", "WphC"), phases, strict=True)))
+    device = await bench.sunspec(SunSpecMap(common(), battery(), shown), invert_grid_power=True)
+    for each in (device, bench.meter(invert_grid_power=True)):
+        assert (await each.read()).phase_kw == phase_kw

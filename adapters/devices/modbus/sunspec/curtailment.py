@@ -2,7 +2,8 @@
 
 from .....controller.model.device import Command
 from ...engine.driver import Save, Saved, Write
-from ...engine.points import Point, Values
+from ...engine.points import Values
+from ..register import Register
 from .models import Chain, Model
 from .steering import arm, first_rating_w, no_value, setting
 
@@ -19,13 +20,15 @@ _RATINGS = {
 class Curtailment:
     """A limit that someone else set, such as the grid operator, is never touched."""
 
+    most_writes = 5  # its registers, one by one
+
     def __init__(self, model: Model, chain: Chain) -> None:
         self._limit, self._enable, self._timer = map(model.point, _NAMES[model.id])
         self._enable_after = model.point("WMaxLimPctEnaRvrt")
         self._ratings = [chain.point(*place) for place in _RATINGS[model.id]]
 
     @property
-    def points(self) -> list[Point | None]:
+    def points(self) -> list[Register | None]:
         return [self._limit, self._enable, self._timer, self._enable_after, *self._ratings]
 
     def narrow(self, values: Values) -> bool:

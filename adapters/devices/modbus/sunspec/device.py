@@ -1,26 +1,29 @@
 """Builds a driver from what a SunSpec device says about itself."""
 
+from dataclasses import replace
+
 from .....config.inverter import InverterSettings
-from .....config.profile import SunSpecSpec
+from .....config.profile.profile import SunSpecSpec
 from .....controller.model.clock import Clock
 from .....controller.model.device import Capabilities, Command, Control, DeviceError, Reading
 from ...engine.driver import Saved, Write
-from ...engine.points import Point, Values, kilowatts
-from ...engine.shared_meter import SharedMeter
+from ...engine.points import Values, kilowatts
+from ...engine.sensors import ReadAlong
 from ..reader import Reader
+from ..register import Register
 from .curtailment import Curtailment
 from .discovery import Scanner
 from .measurements import Measurements
-from .meter import MeterUnit
 from .models import Chain
+from .sensor import SunSpecSensor
 from .steering import Setpoint, Window, no_value
 
 
 class SunSpecDriver:
     capabilities: Capabilities
     identity: str
-    controls: tuple[Point, ...]
-    polled: tuple[Point, ...]
+    controls: tuple[Register, ...]
+    polled: tuple[Register, ...]
 
     def __init__(
         self, chain: Chain, settings: InverterSettings, spec: SunSpecSpec, clock: Clock
@@ -43,7 +46,7 @@ class SunSpecDriver:
         self._steering: Window | Setpoint | None = None
         self._curtailments = [Curtailment(model, chain) for model in chain.all(123, 704)]
         self._has_watchdog = False
-        self._meter: SharedMeter | None = None
+        self._meter: ReadAlong | None = None
 
     async def survey(
         self, scanner: Scanner, reader: Reader, nameplate: tuple[str, str], notes: list[str]
@@ -54,7 +57,8 @@ class SunSpecDriver:
         self.identity = f"{product} {serial or f'at {link.name}, unit {link.unit}'}".strip()
         await self._measurements.find_dc_inputs(link, self._spec.battery_modules)
         self._list_points()
-        values = await reader.first_read(self.polled)
+        capacity = self._measurements.capacity
+        values = await reader.first_read(chain.with_headers(*self.polled, *capacity.points))
         self._measurements.narrow(values)
         if not self._measurements.soc:
             raise DeviceError(
@@ -66,7 +70,15 @@ class SunSpecDriver:
         self._list_points()
         await reader.first_read(self.polled)
         notes = [*notes, *self._measurements.notes, *await self._find_meter(scanner, reader)]
-        self.capabilities = self._describe(product or "An inverter", values, notes)
+        parts: list[Window | Setpoint | Curtailment] = [*self._ways, *self._curtailments]
+        flash_backed = self._settings.flash_backed is not False
+        sizes_wh = (source.total(values) for source in capacity)
+        self.capabilities = replace(
+            self._describe(product or "An inverter", values, notes),
+            flash_backed=flash_backed,
+            rated_capacity_kwh=kilowatts(next(filter(None, sizes_wh), None)),
+            most_flash_writes=sum(part.most_writes for part in parts) * flash_backed,
+        )
 
     @property
     def measures_battery(self) -> bool:
@@ -80,11 +92,9 @@ class SunSpecDriver:
                 raise DeviceError(
                     "the inverter now offers more control, and will be looked at again"
                 )
-        grid_w = (
-            await self._meter.grid_w() if self._meter else self._measurements.grid.first(values)
-        )
+        grid = await self._meter.read() if self._meter else self._measurements.grid.reading(values)
         rated_w = steering.rated_w(values) if steering else (None, None)
-        return self._measurements.reading(values, grid_w, rated_w)
+        return self._measurements.reading(values, grid, rated_w)
 
     def command(
         self, command: Command, valid_s: float, values: Values, saved: Saved, whole: bool
@@ -129,14 +139,14 @@ class SunSpecDriver:
 
     async def _find_meter(self, scanner: Scanner, reader: Reader) -> list[str]:
         unit = self._settings.meter_unit_id
-        if unit is None and not self._measurements.grid:
+        if unit is None and not self._measurements.grid.total:
             unit = self._spec.meter_unit_id
         if unit is None or unit == reader.link.unit:
-            if self._measurements.grid:
+            if self._measurements.grid.total:
                 return []
             return ["It shows no grid meter, so it needs meter_unit_id or a `meter` section."]
-        meter = MeterUnit(scanner, reader, unit, self._settings.invert_grid_power)
-        self._meter = SharedMeter(meter.grid_w, self._clock, was_seen=scanner.knows(unit))
+        meter = SunSpecSensor(scanner, reader, unit, "meter", self._settings.invert_grid_power)
+        self._meter = ReadAlong(meter.read, "meter", self._clock, was_seen=scanner.knows(unit))
         return [f"{note} See meter_unit_id." for note in await self._meter.notes()]
 
     def _describe(self, product: str, values: Values, notes: list[str]) -> Capabilities:

@@ -3,7 +3,8 @@
 import struct
 
 from .....controller.model.device import DeviceError
-from ..link import Link, RefusedError, UnreachableError
+from ...engine.transport import RefusedError, UnreachableError
+from ..link import Link
 from .models import COMMON, Chain, Model
 
 _BASES = (40000, 0, 50000)

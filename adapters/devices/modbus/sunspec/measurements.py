@@ -1,12 +1,13 @@
 """Takes SoC and powers from whichever models a SunSpec device implements."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .....config.inverter import InverterSettings
 from .....controller.model.device import Reading
-from ...engine.points import Point, Values, kilowatts
+from ...engine.points import Values, kilowatts
 from ..link import Link
+from ..register import Register
 from .discovery import read_text
 from .models import INVERTERS, METERS, Chain, Model
 
@@ -24,10 +25,10 @@ _BATTERY_LABEL = re.compile(r"batt|storage|\b(bat|ess)(?![a-z])", re.IGNORECASE)
 class Source:
     """A sum of points, each with its sign."""
 
-    terms: list[tuple[float, Point]] = field(default_factory=list)
+    terms: list[tuple[float, Register]] = field(default_factory=list)
     partial: bool = False  # an idle or absent input may have no value
 
-    def add(self, sign: float, point: Point | None) -> None:
+    def add(self, sign: float, point: Register | None) -> None:
         if point:
             self.terms.append((sign, point))
 
@@ -39,7 +40,7 @@ class Source:
 class Choice(list[Source]):
     """Sources for one quantity, best first."""
 
-    def add(self, *points: Point | None, sign: float = 1) -> None:
+    def add(self, *points: Register | None, sign: float = 1) -> None:
         self.append(Source([(sign, point) for point in points if point]))
 
     def first(self, values: Values) -> float | None:
@@ -54,18 +55,28 @@ class Choice(list[Source]):
         self[:] = working[:1] or [source for source in self if source.terms]
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[Register]:
         return [point for source in self for _, point in source.terms]
 
 
-def grid_choice(chain: Chain, invert: bool) -> Choice:
+class Grid:
     """The first meter only: a later one measures something else, such as PV."""
-    choice, sign = Choice(), -1 if invert else 1
-    if meter := next((model for model in chain if model.id in METERS), None):
-        choice.add(meter.point("W"), sign=sign)
-        phases = {1: "A", 2: "AB"}.get(meter.id % 10, "ABC")
-        choice.add(*(meter.point(f"Wph{phase}") for phase in phases), sign=sign)
-    return choice
+
+    def __init__(self, chain: Chain, invert: bool) -> None:
+        self.total, self._sign = Choice(), -1 if invert else 1
+        self.phases: list[Register | None] = []
+        if meter := next((model for model in chain if model.id in METERS), None):
+            letters = {1: "A", 2: "AB"}.get(meter.id % 10, "ABC")
+            self.phases = [meter.point(f"Wph{letter}") for letter in letters]
+            self.total.add(meter.point("W"), sign=self._sign)
+            self.total.add(*self.phases, sign=self._sign)
+
+    def reading(self, values: Values) -> Reading:
+        phases_w = [x for point in self.phases if (x := values.number(point)) is not None]
+        # A meter that does not fill them in may show zeros.
+        is_whole = len(phases_w) == 3 and any(phases_w)
+        phase_kw = tuple(self._sign * power_w / 1000 for power_w in phases_w) if is_whole else ()
+        return Reading(grid_kw=kilowatts(self.total.first(values)), phase_kw=phase_kw)
 
 
 class Measurements:
@@ -76,13 +87,19 @@ class Measurements:
         self._dc_input = Choice()
         self._dc_input_was_pv = self._output_had_pv = 0  # readings in a row
         self.has_battery = False
-        self.grid = grid_choice(chain, settings.invert_grid_power)
+        self.grid = Grid(chain, settings.invert_grid_power)
         self._charge_state = chain.point(124, "ChaSt")
         self._running, self._connected = chain.point(701, "St"), chain.point(701, "ConnSt")
         inverters = chain.all(*INVERTERS)
         self._events = next(filter(None, (model.point("Evt1") for model in inverters)), None)
         self._measures_battery = True
         self._banks = chain.all(802)
+        self._floors = [chain.point(124, "MinRsvPct")]
+        self._floors += [b.point(name) for b in self._banks for name in ("SoCMin", "SoCRsvMin")]
+        self.capacity = Choice()
+        self.capacity.add(*(bank.point("WHRtg") for bank in self._banks))
+        self.capacity.add(chain.point(713, "WHRtg"))
+        self.capacity.add(chain.point(120, "WHRtg"))
         self._limits = [
             [bank.point(name) for name in ("V", "AChaMax", "ADisChaMax")]
             + [bank.point(name) for name in ("WChaRteMax", "WDisChaRteMax")]
@@ -104,7 +121,14 @@ class Measurements:
 
     def narrow(self, values: Values) -> None:
         """Decide once what is derived, so that a gap in one reading never changes its meaning."""
-        for choice in (self.soc, self.battery, self.pv, self.output, self.grid, self._dc_input):
+        for choice in (
+            self.soc,
+            self.battery,
+            self.pv,
+            self.output,
+            self.grid.total,
+            self._dc_input,
+        ):
             choice.narrow(values)
         self._measures_battery = self.battery.first(values) is not None or not self.output
         if self.battery.first(values) is not None and self.pv.first(values) is not None:
@@ -115,15 +139,18 @@ class Measurements:
             self._running = self._connected = None
         if values.number(self._events) is None:
             self._events = None
+        self._floors = [point for point in self._floors if values.number(point) is not None]
         self.powers_w(values)  # settles has_battery
 
     @property
-    def points(self) -> list[Point | None]:
-        choices = (self.soc, self.battery, self.pv, self.output, self.grid, self._dc_input)
+    def points(self) -> list[Register | None]:
+        choices = (self.soc, self.battery, self.pv, self.output, self.grid.total, self._dc_input)
         return [
             *(point for choice in choices for point in choice.points),
             *(point for bank in self._limits for point in bank),
             *(self._charge_state, self._running, self._connected, self._events),
+            *self._floors,
+            *self.grid.phases,
         ]
 
     @property
@@ -161,7 +188,7 @@ class Measurements:
         return battery_w, pv_w
 
     def reading(
-        self, values: Values, grid_w: float | None, rated_w: tuple[float | None, float | None]
+        self, values: Values, grid: Reading, rated_w: tuple[float | None, float | None]
     ) -> Reading:
         battery_w, pv_w = self.powers_w(values)
         islanded = values.number(self._running) == 1 and values.number(self._connected) == 0
@@ -173,10 +200,12 @@ class Measurements:
             )
             for way in (0, 1)
         )
-        return Reading(
+        floors = [x for x in map(values.number, self._floors) if x is not None and 0 <= x <= 100]
+        return replace(
+            grid,
+            reserve_soc_percent=max(floors, default=None),
             soc_percent=self.soc.first(values),
             battery_kw=kilowatts(battery_w),
-            grid_kw=kilowatts(grid_w),
             pv_kw=kilowatts(pv_w),
             max_charge_kw=kilowatts(charge_w),
             max_discharge_kw=kilowatts(discharge_w),

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from .....config.profile import Kind
-from ...engine.points import Point
+from .....config.profile.points import Kind
+from ..register import Register
 
 COMMON = 1
 INVERTERS = (701, 103, 102, 101, 113, 112, 111)
@@ -36,7 +36,7 @@ LAYOUTS: dict[int, Layout] = {
     **dict.fromkeys((111, 112, 113), _FLOAT_INVERTER),
     **dict.fromkeys((201, 202, 203, 204), _METER),
     **dict.fromkeys((211, 212, 213, 214), _FLOAT_METER),
-    120: {"WRtg": (3, "u16", 4)},
+    120: {"WRtg": (3, "u16", 4), "WHRtg": (19, "u16", 20)},
     121: {"WMax": (2, "u16", 22)},
     123: {
         "WMaxLimPct": (5, "u16", 23),
@@ -46,6 +46,7 @@ LAYOUTS: dict[int, Layout] = {
     124: {
         "WChaMax": (2, "u16", 18),
         "StorCtl_Mod": (5, "u16", None),
+        "MinRsvPct": (7, "u16", 21),
         "ChaState": (8, "u16", 22),
         "ChaSt": (11, "u16", None),
         "OutWRte": (12, "s16", 25),
@@ -77,10 +78,13 @@ LAYOUTS: dict[int, Layout] = {
         "WSetEnaRvrt": (30, "u16", None),
         "WSetRvrtTms": (31, "u32", None),
     },
-    713: {"SoC": (4, "u16", 8)},
+    713: {"WHRtg": (2, "u16", 7), "SoC": (4, "u16", 8)},
     802: {
+        "WHRtg": (3, "u16", 53),
         "WChaRteMax": (4, "u16", 54),
         "WDisChaRteMax": (5, "u16", 54),
+        "SoCMin": (8, "u16", 56),
+        "SoCRsvMin": (10, "u16", 56),
         "SoC": (11, "u16", 56),
         "V": (34, "u16", 59),
         "AChaMax": (45, "u16", 62),
@@ -98,31 +102,31 @@ class Model:
     unit: int
     address: int
     length: int  # registers after ID and L
-    _points: dict[int, Point] = field(default_factory=dict)
+    _points: dict[int, Register] = field(default_factory=dict)
 
     @property
-    def header(self) -> Point:
+    def header(self) -> Register:
         """Read beside the model's points, to prove that it is still there."""
         if 0 not in self._points:
-            self._points[0] = Point(
-                f"{self.id}.ID", self.unit, self.address, group=self.address, constant=self.id
+            self._points[0] = Register(
+                f"{self.id}.ID", self.unit, self.address, group=self.address, must_hold=self.id
             )
         return self._points[0]
 
-    def point(self, name: str) -> Point | None:
+    def point(self, name: str) -> Register | None:
         place = LAYOUTS[self.id].get(name)
         return self.point_at(name, *place) if place else None
 
-    def point_at(self, name: str, offset: int, kind: Kind, factor: int | None) -> Point | None:
+    def point_at(self, name: str, offset: int, kind: Kind, factor: int | None) -> Register | None:
         """None if the model is too short to hold it, as older revisions are."""
         if max(offset + (kind[1:] == "32"), factor or 0) >= self.length + 2:
             return None
         if offset not in self._points:
-            self._points[offset] = Point(
+            self._points[offset] = Register(
                 f"{self.id}.{name}",
                 self.unit,
                 self.address + offset,
-                kind,
+                kind=kind,
                 exponent=self.point_at(f"{name}_SF", factor, "s16", None) if factor else None,
                 group=self.address,
                 optional=True,
@@ -137,11 +141,11 @@ class Chain(list[Model]):
         """In the order of `ids`."""
         return [model for wanted in ids for model in self if model.id == wanted]
 
-    def point(self, model_id: int, name: str) -> Point | None:
+    def point(self, model_id: int, name: str) -> Register | None:
         models = self.all(model_id)
         return models[0].point(name) if models else None
 
-    def with_headers(self, *points: Point | None) -> tuple[Point, ...]:
+    def with_headers(self, *points: Register | None) -> tuple[Register, ...]:
         present = [point for point in points if point]
         groups = {point.group for point in present}
         headers = [model.header for model in self if model.address in groups]

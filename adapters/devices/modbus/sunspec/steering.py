@@ -2,25 +2,26 @@
 
 from .....controller.model.device import Command, Control, DeviceError
 from ...engine.driver import Save, Write
-from ...engine.points import Point, Values, whole_steps
+from ...engine.points import Raw, Values, whole_steps
+from ..register import Register
 from .models import Chain, Model
 
 _BOTH_LIMITS = 0b11  # StorCtl_Mod
 _PERCENT_MODE, _WATTS_MODE = 0, 1  # WSetMod
 
 
-def setting(point: Point | None, bits: int, values: Values, save: Save) -> list[Write]:
+def setting(point: Register | None, bits: int, values: Values, save: Save) -> list[Write]:
     """A write to a point that the device need not implement."""
     return [Write(point, bits, save)] if point and values.number(point) is not None else []
 
 
-def _saving(values: Values, *points: Point) -> list[Write]:
+def _saving(values: Values, *points: Register) -> list[Write]:
     """Saves points now, even if only a later command changes them."""
     known = [point for point in points if values.number(point) is not None]
     return [Write(point, values[point], Save.TRY, side_effect=True) for point in known]
 
 
-def arm(timer: Point | None, valid_s: float, values: Values, restart: bool) -> list[Write]:
+def arm(timer: Register | None, valid_s: float, values: Values, restart: bool) -> list[Write]:
     """Set a revert timer. Zero would mean never, so it is rounded up."""
     if timer is None or values.number(timer) is None:
         return []
@@ -28,7 +29,7 @@ def arm(timer: Point | None, valid_s: float, values: Values, restart: bool) -> l
     return [Write(timer, bits, Save.TRY, keep_alive=restart, arms_watchdog=True)]
 
 
-def first_rating_w(values: Values, *points: Point | None) -> float | None:
+def first_rating_w(values: Values, *points: Register | None) -> float | None:
     return next(filter(None, map(values.number, points)), None)
 
 
@@ -43,6 +44,7 @@ class Window:
 
     control = Control.WINDOW
     model_id = 124
+    most_writes = 8  # a release takes three, and five settings go back
 
     def __init__(self, model: Model, step_w: float) -> None:
         self._step_w = step_w
@@ -104,12 +106,12 @@ class Window:
 
     @staticmethod
     def _rates(
-        out: Point, into: Point, out_percent: float, in_percent: float, values: Values
+        out: Register, into: Register, out_percent: float, in_percent: float, values: Values
     ) -> list[Write]:
         """One frame; but should the device take them singly, the window is never empty."""
         first = Write(out, values.encode(out, out_percent))
         second = Write(into, values.encode(into, in_percent))
-        if out.to_count(first.bits) + into.to_count(values.get(into, 0)) < 0:
+        if out.to_count(first.raw) + into.to_count(values.get(into, 0)) < 0:
             first, second = second, first
         first.joins_next = True
         first.tolerance = second.tolerance = 0.999 / (values.worth(out) or 1)  # to whole percent
@@ -121,6 +123,7 @@ class Setpoint:
 
     control = Control.SETPOINT
     model_id = 704
+    most_writes = 11  # a release, and ten registers going back one by one
 
     def __init__(self, model: Model, chain: Chain, step_w: float, includes_pv: bool) -> None:
         self._step_w = step_w
@@ -175,14 +178,14 @@ class Setpoint:
     def release(self, values: Values) -> list[Write]:
         return setting(self.switch, 0, values, Save.NO)
 
-    def _target(self, values: Values) -> Point | None:
+    def _target(self, values: Values) -> Register | None:
         """A setpoint that has a value, or else one that at least has a scale factor."""
         usable = [self._watts, self._percent if first_rating_w(values, *self._full) else None]
         scaled = [point for point in usable if point and point in values and values.worth(point)]
         scaled.sort(key=lambda point: values.number(point) is None)
         return scaled[0] if scaled else None
 
-    def _bits(self, target: Point, power_w: float, pv_w: float | None, values: Values) -> int:
+    def _bits(self, target: Register, power_w: float, pv_w: float | None, values: Values) -> Raw:
         charge_w, discharge_w = self.rated_w(values)
         power_w = min(max(power_w, -(charge_w or abs(power_w))), discharge_w or abs(power_w))
         full_w = first_rating_w(values, *self._full)

@@ -1,0 +1,1 @@
+"""Devices that Home Assistant steers, reached through its WebSocket API."""

@@ -1,0 +1,1 @@
+"""The format of a device profile. docs/profiles.md explains each key."""

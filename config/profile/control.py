@@ -1,0 +1,154 @@
+"""The writes that steer a battery."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..base import BadKeyError, Section, plain_key
+from ..inverter import as_list
+from .link import Name
+from .points import Condition
+
+TRACKING = ("grid_power", "inverter_power")  # they move with load or PV
+WINDOW_ENDS = ("min_power", "max_power")
+POWERS = ("power", "discharge_power", "charge_power", *TRACKING, *WINDOW_ENDS)
+QUANTITIES = (*POWERS, "min_soc", "max_soc", "timeout_s", "saved")
+
+_MODES = ("charge", "discharge", "hold", "block_discharge", "block_charge")
+_LISTS = {
+    "setpoint": _MODES,
+    "modes": _MODES,
+    "window": ("window",),
+    "limit": ("limit_discharge",),
+}
+
+
+def _constant_or_quantity(value: Any) -> Any:
+    if isinstance(value, str) and plain_key(value) in QUANTITIES:
+        return plain_key(value)
+    if not isinstance(value, int | float | str):
+        raise ValueError(f"must be a number or one of {', '.join(QUANTITIES)}")
+    return value
+
+
+Value = Annotated[bool | int | float | str, BeforeValidator(_constant_or_quantity)]
+
+
+class Step(Section):
+    """One request to the device."""
+
+    point: Name | None = None
+    value: Value | None = None
+    values: dict[Name, Value] = Field(default_factory=dict, max_length=32)
+    request: Name | None = None
+    fill: int | None = Field(None, ge=0, le=0xFFFF)
+    per: Name | None = None
+    otherwise: bool | int | float | str | None = None
+    only_if: Condition = Field(default_factory=dict)
+    unless: Condition = Field(default_factory=dict)
+    if_saved: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
+    keep_alive: bool = False
+    optional: bool = False
+    wait_s: float = Field(0, ge=0, le=5)
+    via_zero_s: float | None = Field(None, ge=0, le=5)
+
+    @property
+    def targets(self) -> dict[str, Any]:
+        """What it writes, by point."""
+        return {self.point: self.value} if self.point else self.values
+
+    @property
+    def is_sure(self) -> bool:
+        return not (self.optional or self.only_if or self.unless or self.if_saved)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.writes(*QUANTITIES)
+
+    def writes(self, *quantities: str) -> bool:
+        return any(value in quantities for value in self.targets.values())
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.point and self.values:
+            raise BadKeyError("values", "cannot go with point; keep one")
+        if not (self.point or self.values or self.request):
+            raise BadKeyError("point", "is missing; give point and value, or values, or a request")
+        if bool(self.point) == (self.value is None):
+            raise BadKeyError("value", "and point go together; give both")
+        if self.otherwise is not None and self.value != "saved":
+            raise BadKeyError("otherwise", "needs `value: saved`")
+        return self
+
+
+Steps = Annotated[tuple[Step, ...], Field(max_length=32)]
+
+
+class ControlSpec(Section):
+    """The writes for each command, in an order that is safe if cut after any of them."""
+
+    takes: Literal["setpoint", "window", "modes", "limit"] = "setpoint"
+    watchdog: Literal["none", "fixed", "written", "menu"]
+    watchdog_s: float | None = Field(None, ge=5, le=86_400)
+    hold_expires: bool = True
+    expiry: Literal["release", "idle"] = "release"
+    fed_by_reads: bool = False
+    max_power_w: float | None = Field(None, gt=0)
+    step_w: float = Field(1, ge=1, le=1000)
+    charge: Steps = ()
+    discharge: Steps = ()
+    hold: Steps = ()
+    block_discharge: Steps = ()
+    block_charge: Steps = ()
+    window: Steps = ()
+    limit_discharge: Steps = ()
+    release: Steps
+
+    @property
+    def commands(self) -> dict[str, tuple[Step, ...]]:
+        names = (*_MODES, "window", "limit_discharge")
+        return {name: steps for name in names if (steps := getattr(self, name))}
+
+    @property
+    def sequences(self) -> dict[str, tuple[Step, ...]]:
+        return self.commands | {"release": self.release}
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for steps in self.sequences.values() for step in steps]
+
+    @model_validator(mode="after")
+    def _safe(self) -> Self:
+        lists = _LISTS[self.takes]
+        if not self.commands or (self.takes == "setpoint" and not self.charge):
+            raise BadKeyError(lists[0], "is missing; add its steps")
+        if self.watchdog == "fixed" and self.watchdog_s is None:
+            raise BadKeyError("watchdog_s", "is missing; give the device's timeout")
+        if not self.release and self.watchdog != "fixed":
+            raise BadKeyError("release", "may be empty only where a fixed watchdog ends a command")
+        if any(step.writes(*POWERS, "timeout_s") or step.keep_alive for step in self.release):
+            raise BadKeyError("release", "may only write numbers and `saved`, once")
+        for name, steps in self.commands.items():
+            if name not in lists:
+                raise BadKeyError(name, f"is not for `takes: {self.takes}`; use {', '.join(lists)}")
+            if name in ("charge", "discharge") or self.hold_expires:
+                self._check_watchdog(name, steps)
+        return self
+
+    def _check_watchdog(self, name: str, steps: tuple[Step, ...]) -> None:
+        is_fed = self.fed_by_reads or any(step.keep_alive for step in steps)
+        if self.watchdog != "none" and not is_fed:
+            raise BadKeyError(name, "must mark the write that feeds the watchdog as keep_alive")
+        in_time = steps[:-1] if steps[-1].point and not steps[-1].request else steps
+        arms = any(step.writes("timeout_s") and step.is_sure for step in in_time)
+        if self.watchdog == "written" and not arms:
+            raise BadKeyError(name, "must write timeout_s before the command itself")
+
+
+class Check(Section):
+    """A test of the device's firmware or settings, made on connecting."""
+
+    only_if: Condition = Field(default_factory=dict)
+    unless: Condition = Field(default_factory=dict)
+    otherwise: str
+    blocks_control: bool = True

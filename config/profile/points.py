@@ -1,0 +1,136 @@
+"""A device's values, and the measurements that are made of them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..base import BadKeyError, Section, plain_key
+from ..inverter import UnitId, as_list
+from .link import Name, WordOrder
+
+Address = Annotated[int, Field(ge=0, le=0xFFFF)]
+Kind = Literal["u16", "s16", "u32", "s32", "f32"]
+JsonKind = Literal["number", "text", "switch"]
+Unit = Literal["W", "Wh", "%", "s", "A", "V"]
+
+
+def whole_number_range(kind: str) -> tuple[int, int]:
+    bits = int(kind[1:])
+    return (0, 2**bits - 1) if kind[0] == "u" else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+
+
+class Range(Section):
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+Choices = Annotated[tuple[bool | float | str | Range, ...], BeforeValidator(as_list)]
+Condition = Annotated[dict[Name, Choices], Field(max_length=8)]
+"""It holds if every point that it names matches one of its choices."""
+
+
+class RtuFrame(Section):
+    """A register that is written by a Modbus frame inside an HTTP request."""
+
+    unit_id: UnitId
+    address: Address
+
+
+class PointSpec(Section):
+    """One value in the device."""
+
+    type: Kind | JsonKind = "number"
+    scale: float = 1.0
+    offset: float = 0.0
+    missing: Annotated[tuple[int, ...], BeforeValidator(as_list)] | None = None
+    missing_if: Condition = Field(default_factory=dict)
+    negative_if: Name | None = None
+    optional: bool = False
+    every_s: float = Field(0, ge=0, le=86_400)
+    flash: bool = True
+    write_only: bool = False
+    save: bool | Literal["if-possible"] = False
+    if_lost: Name | None = None
+    # Modbus
+    address: Address | None = None
+    read_at: Address | None = None
+    scale_factor_at: Address | None = None
+    unit_id: UnitId | None = None
+    read_function: Literal[3, 4] | None = None
+    word_order: WordOrder | None = None
+    mask: int | None = Field(None, ge=1, le=0xFFFF_FFFF)
+    # HTTP and Home Assistant
+    states: dict[str, float] = Field(default_factory=dict, max_length=64)
+    write: Name | None = None
+    # HTTP
+    read: Name | None = None
+    path: str | None = None
+    rtu_frame: RtuFrame | None = None
+    # Home Assistant
+    entity: str | None = None
+    attribute: str | None = None
+    unit: Unit | None = None
+    max_age_s: float | None = Field(None, ge=5, le=86_400)
+
+    @property
+    def is_register(self) -> bool:
+        return self.type[1:].isdigit()
+
+    @property
+    def others(self) -> list[str]:
+        """The points that it cannot be read without."""
+        return [*self.missing_if, *filter(None, [self.negative_if])]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not 1e-9 <= abs(self.scale) <= 1e9:
+            raise BadKeyError("scale", "must be the worth of one count, such as 0.1 or 10")
+        if self.write_only and (self.save or self.mask or self.read_at is not None):
+            raise BadKeyError("write_only", "cannot go with save, mask or read_at, which read it")
+        if self.optional and self.mask:
+            raise BadKeyError("optional", "cannot go with mask, which must read the other bits")
+        if self.if_lost and not self.save:
+            raise BadKeyError("if_lost", "needs `save: true`")
+        if self.states and self.type != "text":
+            raise BadKeyError("states", "needs `type: text`")
+        if self.address is not None:
+            self._check_register(self.address)
+        return self
+
+    def _check_register(self, address: int) -> None:
+        if not self.is_register:
+            raise BadKeyError("type", "must be u16, s16, u32, s32 or f32")
+        if 0xFFFF in (address, self.read_at) and self.type[1:] == "32":
+            raise BadKeyError("address", "leaves no room for the second register")
+        read_at = address if self.read_at is None else self.read_at
+        if self.scale_factor_at is not None and abs(self.scale_factor_at - read_at) > 120:
+            raise BadKeyError("scale_factor_at", "must be within 120 registers of the value")
+        if self.mask and (self.type[0] != "u" or self.mask > whole_number_range(self.type)[1]):
+            raise BadKeyError("mask", "must fit a point of type u16 or u32")
+
+
+Terms = Annotated[tuple[str, ...], BeforeValidator(as_list), Field(max_length=32)]
+
+
+def term_parts(term: str) -> tuple[int, str]:
+    """The sign and the point of a term such as `-export`."""
+    return -1 if term.startswith("-") else 1, plain_key(term.lstrip("+- "))
+
+
+class ReadSpec(Section):
+    """Each measurement as a sum of points, in our signs. A leading minus subtracts."""
+
+    soc_percent: Terms = ()
+    each_soc_percent: Terms = ()  # of several batteries, weighted by the terms of capacity_wh
+    battery_w: Terms = ()
+    grid_w: Terms = ()
+    pv_w: Terms = ()
+    max_charge_w: Terms = ()
+    max_discharge_w: Terms = ()
+    capacity_wh: Terms = ()
+    reserve_soc_percent: Terms = ()
+    off_grid: Terms = ()
+
+    @property
+    def has_soc(self) -> bool:
+        return bool(self.soc_percent or self.each_soc_percent)
