@@ -21,7 +21,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from .bus import Handler, Message
 
 KEEPALIVE_S = 15
-_LOGIN_S = 14.0
+LOGIN_S = 14.0  # paho gives up after one keepalive
 _MAX_PACKET_BYTES = 32_000_000  # an MQTT 5 broker keeps larger ones to itself
 _LOGIN = 0  # in place of a packet's number, which starts at 1
 
@@ -84,7 +84,7 @@ class Connection:
         )
         client.on_message = lambda _, __, m: handler(Message(m.topic, bytes(m.payload), m.retain))
 
-    async def open(self) -> None:
+    async def open(self, timeout_s: float) -> None:
         """Leaves no socket behind if it fails."""
         # A thread of its own: looking up and reaching a host that is down takes seconds.
         thread = ThreadPoolExecutor(1, "connecting")
@@ -96,23 +96,23 @@ class Connection:
             reaching.add_done_callback(self._abandon)  # only once its thread has let go
             raise
         try:
-            await self._log_in()
+            await self._log_in(timeout_s)
         except BaseException:
             self.close()
             raise
 
-    async def _log_in(self) -> None:
+    async def _log_in(self, timeout_s: float) -> None:
         self._socket = self._client.socket()
         if self._socket is not None:
             self._client.on_socket_close = lambda *_: self._detach()
             self._client.on_disconnect = lambda _, __, flags, code, ___: self._note(flags, code)
             self._loop.add_reader(self._socket.fileno(), self._read)
         try:
-            code = await self._wait(_LOGIN, _LOGIN_S)
+            code = await self._wait(_LOGIN, timeout_s)
         except ConnectionError:
             raise LoginError("it hung up on the login") from None
         except TimeoutError:
-            raise LoginError(f"it left the login unanswered for {_LOGIN_S:g} s") from None
+            raise LoginError(f"it left the login unanswered for {timeout_s:g} s") from None
         if code.is_failure:
             raise LoginError(str(code), code)
 
@@ -131,7 +131,7 @@ class Connection:
             (topic, SubscribeOptions(retainAsPublished=flag) if self.mqtt_5 else 0)
             for topic, flag in as_published.items()
         ]
-        codes = await self._wait(self._client.subscribe(asked)[1] or -1, _LOGIN_S)
+        codes = await self._wait(self._client.subscribe(asked)[1] or -1, LOGIN_S)
         return {topic for topic, code in zip(as_published, codes, strict=False) if code.is_failure}
 
     async def publish(

@@ -13,13 +13,14 @@ from pathlib import Path
 
 from ...config.mqtt import MqttSettings
 from .bus import Handler, Job, Message, RefusedError
-from .connection import Connection, Login, LoginError
+from .connection import LOGIN_S, Connection, Login, LoginError
 from .tls import tls_context
 
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 8.0
+_QUICK_LOGIN_S = 2.0
 _ANSWER_S = 5.0
 _FAREWELL_S = 1.0
 _CORRECT_EVERY_S = 1.0
@@ -67,6 +68,7 @@ class MqttLink:
         self._unreadable: set[str] = set()
         self._unwritable: set[str] = set()
         self._crashes: set[tuple[str, type]] = set()
+        self._mqtt_5_login_s = _QUICK_LOGIN_S
         self._tried = asyncio.Event()
         self._added = asyncio.Event()
         self._is_said_gone = asyncio.Event()
@@ -142,17 +144,26 @@ class MqttLink:
             retry_s = _FIRST_RETRY_S if was_connected else min(2 * retry_s, _LONGEST_RETRY_S)
             await asyncio.sleep(retry_s)
 
-    async def _connect(self, *, mqtt_5: bool = True) -> Connection:
-        connection = Connection(self._login, self._dispatch, mqtt_5=mqtt_5)
+    async def _connect(self) -> Connection:
+        """Older brokers turn MQTT 5 down in many ways, and silence looks like a slow login."""
+        connection = Connection(self._login, self._dispatch, mqtt_5=True)
         try:
-            await connection.open()
+            await connection.open(self._mqtt_5_login_s)
         except LoginError as error:
-            if not mqtt_5 or _is_bad_login(error):
+            if _is_bad_login(error):
                 raise
             self._problem = self._explain(error)
-            # Older brokers turn MQTT 5 down in many ways, silence among them.
-            return await self._connect(mqtt_5=False)
-        return connection
+        else:
+            self._mqtt_5_login_s = LOGIN_S
+            return connection
+        now_s = asyncio.get_running_loop().time
+        connection, started_s = Connection(self._login, self._dispatch, mqtt_5=False), now_s()
+        await connection.open(LOGIN_S)
+        if self._mqtt_5_login_s == LOGIN_S or now_s() - started_s < _QUICK_LOGIN_S / 2:
+            return connection
+        connection.close(politely=True)  # it is slow, so MQTT 5 only needed more time
+        self._mqtt_5_login_s = LOGIN_S
+        return await self._connect()
 
     async def _serve(self, connection: Connection) -> None:
         self._unreadable, self._unwritable = set(), set()

@@ -126,16 +126,17 @@ async def test_connecting_needs_none_of_the_shared_threads(broker):
 
 
 async def slow_broker(login_s):
-    """Lets a client in after a while. Returns its port and the connections that are open."""
+    """Answers a login after a time that depends on its version. Also gives the open connections."""
     open_now = set()
 
     async def serve(reader, writer):
         open_now.add(writer)
-        await reader.read(1000)
-        reply = asyncio.get_running_loop().call_later(login_s, writer.write, b"\x20\3\0\0\0")
+        is_5 = b"MQTT\5" in await reader.read(1000)
+        welcome = bytes([0x20, 2 + is_5, 0, 0]) + bytes(is_5)
+        reply = asyncio.get_running_loop().call_later(login_s[is_5], writer.write, welcome)
         while packet := await reader.read(1000):
             if packet[0] == 0x82:
-                writer.write(b"\x90\4" + packet[2:4] + b"\0\0")
+                writer.write(bytes([0x90, 3 + is_5]) + packet[2:4] + bytes(1 + is_5))
         reply.cancel()
         open_now.discard(writer)
         writer.close()
@@ -143,17 +144,21 @@ async def slow_broker(login_s):
     return await asyncio.start_server(serve, "127.0.0.1"), open_now
 
 
-@pytest.mark.parametrize("login_s", [8, 1000])
+@pytest.mark.parametrize(
+    ("login_s", "within_s", "is_mqtt_5"),
+    [((8, 8), 20, True), ((0, 1000), 3, False), ((5, 1000), 30, False), ((1000, 1000), 20, None)],
+)
 @in_virtual_time
-async def test_a_slow_login_succeeds_and_an_unanswered_one_leaves_no_socket(login_s):
+async def test_a_slow_login_succeeds_and_leaves_no_socket_behind(login_s, within_s, is_mqtt_5):
     server, open_now = await slow_broker(login_s)
     async with server:
         async with running(server.sockets[0].getsockname()[1], patience_s=200) as link:
-            if login_s == 8:
-                assert link.connected
-            else:
+            assert asyncio.get_running_loop().time() < within_s
+            if is_mqtt_5 is None:
                 await asyncio.sleep(100)
                 assert "unanswered" in link.fault()
+            else:
+                assert (link.connected, link.tells_refusals) == (True, is_mqtt_5)
             assert len(open_now) <= 1
         await until(lambda: not open_now)
 
