@@ -50,7 +50,7 @@ class ProfileDriver:
 
     async def survey(self, poll: Poll, notes: list[str]) -> None:
         """Run the profile's checks, and fill in what the device says of itself."""
-        failed = [check for check in self._profile.checks if not await self._passes(check, poll)]
+        failed = await self._failed_checks(poll)
         self._failed = [check for check in failed if check.blocks_control and self._control]
         if self._failed:
             self._control = None
@@ -110,6 +110,9 @@ class ProfileDriver:
             writes = self._steps.writes(stop, amounts, values, saved)
         amounts = self._amounts(control, steps, power_w, command, valid_s, values)
         writes += self._steps.writes(steps, amounts, values, saved)
+        if control.watchdog == "menu" and self.capabilities.watchdog_s is None:
+            # With no timeout to feed, a repeat could only wear flash.
+            writes = [replace(write, keep_alive=False) for write in writes]
         return self._side_effects(control, values) + writes
 
     def release(self, values: Values, saved: Saved) -> list[Write]:
@@ -118,9 +121,18 @@ class ProfileDriver:
         self._need_conditions(steps, values)
         return self._steps.writes(steps, self._soc_range, values, saved)
 
-    async def _passes(self, check: Check, poll: Poll) -> bool:
-        values = await poll.read(self._measurements.named(*check.only_if, *check.unless))
-        return self._measurements.passes(check.only_if, check.unless, values)
+    async def _failed_checks(self, poll: Poll) -> list[Check]:
+        measured, checks = self._measurements, self._profile.checks
+        if not checks:
+            return []
+        points = measured.named(*(name for c in checks for name in (*c.only_if, *c.unless)))
+        # With the SoC, which tells firmware that ignores these points from a device that is off.
+        soc = measured.needed_for("soc_percent", "each_soc_percent")
+        try:
+            values = await poll.read((*points, *soc))
+        except RefusedError:
+            values = await poll.read(points)
+        return [c for c in checks if not measured.passes(c.only_if, c.unless, values)]
 
     def _list_points(self, guards: tuple[Point, ...]) -> None:
         profile, measured = self._profile, self._measurements

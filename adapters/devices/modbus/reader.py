@@ -52,6 +52,7 @@ class Reader:
         if (blocks := self._plans.get(points)) is None:
             blocks = self._plans[points] = self._plan(points, self._spans_groups)
         values = Values()
+        silent: list[tuple[_Block, SilentError]] = []
         index = 0
         while index < len(blocks):
             try:
@@ -64,11 +65,15 @@ class Reader:
                     continue
                 if not blocks[index].points[0].optional:
                     raise
-            except SilentError:
-                if not (values and self._may_be_absent(blocks[index])):
+            except SilentError as error:
+                if not self._may_be_absent(blocks[index]):
                     raise
-                self._silences.update(point.name for point in blocks[index].points)
+                silent.append((blocks[index], error))
             index += 1
+        for block, silence in silent:
+            if not values:  # so it is the device that is absent
+                raise silence
+            self._silences.update(point.name for point in block.points)
         return values
 
     async def first_read(self, points: tuple[Register, ...]) -> Values:

@@ -58,6 +58,7 @@ variants:
       valid_s: {write_only: true}
     control:
       watchdog: menu
+      watchdog_s: 60
       charge: &run
         - request: command
           values: {setpoint: discharge_power, valid_s: timeout_s}

@@ -6,6 +6,7 @@ import pytest
 
 from tests.adapters.devices.harness import CHARGE, DISCHARGE, HOLD, NO_CHARGE, NO_DISCHARGE, writes
 from tests.adapters.devices.mocks import Registers, high
+from tests.adapters.devices.server import SILENCE
 from thetawatt.config.errors import InputError
 from thetawatt.controller.model.device import Command, Control, DeviceError
 
@@ -201,6 +202,14 @@ async def test_the_wrong_firmware_is_only_read(bench, acme, holding):
     with pytest.raises(DeviceError, match="now offers control"):
         await device.read()
     assert (await device.open()).control is Control.SETPOINT
+
+
+async def test_firmware_that_meets_a_check_with_silence_is_still_read(bench, acme, tmp_path):
+    await acme(PERCENT, PERCENT_CONTROL, **RATED)
+    bench.server.rules.append(lambda frame: frame.address == 30 and SILENCE)
+    device = await bench.open(str(tmp_path / "acme.yaml"), timeout_s=0.4, **RATED)
+    assert bench.capabilities.control is Control.NONE
+    assert (await device.read()).soc_percent == 55
 
 
 async def test_a_keep_alive_that_toggles(bench, acme):

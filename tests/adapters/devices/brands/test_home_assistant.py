@@ -47,6 +47,7 @@ class TestSetpoint(Battery):
     capabilities = {"has_watchdog": False, "rated_capacity_kwh": 9.6}
     exchanges = [
         (CHARGE, [power(-2), turn("on")]),
+        (KEEP_ALIVE, []),
         (DISCHARGE, [power(1.5)]),
         (RELEASE, [turn("off")]),
     ]
