@@ -1,5 +1,6 @@
 """One column of a user's table as intervals in our units."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from ...config.errors import InputError
@@ -37,7 +38,7 @@ def read_column(
     times: Times,
     usual_unit: str = "",
     *,
-    beside_counter: bool = False,
+    beside_counter: Callable[[], bool] = bool,
 ) -> tuple[Intervals, Unit]:
     """`usual_unit` holds where neither the file nor the user names one."""
     numbers = parse_numbers(table, name)

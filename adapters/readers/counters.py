@@ -1,5 +1,7 @@
 """Energy counters as mean power between their readings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...controller.model.series import Floats
@@ -13,7 +15,7 @@ from .table import Table
 _RESET_BELOW = 0.9
 _MOST_AFTER_RESET_KW = 1000.0
 _LONGEST_GLITCH = 3  # readings
-_LEAST_LEAP_KW = 15.0
+_LEAST_LEAP_KW = 5.0
 
 
 def counter_power(table: Table, name: str, stamps_s: Floats, readings_kwh: Floats) -> Intervals:
@@ -70,7 +72,12 @@ def _glitches(at_s: Floats, kwh: Floats) -> list[int]:
         rates_kw, [i + by for i in falls for by in (-1, 1) if 0 <= i + by < last] + [-1]
     )
     leap_kw = max(10 * calm.max(initial=0), _LEAST_LEAP_KW)
-    found = [last] if last > 3 and rates_kw[-1] > leap_kw and rates_kw[-2] >= 0 else []
+    # No fall confirms the last reading's leap, so it must be beyond a car's charging too.
+    found = (
+        [last]
+        if last > 3 and rates_kw[-1] > max(leap_kw, 3 * _LEAST_LEAP_KW) and rates_kw[-2] >= 0
+        else []
+    )
     for top in falls:
         after = kwh[top + 1]
         starts = range(top - 1, max(top - 1 - _LONGEST_GLITCH, -1), -1)
@@ -87,7 +94,7 @@ def _glitches(at_s: Floats, kwh: Floats) -> list[int]:
 
 
 def is_counter(
-    table: Table, name: str, times: Times, values: Floats, beside_counter: bool = False
+    table: Table, name: str, times: Times, values: Floats, beside_counter: Callable[[], bool] = bool
 ) -> bool:
     """Whether a column in kWh holds meter readings, rather than each step's energy."""
     source = table.source
@@ -99,7 +106,7 @@ def is_counter(
         return says(name, "counter")
     at_s, rows = np.unique(np.where(np.isnan(values), np.nan, times.stamps_s), return_index=True)
     at_s, kwh = at_s[~np.isnan(at_s)], values[rows[~np.isnan(at_s)]]
-    if beside_counter and (np.diff(kwh) >= 0).all():
+    if (np.diff(kwh) >= 0).all() and beside_counter():
         return True
     if (np.diff(kwh) < 0).sum() * 5 <= len(kwh):
         kwh = np.delete(kwh, _glitches(at_s, kwh))

@@ -8,12 +8,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, pairwise
 
+import numpy as np
+
 from ...config.errors import InputError
 from .headers import name_words, speaks_of_time, time_role, words
 from .layouts import day_columns, from_day_rows, from_times_across, times_across
 from .meanings import meaning
 from .meters.nem12 import is_nem12, nem12_table
 from .numbers import is_number
+from .packed_rows import BLOCK_ROWS, JOINT, Block, PackedRows, packed
 from .source import Source, quoted
 from .spellings import header_order, looks_like_stamp
 from .table import Row, Table, check_size
@@ -35,6 +38,7 @@ _MOST_DETAIL_ROWS = 3
 
 def parse_csv(source: Source, text: str) -> Table:
     """The table, without titles, comments, empty rows, repeated headers and totals."""
+    text = text.replace(JOINT, " ")
     if _is_quoted_whole(text):
         text = "\n".join(line[1:-1].replace('""', '"') for line in text.split("\n"))
     separator = max(_SEPARATORS, key=lambda mark: _score(source, text[:100_000], mark))
@@ -50,23 +54,15 @@ def parse_csv(source: Source, text: str) -> Table:
     header_line, names, first = _find_header(source, head)
     title = _title([row for row in head[:first] if row[0] != header_line])
     header = next((cells for line, cells in head if line == header_line), None)
-    rows = [
+    rows = (
         row
         for row in chain(head[first:], reader)
         if row[1] != header and not row[1][0].startswith(("# ", "```"))
-    ]
-    if rows and _is_units_row(rows[0][1]):
-        names = _with_units(names, rows.pop(0)[1])
-    while len(rows) > 1 and (_is_footer(rows[-1][1], rows[0][1]) or _ends_in_sums(rows)):
-        source.notes.append(f"left out line {rows.pop()[0]}, which has no time")
-    if not rows:
-        raise source.error("it has a header but no rows; export it again")
-    check_size(source, len(names), len(rows))
-    width = len(names)
-    body = [
-        cells if len(cells) == width else _fit(source, line, cells, width) for line, cells in rows
-    ]
-    lines = array("q", (line for line, _ in rows))
+    )
+    opening = list(islice(rows, 1))
+    if opening and _is_units_row(opening[0][1]):
+        names = _with_units(names, opening.pop()[1])
+    body, lines = _body(source, chain(opening, rows), len(names))
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     is_whole = text[-1] == "\n"
     return from_day_rows(
@@ -74,8 +70,36 @@ def parse_csv(source: Source, text: str) -> Table:
     )
 
 
+def _body(source: Source, rows: Iterator[Row], width: int) -> tuple[PackedRows, Sequence[int]]:
+    """The rows at one width, less any footers, and their lines."""
+    blocks: list[Block] = []
+    lines = array("q")
+
+    def store(part: Sequence[Row]) -> None:
+        lines.extend(line for line, _ in part)
+        check_size(source, width, len(lines))
+        blocks.append(
+            packed([c if len(c) == width else _fit(source, n, c, width) for n, c in part])
+        )
+
+    if not (last := list(islice(rows, BLOCK_ROWS))):
+        raise source.error("it has a header but no rows; export it again")
+    first = last[0][1]
+    while more := list(islice(rows, BLOCK_ROWS)):
+        last += more
+        if len(last) > 2 * BLOCK_ROWS:
+            store(last[:BLOCK_ROWS])
+            del last[:BLOCK_ROWS]
+    stored = PackedRows(blocks, np.arange(len(lines)))
+    while len(last) > 1 and (_is_footer(last[-1][1], first) or _ends_in_sums(stored, last, first)):
+        source.notes.append(f"left out line {last.pop()[0]}, which has no time")
+    for start in range(0, len(last), BLOCK_ROWS):
+        store(last[start : start + BLOCK_ROWS])
+    return PackedRows(blocks, np.arange(len(lines))), lines
+
+
 def _title(rows: Sequence[Row]) -> str:
-    return "\n".join(" ".join(cells)[:200] for _, cells in rows)
+    return "\n".join("\t".join(cells)[:200] for _, cells in rows)
 
 
 def _is_quoted_whole(text: str) -> bool:
@@ -85,20 +109,16 @@ def _is_quoted_whole(text: str) -> bool:
 
 
 def _rows(source: Source, text: str, separator: str) -> Iterator[Row]:
-    lines = (match[0] for match in _LINE.finditer(text))
+    lines = map(re.Match.group, _LINE.finditer(text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    # Cells repeat, and one copy of each halves the memory that a long file takes.
-    seen: dict[str, str] = {}
     line = 1
     try:
         for raw in reader:
-            cells = [cell.strip() for cell in raw]
+            cells = list(map(str.strip, raw))
             if any(cells):
                 if reader.line_num > line + 3:
                     raise csv.Error
-                if len(seen) > 100_000:
-                    seen.clear()
-                yield line, tuple(map(seen.setdefault, cells, cells))
+                yield line, cells
             line = reader.line_num + 1
     except csv.Error:
         cause = "a quote is never closed, or a cell is huge; mend that line"
@@ -208,14 +228,15 @@ def _is_footer(cells: Sequence[str], first_row: Sequence[str]) -> bool:
     return is_total or not (any(map(_is_value, cells)) or _NUMBER_START.match(cells[0]))
 
 
-def _ends_in_sums(rows: list[Row]) -> bool:
+def _ends_in_sums(stored: PackedRows, rows: list[Row], first_row: Sequence[str]) -> bool:
     """Whether the last row has no time, and adds up a column, as a spreadsheet's AutoSum does."""
-    pairs = zip(rows[-1][1], rows[0][1], strict=False)
+    pairs = zip(rows[-1][1], first_row, strict=False)
     if len(rows) < 4 or any(cell and looks_like_stamp(first) for cell, first in pairs):
         return False
     for index in range(len(rows[-1][1])):
         with suppress(ValueError, IndexError):
-            *parts, last = (float(cells[index].replace(",", ".")) for _, cells in rows)
+            column = chain(stored.column(index), (cells[index] for _, cells in rows))
+            *parts, last = (float(cell.replace(",", ".")) for cell in column)
             if last > max(parts) and math.isclose(last, sum(parts), rel_tol=1e-3):
                 return True
     return False

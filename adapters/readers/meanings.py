@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from .headers import BRACKETS, name_words, tagged, words
+from .headers import BRACKETS, name_words, says, tagged, words
 from .units import parse_unit, split_name
 
 NAMED_FLOWS = "import", "export", "grid", "load", "pv"  # those that a user may assign
@@ -62,7 +62,7 @@ def path(name: str) -> list[Meaning]:
     source, to, sink = " ".join(name_words(name)).partition(" to ")
     ends = _of_words(source.split()), _of_words(sink.split())
     flows = _SOURCES.get(ends[0].flow or ""), _SINKS.get(ends[1].flow or "")
-    if not (to and all(flows)) or ends[0].unknown or meaning(name).flow == "other":
+    if not (to and all(flows)) or ends[0].unknown or says(name, "other"):
         return []
     return [Meaning(flow, (source, sink)) for flow in flows]
 

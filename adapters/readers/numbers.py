@@ -23,7 +23,7 @@ _CELL = re.compile(
 )
 # 1.234 and 1,234 are a thousand and more in some countries, and one and a bit in others.
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_SIGNED_EITHER = re.compile(rf"[-+]?{_EITHER.pattern}|[^.]*")
+_SIGNED_EITHER = re.compile(rf"[-+]?{_EITHER.pattern}")
 _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
@@ -57,11 +57,18 @@ def parse_numbers(table: Table, name: str) -> Numbers:
 
 
 def _plain(cells: list[Any]) -> Floats | None:
-    """The quick way, for JSON numbers and for text that is sure to have decimal points."""
+    """The quick way, for JSON numbers and for text whose decimal mark is sure."""
     kinds = set(map(type, cells))
     if kinds == {str}:
-        if "_" in "".join(cells) or all(map(_SIGNED_EITHER.fullmatch, cells)):
+        text = "\0".join(cells)
+        mark = "." if "." in text else ","
+        unsure = (_SIGNED_EITHER.fullmatch(cell) for cell in cells if mark in cell)
+        # 1,234,567 fails below, once its commas are points.
+        if "_" in text or text.count("\0") >= len(cells) or (mark in text and all(unsure)):
             return None
+        if mark == ",":
+            cells = text.replace(",", ".").split("\0")
+        cells = [cell or "nan" for cell in cells]
     elif not kinds <= {int, float, type(None)}:
         return None
     try:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from array import array
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any, Literal
@@ -72,7 +73,7 @@ _STAMP = re.compile(
 _NUMERIC = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,14}(?:\.\d+)?")
 _COMPACT = re.compile(r"20\d{10}(?:\d\d)?")
 _RANGE = re.compile(r"(.*\d[:.]\d\d.*?)(?: [-–] | to | bis |–|(?<=Z)/|(?<=[-+]\d\d:\d\d)/)(.+)")
-_AT_CLOCK = re.compile(r"(.{6,40}?[ T])(\d{1,2}:\d\d.{0,50})")
+_AT_CLOCK = re.compile(r"(.{6,40}?[ T])(\d{1,2}:\d\d)(?::([0-5]\d\.\d+)(?=[Z+-]))?(.{0,50})")
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 _LONGEST = 100
 
@@ -133,18 +134,20 @@ def parse_stamps(
     # Rows share their dates and their times of day, so each of those is read once.
     dates: dict[str, int] = {}
     clocks: dict[str, int] = {}
-    date_rows, clock_rows = [], []
+    date_rows, clock_rows, seconds = array("q"), array("q"), array("d")
     for text in map(str, cells):
         match = _AT_CLOCK.fullmatch(text)
-        date_rows.append(dates.setdefault(match[1] + "00:00" if match else text, len(dates)))
-        clock_rows.append(clocks.setdefault(match[2] if match else "00:00", len(clocks)))
+        date, clock, second, rest = match.groups() if match else (text, "", None, "00:00")
+        date_rows.append(dates.setdefault(date + "00:00" if match else date, len(dates)))
+        clock_rows.append(clocks.setdefault(clock + rest, len(clocks)))
+        seconds.append(float(second) if second else 0.0)
     clock_s, offset_s = _seconds((f"1970-01-01 {clock}" for clock in clocks), "year-first")[
         :, clock_rows
     ]
     shown_s = {}
     for order in orders:
         date_s, date_offset_s = _seconds(dates, order)[:, date_rows]
-        shown_s[order], offset_s = date_s + clock_s, np.fmax(offset_s, date_offset_s)
+        shown_s[order], offset_s = date_s + clock_s + seconds, np.fmax(offset_s, date_offset_s)
     return shown_s, offset_s
 
 

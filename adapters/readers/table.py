@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...config.errors import InputError
+from .packed_rows import PackedRows
 from .source import Source, listed, quoted
 
 MAX_COLUMNS = 500
@@ -53,8 +55,12 @@ class Table:
             raise self.header_error(f"no {quoted(name)}, only {listed(self.names)}; check the file")
         if self.names.count(name) > 1:
             raise self.header_error(f"two columns are called {quoted(name)}; rename one")
-        index = self.names.index(name)
-        return [row[index] for row in self.rows]
+        return self.column(self.names.index(name))
+
+    def column(self, place: int) -> list[Any]:
+        if isinstance(self.rows, PackedRows):
+            return self.rows.column(place)
+        return [row[place] for row in self.rows]
 
     def one_value(self, name: str) -> str:
         """What every row says in a column such as the unit; empty if there is no such column."""
@@ -66,7 +72,12 @@ class Table:
 
     def take(self, indices: Iterable[int]) -> Table:
         kept = list(indices)
-        rows, numbers = [self.rows[i] for i in kept], [self.row_numbers[i] for i in kept]
+        rows: Sequence[Sequence[Any]]
+        if isinstance(self.rows, PackedRows):
+            rows = self.rows.take(kept)
+        else:
+            rows = [self.rows[index] for index in kept]
+        numbers = array("q", map(self.row_numbers.__getitem__, kept))
         return replace(self, rows=rows, row_numbers=numbers, labels=())
 
     def picked(self, key: str, name: str, *defaults: str) -> Table:

@@ -177,10 +177,11 @@ class TimeColumns:
             texts = [str(cell) for cell in table.cells(self.clock)]
             spelt = {text: _first_clock(text) for text in set(texts)}
             dates, clocks = self._dates(table), [spelt[text] for text in texts]
-            for row in range(1, len(dates)):
-                # Some days run on to 00:00 under their own date.
-                if clocks[row].startswith(("0:00", "00:00")) and dates[row] == dates[row - 1]:
-                    clocks[row] = "24:00" if clocks[row - 1].startswith("23:") else clocks[row]
+            zeros = [row for row, clock in enumerate(clocks) if clock.startswith(("0:00", "00:00"))]
+            if all(n and dates[n - 1] == dates[n] and clocks[n - 1][:3] == "23:" for n in zeros):
+                # Each day runs on to 00:00 under its own date.
+                for row in zeros:
+                    clocks[row] = "24:00"
             return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)], None
         cells = table.cells(self.stamp)
         if (first_end := split_range(cells[0])[1]) is not None:

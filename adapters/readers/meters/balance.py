@@ -176,7 +176,7 @@ def _by_day(flows: Flows, flow: str) -> Series:
     """Inverters sleep at night, so a gap between two faint readings is zero."""
     series = _upward(flows, flow)
     start_s, end_s = series.start_s, series.end_s
-    faint = series.values <= 0.1 * series.values.max()
+    faint = series.values <= 0.25 * series.values.max()
     gaps_s = start_s[1:] - end_s[:-1]
     nights = (gaps_s > LONGEST_BRIDGED_S) & (gaps_s <= _LONGEST_NIGHT_S) & faint[1:] & faint[:-1]
     from_s, to_s = end_s[:-1][nights], start_s[1:][nights]

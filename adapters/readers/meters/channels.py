@@ -1,7 +1,7 @@
 """The series in a table: one for each column of values, and for each register in its rows."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -42,8 +42,8 @@ class Channel:
     filled: float
     """The share of the table's rows in which it has a value."""
     is_counter: Callable[[], bool]
-    read: Callable[[bool], Intervals]
-    """Is told whether a counter stands beside it."""
+    read: Callable[[Callable[[], bool]], Intervals]
+    """May ask whether a counter stands beside it."""
 
 
 def channels_of(table: Table) -> tuple[list[Channel], Callable[[], Times]]:
@@ -56,13 +56,16 @@ def channels_of(table: Table) -> tuple[list[Channel], Callable[[], Times]]:
     places = [place for place, name in enumerate(table.names) if name in others]
     if not places:
         raise table.header_error("it has times but no values; add a column of them")
-    units = [place for place in places if _holds_units(table.names[place], _column(sample, place))]
-    values = [place for place in places if _holds_values(_column(sample, place))]
+    units = [place for place in places if _holds_units(table.names[place], sample.column(place))]
+    values = [place for place in places if _holds_values(sample.column(place))]
     labelled = _label_columns(table, [p for p in places if p not in values + units])
     groups: dict[tuple[str, ...], list[int] | None] = {(): None}
     if keys := labelled + units * (len(units) == 1 and bool(labelled)):
-        rows = [tuple(str(row[place]) for place in keys) for row in table.rows]
-        table, groups = replace(table, labels=rows), _grouped(rows)
+        groups = _grouped(zip(*(map(str, table.column(place)) for place in keys), strict=True))
+        labels = np.zeros(len(table), np.intp)
+        for number, group in enumerate(groups.values()):
+            labels[group or []] = number
+        table = replace(table, labels=labels.tolist())
     times = cache(partial(columns.read, table))
     channels = []
     for key, group in groups.items():
@@ -79,14 +82,10 @@ def channels_of(table: Table) -> tuple[list[Channel], Callable[[], Times]]:
     return _with_paths(channels), times
 
 
-def _column(table: Table, place: int) -> list[object]:
-    return [row[place] for row in table.rows]
-
-
 def _holds_values(cells: list[object]) -> bool:
     filled = {str(cell) for cell in cells if not is_missing(str(cell))}
     is_id = len(filled) < 5 and all(map(_ID.fullmatch, filled))
-    return not is_id and any(map(is_number, filled))
+    return not is_id and any(is_number(cell) and not cell[:1].isalpha() for cell in filled)
 
 
 def _holds_units(name: str, cells: list[object]) -> bool:
@@ -97,7 +96,7 @@ def _holds_units(name: str, cells: list[object]) -> bool:
 
 def _label_columns(table: Table, places: list[int]) -> list[int]:
     """The column that says which flow a row is of, and then any that name its register."""
-    found = {place: {str(cell) for cell in _column(table, place)} for place in places}
+    found = {place: set(map(str, table.column(place))) for place in places}
     meanings = {p: list(map(meaning, t)) for p, t in found.items() if len(t) <= _MOST_LABELS}
 
     def flows(place: int) -> tuple[bool, int]:
@@ -114,7 +113,7 @@ def _label_columns(table: Table, places: list[int]) -> list[int]:
     return main + registers
 
 
-def _grouped(keys: list[tuple[str, ...]]) -> dict[tuple[str, ...], list[int] | None]:
+def _grouped(keys: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], list[int] | None]:
     groups: dict[tuple[str, ...], list[int]] = {}
     for row, key in enumerate(keys):
         groups.setdefault(key, []).append(row)
@@ -172,18 +171,19 @@ def _channel(
     # Columns that share a name are told apart by their place.
     if table.names.count(table.names[place]) > 1:
         label += f", column {place + 1}"
-    names = [name if index == place else "" for index in range(len(table.names))]
+    names = [other * (other != name) for other in table.names]
+    names[place] = name
     named = replace(table, names=names)
     is_our_output = name.casefold() == "value" and "end" in map(time_role, table.names)
     usual = "kW" if is_our_output and table.format == PLAIN else ""
 
-    def read(beside_counter: bool) -> Intervals:
+    def read(beside_counter: Callable[[], bool]) -> Intervals:
         if origin:
             source.notes.append(f"took the unit {quoted(unit)} {origin}")
         kind = source.request.kind
         return read_column(named, name, kind, times(), usual, beside_counter=beside_counter)[0]
 
-    cells = _column(table.take(range(min(len(table), _SAMPLE_ROWS))), place)
+    cells = table.take(range(min(len(table), _SAMPLE_ROWS))).column(place)
     filled = sum(not is_missing(str(cell)) for cell in cells) / len(cells)
     stated = parse_unit(split_name(name)[1], for_price=False)
     is_counter = cache(lambda: holds_counter(named, name, times()))
@@ -198,7 +198,7 @@ def _unit_beside(table: Table, label: str, unit_place: int | None) -> tuple[str,
     if len(in_name := _BARE_UNIT.findall(" ".join(name_words(label)))) == 1:
         return in_name[0], ""
     if unit_place is not None:
-        cells = map(str, _column(table, unit_place))
+        cells = dict.fromkeys(map(str, table.column(unit_place)))
         units = list({cell.casefold(): cell for cell in cells if not is_missing(cell)}.values())
         if len(units) > 1:
             return " and ".join(units), ""
@@ -229,7 +229,7 @@ def _entities(table: Table) -> Iterator[Channel]:
     for entity, rows in entity_tables(table).items():
         unit = parse_unit(words(entity)[-1] if words(entity) else "", for_price=False)
 
-        def read(_: bool, rows: Table = rows, unit: Unit | None = unit) -> Intervals:
+        def read(_: object, rows: Table = rows, unit: Unit | None = unit) -> Intervals:
             return read_entity(rows, unit)[0]
 
         yield Channel(table.source, entity, meaning(entity), unit, 1, bool, read)

@@ -134,13 +134,18 @@ class Flows:
             else:
                 groups[channel] = [channel]
         ranked = sorted(groups.values(), key=_rank)
-        equals = [group for group in ranked if _rank(group) == _rank(ranked[0])]
+        equals = [group for group in ranked if _rivals(group, ranked[0])]
         if len(equals) > 1:
-            is_asked = self.source.request.kind != "grid" or flow not in NAMED_FLOWS
-            key, labels = "column" if is_asked else flow, (c.label for g in equals for c in g)
+            key, labels = (
+                {"used": "load", "made": "pv"}.get(flow, flow),
+                [c.label for c in channels if any(c in g for g in equals)],
+            )
+            option = f"--select {key if self.source.request.kind == 'grid' else 'column'}=NAME"
+            if channels[0].meaning.flow is None and self.source.request.kind == "grid":
+                option = "--select import=NAME and export=NAME, or load=NAME and pv=NAME"
             raise channels[0].source.error(
-                f"several columns may be {_TITLES.get(flow, flow)}; choose with --select {key}=…, "
-                f"one of {listed(labels)}, or join those that add up with +"
+                f"{listed(labels)} could each be {_TITLES.get(flow, flow)}; rename the one that is"
+                + self.source.or_option(f"{option} (A+B adds two up)")
             )
         return ranked[0]
 
@@ -149,11 +154,11 @@ class Flows:
         self._taken += best
         first = best[0]
         if is_all and len(best) == 1 and flow not in ("import", "export"):
-            return first, first.read(False).series(trim_start=False)
+            return first, first.read(bool).series(trim_start=False)
         # A register that stands still shows no sign of being a counter.
-        beside = (c for c in self.channels if c.source is first.source and _is_alike(c, first))
-        is_counted = any(channel.is_counter() for channel in beside)
-        series = added([channel.read(is_counted).known() for channel in best])
+        beside = [c for c in self.channels if c.source is first.source and _is_alike(c, first)]
+        found = (channel.read(lambda: any(c.is_counter() for c in beside)) for channel in best)
+        series = added([each.known() for each in found])
         if not len(series):
             raise first.source.error(f"{quoted(first.label)} has no values; export it again")
         if flow in _NEVER_NEGATIVE and series.values.max() <= 0:
@@ -203,12 +208,19 @@ def _rank(group: list[Channel]) -> tuple[object, ...]:
     return (
         first.label not in KINDS,
         unit is None,
-        len(found.unknown),
+        bool(found.unknown),
         bool(found.marks),
         found.is_counter,
         unit is not None and unit.measures == "power",
         -round(sum(channel.filled for channel in group), 1),
     )
+
+
+def _rivals(group: list[Channel], best: list[Channel]) -> bool:
+    """Words that are not known may mean anything, so their rank settles nothing."""
+    is_unlike = group[0].meaning.unknown != best[0].meaning.unknown
+    ranks = slice(3 if is_unlike else None)
+    return _rank(group)[ranks] == _rank(best)[ranks]
 
 
 def _is_alike(channel: Channel, other: Channel) -> bool:
@@ -223,5 +235,7 @@ def _disagree(one: Series, other: Series) -> bool:
     """The last hour or so of an export may be unfinished, so that much may differ."""
     edges_s, (first, second) = aligned([one, other])
     hours = np.where(np.isnan(first + second), 0, np.diff(edges_s) / HOUR_S)
-    apart_kwh = abs(np.nansum((first - second) * hours))
-    return bool(hours.sum() > 2 and apart_kwh > 0.05 * np.nansum(np.abs(first) * hours))
+    apart_kwh, whole_kwh = np.nan_to_num((first - second) * hours), np.nansum(abs(first) * hours)
+    # The same energy in other steps differs row by row, but not in all.
+    differs = abs(apart_kwh.sum()) > 0.05 * whole_kwh or abs(apart_kwh).sum() > 0.5 * whole_kwh
+    return bool(hours.sum() > 2 and differs)
