@@ -186,7 +186,8 @@ def _named_above(above: list[Sequence[str]], header: Sequence[str]) -> list[str]
     first, *units = header
     stack = [cells for cells in above[-6:] if len(cells) == len(header) and cells[1]]
     is_form = not name_words(first) or header_order(first)
-    if not (stack and is_form and all(not name_words(u) or parse_unit(u, False) for u in units)):
+    has_units = sum(not name_words(u) or bool(parse_unit(u, False)) for u in units) > len(units) / 2
+    if not (stack and is_form and has_units):
         return list(header)
     names = max(stack[::-1], key=lambda cells: sum(bool(meaning(cell).flow) for cell in cells))
     return _with_units(names, header)

@@ -12,7 +12,7 @@ from .csv_text import parse_csv
 from .entsoe_xml import read_entsoe_xml
 from .mapped_json import read_mapped
 from .meters.balance import read_power
-from .meters.green_button import green_button_table, is_green_button
+from .meters.green_button import green_button_table, is_green_button, refuse_other_markup
 from .meters.solaredge import is_solaredge, solaredge_table
 from .payload import as_text, is_json, load_json, read_file
 from .plain_table import filtered, read_prices
@@ -81,6 +81,8 @@ def _parse(source: Source, data: str | bytes) -> Reading:
     elif is_green_button(text):
         name, found = _read_table(green_button_table(source, text))
     elif text.lstrip().startswith("<"):
+        if request.kind != "price" and "MarketDocument" not in text:
+            refuse_other_markup(source, text)
         _check_kind(source, name := "ENTSO-E", "price")
         found = read_entsoe_xml(source, text)
     elif is_json(text):

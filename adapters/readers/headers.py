@@ -13,6 +13,7 @@ TimeRole = Literal["start", "end", "date", "time"]
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z]{3})")
 _WORD = re.compile(r"[^\W_]+|[€£$¢¥/]")
+_SPLIT_UNIT = re.compile(r"(?i)(?<![^\W_])([km])[ _-](wh?)(?![^\W_])")
 _TIME_TAGS = "start", "end", "date", "closing", "time"
 
 
@@ -23,7 +24,7 @@ def words(text: str) -> list[str]:
 
 def name_words(name: str) -> list[str]:
     """The words of a column's name, less what is in brackets."""
-    return words(BRACKETS.sub(" ", name[:200]))
+    return _parted(words(_SPLIT_UNIT.sub(r"\1\2", BRACKETS.sub(" ", name[:200]))))
 
 
 def tagged(found: list[str], *tags: str) -> tuple[dict[str, list[str]], list[str]]:
@@ -36,7 +37,7 @@ def tagged(found: list[str], *tags: str) -> tuple[dict[str, list[str]], list[str
 
 
 def says(text: str, tag: str) -> bool:
-    return bool(tagged(words(text), tag)[0])
+    return bool(tagged(_parted(words(text)), tag)[0])
 
 
 @lru_cache(1024)
@@ -50,12 +51,36 @@ def time_role(name: str) -> TimeRole | None:
 
 def edge(name: str) -> Literal["start", "end"] | None:
     """Which end of its step a column of times names, whatever else its name says."""
-    tags = tagged(words(name), "start", "end")[0]
+    tags = tagged(_parted(words(name)), "start", "end")[0]
     return None if len(tags) != 1 else "start" if "start" in tags else "end"
 
 
 def speaks_of_time(name: str) -> bool:
     return bool(tagged(words(name), *_TIME_TAGS)[0])
+
+
+def _parted(found: list[str]) -> list[str]:
+    """GRIDIMPORTKWH is three words."""
+    return [part for word in found for part in _known_parts(word) or [word]]
+
+
+@lru_cache(4096)
+def _known_parts(word: str) -> tuple[str, ...]:
+    if word in _whole_words():
+        return (word,)
+    for cut in range(min(len(word) - 2, 12), 2, -1):
+        if word[:cut] in _whole_words() and (rest := _known_parts(word[cut:])):
+            return word[:cut], *rest
+    return ()
+
+
+@cache
+def _whole_words() -> set[str]:
+    """English only: other languages write compounds, which have their own phrases."""
+    phrases = (
+        p for tag, listed in _languages()[0].items() if tag != "beside" for p in listed.split(",")
+    )
+    return {phrase.strip(" *\n") for phrase in phrases} | {"kw", "kwh", "wh"}
 
 
 def _folded(text: str) -> str:

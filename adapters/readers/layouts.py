@@ -72,8 +72,9 @@ def from_day_rows(table: Table) -> Table:
         return table
     name, clocks = "hour", list(steps.values())
     if ":" in clocks[0] or "." in clocks[0]:
-        opens, closes = (parse_stamp(f"2000-01-01 {clock}") for clock in (clocks[0], clocks[-1]))
-        ends = opens and closes and opens.hour + opens.minute and not closes.hour + closes.minute
+        is_span = len(re.findall(r"\d[:.]\d\d(?::\d\d)?", table.names[min(steps)])) > 1
+        # A day whose single times run on to midnight has the ends of its steps.
+        ends = not is_span and re.match(r"0?0[:.]00|24[:.]00|12:00 ?[Aa]", clocks[-1])
         name, clocks[-1] = ("time end", "24:00") if ends else ("time start", clocks[-1])
     texts = [p for p, cell in first.items() if p not in steps and not _is_figure(cell)]
     turned, lines = [], []

@@ -25,7 +25,9 @@ _CELL = re.compile(
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SIGNED_EITHER = re.compile(rf"[-+]?{_EITHER.pattern}")
 _WITH_MARK = {
-    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:([{group}' ])\d{{3}}(?:\1\d{{3}})*))(?:[{mark}]\d*)?"
+    )
     for mark, group in (".,", ",.")
 }
 

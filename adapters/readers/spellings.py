@@ -17,7 +17,7 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 
 # A time of day, or the first of two that span a step.
 CLOCK = re.compile(
-    r"(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?(?:[-–]|to) ?\d{1,2}[:.]\d\d.*)?"
+    r"(\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?(?:[-– ]|to) ?\d{1,2}[:.]\d\d.*)?"
 )
 COMPACT_DATE = re.compile(r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 

@@ -122,7 +122,7 @@ def split_name(name: str) -> tuple[list[str], str]:
     ]
     known = [text for text in bracketed if parse_unit(text, True) or parse_unit(text, False)]
     unknown = [text for text in bracketed if not _is_remark(text)]
-    unit = (known or unknown or [" ".join(tail)])[0]
+    unit = (known or unknown[::-1] or [" ".join(tail)])[0]
     return [word for word in stem if word != "in" or "feed" in stem], unit
 
 

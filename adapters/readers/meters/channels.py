@@ -14,6 +14,7 @@ from ..intervals import HOUR_S, Intervals
 from ..meanings import Meaning, meaning, path
 from ..numbers import is_missing, is_number
 from ..source import Source, quoted
+from ..spellings import looks_like_stamp
 from ..stamps import Times
 from ..table import PLAIN, Table
 from ..time_columns import TimeColumns
@@ -52,13 +53,16 @@ def channels_of(table: Table) -> tuple[list[Channel], Callable[[], Times]]:
     if is_history(table):
         return list(_entities(table)), partial(columns.read, table)
     sample = table.take(range(0, len(table), len(table) // _SAMPLE_ROWS + 1 | 1))
-    others = columns.others(table)
+    others, first = columns.others(table), table.rows[0]
     places = [place for place, name in enumerate(table.names) if name in others]
     if not places:
         raise table.header_error("it has times but no values; add a column of them")
     units = [place for place in places if _holds_units(table.names[place], sample.column(place))]
     values = [place for place in places if _holds_values(sample.column(place))]
-    labelled = _label_columns(table, [p for p in places if p not in values + units])
+    texts_at = [
+        p for p in places if p not in values + units and not looks_like_stamp(str(first[p]))
+    ]
+    labelled = _label_columns(table, texts_at)
     groups: dict[tuple[str, ...], list[int] | None] = {(): None}
     if keys := labelled + units * (len(units) == 1 and bool(labelled)):
         groups = _grouped(zip(*(map(str, table.column(place)) for place in keys), strict=True))
@@ -114,9 +118,12 @@ def _label_columns(table: Table, places: list[int]) -> list[int]:
 
 
 def _grouped(keys: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], list[int] | None]:
+    """The rows of each label, under the first of its spellings."""
+    firsts: dict[object, tuple[str, ...]] = {}
+    usual = cache(lambda key: firsts.setdefault(tuple((*words(t), meaning(t)) for t in key), key))
     groups: dict[tuple[str, ...], list[int]] = {}
     for row, key in enumerate(keys):
-        groups.setdefault(key, []).append(row)
+        groups.setdefault(usual(key), []).append(row)
     return dict(groups) if len(groups) > 1 else dict.fromkeys(groups)
 
 
@@ -199,7 +206,7 @@ def _unit_beside(table: Table, label: str, unit_place: int | None) -> tuple[str,
         return in_name[0], ""
     if unit_place is not None:
         cells = dict.fromkeys(map(str, table.column(unit_place)))
-        units = list({cell.casefold(): cell for cell in cells if not is_missing(cell)}.values())
+        units = list({tuple(words(cell)): cell for cell in cells if not is_missing(cell)}.values())
         if len(units) > 1:
             return " and ".join(units), ""
         if units:

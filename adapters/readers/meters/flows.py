@@ -157,7 +157,12 @@ class Flows:
             return first, first.read(bool).series(trim_start=False)
         # A register that stands still shows no sign of being a counter.
         beside = [c for c in self.channels if c.source is first.source and _is_alike(c, first)]
-        found = (channel.read(lambda: any(c.is_counter() for c in beside)) for channel in best)
+        found = [channel.read(lambda: any(c.is_counter() for c in beside)) for channel in best]
+        if len(found) == 1 and len(empty := np.flatnonzero(np.isnan(found[0].values))):
+            place = found[0].table.place(int(found[0].rows[empty[0]]))
+            first.source.notes.append(
+                f"{quoted(first.label)} lacks {len(empty)} of its values, the first at {place}"
+            )
         series = added([each.known() for each in found])
         if not len(series):
             raise first.source.error(f"{quoted(first.label)} has no values; export it again")

@@ -19,6 +19,12 @@ def is_green_button(text: str) -> bool:
     return text.lstrip()[:1] == "<" and "naesb.org/espi" in text
 
 
+def refuse_other_markup(source: Source, text: str) -> None:
+    if re.match(r"\s*<[?!\w]", text) and text.rstrip().endswith(">"):
+        cause = "it is XML or a web page, but not Green Button's"
+        raise source.error(f"{cause}; choose CSV or xlsx when you export it")
+
+
 def green_button_table(source: Source, text: str) -> Table:
     try:
         root = fromstring(re.sub(r"<\?xml .{0,200}?\?>", "", text, count=1), forbid_dtd=True)

@@ -18,7 +18,7 @@ from ..table import Table, from_records
 from .balance import load_and_pv, without_silences
 from .channels import Channel, channels_of
 from .flows import Flows
-from .green_button import green_button_table, is_green_button
+from .green_button import green_button_table, is_green_button, refuse_other_markup
 from .solaredge import is_solaredge, solaredge_table
 
 
@@ -101,6 +101,7 @@ def _tables(whole: Source, path: Path) -> Iterator[Table]:
 def _table(source: Source, text: str) -> Table:
     if is_green_button(text):
         return green_button_table(source, text)
+    refuse_other_markup(source, text)
     if not is_json(text):
         return parse_csv(source, text)
     if is_solaredge(document := load_json(source, text)):

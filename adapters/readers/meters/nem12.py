@@ -14,13 +14,20 @@ _FLOWS = {
     "E": "import",
     "B": "export",
 }  # by a channel's first letter; the rest are reactive or sums
-_STREAM, _DAY, _EVENT = "200", "300", "400"
+_STREAM, _DAY, _EVENT = 200, 300, 400
 _NO_DATA = "N"
 
 
 def is_nem12(head: Sequence[Row]) -> bool:
-    kinds = [cells[0] for _, cells in head]
-    return _DAY in kinds[1:] and kinds[kinds.index(_DAY) - 1] == _STREAM
+    return {_STREAM, _DAY} <= {_number(cells) for _, cells in head if len(cells) >= 9}
+
+
+def _number(cells: Sequence[str]) -> float | None:
+    """That in the first cell, where a spreadsheet may have saved 300 as 300.0."""
+    try:
+        return float(cells[0].replace(",", "."))
+    except (ValueError, IndexError):
+        return None
 
 
 def nem12_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
@@ -28,11 +35,16 @@ def nem12_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
     meter, channel, unit, step_s = "", "", "", 0
     values: list[str] = []
     for line, cells in rows:
-        if cells[0] == _STREAM:
-            if len(cells) < 9 or cells[8] not in ("1", "5", "10", "15", "30", "60"):
+        if _number(cells) == _STREAM:
+            if (minutes := _number(cells[8:])) not in (1, 5, 10, 15, 30, 60):
                 raise _damaged(source, line, "its ninth cell should be the minutes of an interval")
-            meter, channel, unit, step_s = cells[1], cells[4].upper(), cells[7], 60 * int(cells[8])
-        elif cells[0] == _DAY and step_s:
+            meter, channel, unit, step_s = (
+                cells[1],
+                cells[4].upper(),
+                cells[7],
+                60 * int(minutes or 0),
+            )
+        elif _number(cells) == _DAY and step_s:
             count = 86_400 // step_s
             values, quality = list(cells[2 : 2 + count]), "".join(cells[2 + count : 3 + count])
             if len(values) < count or re.match(r"[\d.]", quality):
@@ -43,9 +55,15 @@ def nem12_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
                 # A day that comes again is a correction.
                 key = meter, channel, day.replace(tzinfo=_MARKET_TIME).timestamp()
                 days[key] = line, unit, step_s, values
-        elif cells[0] == _EVENT and cells[3:4] == [_NO_DATA] and (cells[1] + cells[2]).isdecimal():
+        elif (
+            _number(cells) == _EVENT
+            and _NO_DATA in cells[3:4]
+            and (cells[1] + cells[2]).isdecimal()
+        ):
             for index in range(int(cells[1] or 1) - 1, min(int(cells[2] or 0), len(values))):
                 values[index] = ""
+        elif len(cells) > 9 and cells[9] and _number(cells) not in (100, _EVENT, 500, 900):
+            raise _damaged(source, line, f"{quoted(cells[0])} is no kind of record")
     meter = source.pick("nmi", (key[0] for key in days))
     check_size(source, 5, sum(len(day[3]) for day in days.values()))
     turned, lines = [], []

@@ -2,6 +2,7 @@ import gzip
 import io
 import json
 import random
+import re
 import zipfile
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -309,3 +310,22 @@ def test_a_long_file_reads_across_its_blocks():
     ]
     series = read("\n".join(["time,type,kW", *rows, "Total,,1"]), "grid")
     assert_series(series, MIDNIGHT, 1, [n % 7 - (n + 1) % 7 for n in range(0, count, 2)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("DATEFROM,DATETO,GRIDIMPORTKWH,GRIDEXPORTKWH", "{t:%F %R},{e:%F %R},{i},{x}"),
+        lines("time,Import K Wh,Export K Wh", "{t:%F %R},{i},{x}"),
+        METERS["registers in rows, Dutch"].replace("Afname Dag", "AFNAME\u00a0DAG", 1),
+        METERS["registers in rows, Dutch"].replace(";kWh", ";KWH", 1),
+        re.sub(r"(\d)(\d{3},)", r"\1 \2", COUNTERS.replace(",", ";").replace(".", ",")),
+    ],
+    ids=["joined words", "a parted unit", "a label spelt anew", "a unit spelt anew", "spaces"],
+)
+def test_other_spellings_of_an_export_mean_the_same(text):
+    assert_series(read(text, "grid", timezone=ZONE), MIDNIGHT, 60, GRID.tolist())
+
+
+def test_unknown_xml_is_not_called_by_another_format_s_name():
+    assert "not Green Button's" in refusal("<meter><kwh>1</kwh></meter>", "grid")
