@@ -183,7 +183,7 @@ def _names_time(cells: Sequence[str]) -> bool:
 
 def _named_above(above: list[Sequence[str]], header: Sequence[str]) -> list[str]:
     """Of a header's several rows, the last may have only the units and the form of the date."""
-    first, *units = header
+    first, units = header[0], [cell for cell in header[1:] if cell]
     stack = [cells for cells in above[-6:] if len(cells) == len(header) and cells[1]]
     is_form = not name_words(first) or header_order(first)
     has_units = sum(not name_words(u) or bool(parse_unit(u, False)) for u in units) > len(units) / 2

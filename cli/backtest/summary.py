@@ -92,7 +92,8 @@ def _savings(result: Backtest, trace: Trace) -> list[str]:
 
 
 def _table(label: str, *numbers: str) -> Table:
-    table = Table(label, box=box.SIMPLE_HEAD)
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(label, overflow="fold")
     for heading in numbers:
         table.add_column(heading, justify="right")
     return table

@@ -73,6 +73,7 @@ async def test_in_a_browser_it_needs_nothing_else_and_agrees_with_json_and_trace
 
         await expect(page.locator("#name")).to_have_text(MARKUP)
         await expect(page.locator("#method b")).to_have_text(f"{MARKUP}.csv")
+        await expect(page.locator("h1")).to_contain_text(f"gains {told['gain']:.2f} over")
         bills = await cells(page, "#bills")
         assert [value(row[1]) for row in bills] == [round(x, 2) for x in told["cost"].values()]
         assert [value(row[5]) for row in bills] == [round(x, 1) for x in told["cycles"].values()]
@@ -106,7 +107,11 @@ async def test_in_a_browser_it_needs_nothing_else_and_agrees_with_json_and_trace
         await page.click("#strategies .foresight")
         await expect(page.locator("button.tc-theta")).to_be_hidden()
 
+        await page.evaluate("document.querySelector('#bills td').textContent = '−12,345.67'")
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        for section in ("#bills", "#sweep"):
+            table = page.locator(f"{section} .scroll")
+            assert await table.evaluate("e => e.scrollWidth - e.clientWidth") == 0
         assert [each for each in requests if not each.startswith("data:")] == [url]
 
 
