@@ -22,6 +22,10 @@ def listed(options: Iterable[str]) -> str:
     return ", ".join(map(quoted, names[:_LISTED])) + (", …" if len(names) > _LISTED else "")
 
 
+def named_together(files: Sequence[str]) -> str:
+    return ", ".join(files) if len(files) <= 3 else f"{files[0]} and {len(files) - 1} more files"
+
+
 @dataclass(slots=True)
 class Source:
     """Remembers which `select` keys a format asked for, so that a misspelt one is refused."""

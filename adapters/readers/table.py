@@ -71,7 +71,7 @@ class Table:
         return values[0] if values else ""
 
     def take(self, indices: Iterable[int]) -> Table:
-        kept = list(indices)
+        kept = array("q", indices)
         rows: Sequence[Sequence[Any]]
         if isinstance(self.rows, PackedRows):
             rows = self.rows.take(kept)

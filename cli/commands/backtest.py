@@ -13,6 +13,7 @@ from rich.progress import Progress
 
 from ...adapters.readers import DataFile, Request, read_household, site_size_kw
 from ...adapters.readers.meanings import NAMED_FLOWS
+from ...adapters.readers.source import named_together
 from ...adapters.report.findings import Findings
 from ...adapters.report.page import render
 from ...config.errors import InputError
@@ -50,12 +51,14 @@ def _capacities(_: click.Context, __: click.Parameter, text: str | None) -> list
 
 
 def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[DataFile]:
-    def data_file(text: str) -> DataFile:
-        flow, _, name = text.partition("=")
+    files = []
+    for text in dict.fromkeys(texts):
+        flow, _equals, name = text.partition("=")
         is_named = flow in NAMED_FLOWS and name and not Path(text).exists()
-        return DataFile(Path(name).expanduser(), flow) if is_named else DataFile(Path(text))
-
-    return list(map(data_file, dict.fromkeys(texts)))
+        path = Path(name).expanduser() if is_named else Path(text)
+        paths = sorted(p for p in path.glob("[!.]*") if p.is_file()) or [path]
+        files += [DataFile(each, flow if is_named else None) for each in paths]
+    return files
 
 
 @click.command("backtest")
@@ -66,8 +69,8 @@ def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
     required=True,
     callback=_data_files,
     metavar="[FLOW=]FILE",
-    help="A meter's or an inverter's export. May be repeated. Where its names do not say what it "
-    f"holds, FLOW does: {', '.join(NAMED_FLOWS)}.",
+    help="A meter's or an inverter's export, or a folder of them. May be repeated. Where its "
+    f"names do not say what it holds, FLOW does: {', '.join(NAMED_FLOWS)}.",
 )
 @click.option(
     "--prices",
@@ -138,7 +141,7 @@ def command(
         output.checked_output(report, "--report", [*inputs, trace])
 
     console, zone = Console(stderr=True), sites[0].timezone
-    origin = ", ".join(str(each.path) for each in data)
+    origin = named_together([str(each.path) for each in data])
     site_kw = max(map(site_size_kw, settings.values()))
     with console.status("Reading the data"):
         home = read_household(data, Request("grid", select, zone, unit, site_kw=site_kw))
@@ -154,7 +157,7 @@ def command(
     findings = Findings(
         backtest=results[0],
         names=STRATEGY_NAMES,
-        data_name=", ".join(each.path.name for each in data),
+        data_name=named_together([each.path.name for each in data]),
         currency=prices[0].currency,
         past_s=edges_s[rows.span.start] - edges_s[0],
         notes=assumed(settings, home, prices, rows, span_s),

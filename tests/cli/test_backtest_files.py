@@ -135,3 +135,16 @@ def test_the_reference_export_gives_its_bill(shared):
     )
     outcome = CliRunner().invoke(main, ["backtest", site, "--data", data, "--json"])
     assert json.loads(outcome.stdout)["cost"]["no_battery"] == pytest.approx(0.48)
+
+
+def test_a_folder_s_files_are_joined_and_their_shared_hours_count_once():
+    Path("days").mkdir()
+    for name, hours in (("a.csv", range(8, 30)), ("b.csv", range(24, 48))):
+        rows = (
+            f"{START + timedelta(hours=n):%F %R},Import {'day' if 7 <= n % 24 < 22 else 'night'},1"
+            for n in hours
+        )
+        Path("days", name).write_text("\n".join(["time,register,kW", *rows]))
+    Path("site.yaml").write_text(SITE + "prices: {import: 0.25}")
+    outcome = CliRunner().invoke(main, ["backtest", "site.yaml", "--data", "days", "--json"])
+    assert json.loads(outcome.stdout)["cost"]["no_battery"] == pytest.approx(40 * 0.25)

@@ -1,7 +1,9 @@
 """The series in a table: one for each column of values, and for each register in its rows."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -63,7 +65,7 @@ def channels_of(table: Table) -> tuple[list[Channel], Callable[[], Times]]:
         p for p in places if p not in values + units and not looks_like_stamp(str(first[p]))
     ]
     labelled = _label_columns(table, texts_at)
-    groups: dict[tuple[str, ...], list[int] | None] = {(): None}
+    groups: dict[tuple[str, ...], Sequence[int] | None] = {(): None}
     if keys := labelled + units * (len(units) == 1 and bool(labelled)):
         groups = _grouped(zip(*(map(str, table.column(place)) for place in keys), strict=True))
         labels = np.zeros(len(table), np.intp)
@@ -117,13 +119,13 @@ def _label_columns(table: Table, places: list[int]) -> list[int]:
     return main + registers
 
 
-def _grouped(keys: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], list[int] | None]:
+def _grouped(keys: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], Sequence[int] | None]:
     """The rows of each label, under the first of its spellings."""
     firsts: dict[object, tuple[str, ...]] = {}
     usual = cache(lambda key: firsts.setdefault(tuple((*words(t), meaning(t)) for t in key), key))
-    groups: dict[tuple[str, ...], list[int]] = {}
+    groups: dict[tuple[str, ...], array[int]] = defaultdict(partial(array, "q"))
     for row, key in enumerate(keys):
-        groups.setdefault(usual(key), []).append(row)
+        groups[usual(key)].append(row)
     return dict(groups) if len(groups) > 1 else dict.fromkeys(groups)
 
 
@@ -146,7 +148,7 @@ def _label(name: str, text: str, *, only: bool, varies: bool) -> str:
     return text if only and not split_name(name)[1] else f"{name}: {text}"
 
 
-def _within(times: Callable[[], Times], rows: list[int] | None) -> Callable[[], Times]:
+def _within(times: Callable[[], Times], rows: Sequence[int] | None) -> Callable[[], Times]:
     def part() -> Times:
         start_s, end_s = (s if s is None else s[rows] for s in (times().start_s, times().end_s))
         found = Times(start_s, end_s)

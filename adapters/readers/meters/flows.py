@@ -149,12 +149,14 @@ class Flows:
             )
         return ranked[0]
 
-    def _in_file(self, flow: str, channels: list[Channel], is_all: bool) -> tuple[Channel, Series]:
+    def _in_file(
+        self, flow: str, channels: list[Channel], is_all: bool
+    ) -> tuple[list[Channel], Series]:
         best = self._best(flow, channels)
         self._taken += best
         first = best[0]
         if is_all and len(best) == 1 and flow not in ("import", "export"):
-            return first, first.read(bool).series(trim_start=False)
+            return best, first.read(bool).series(trim_start=False)
         # A register that stands still shows no sign of being a counter.
         beside = [c for c in self.channels if c.source is first.source and _is_alike(c, first)]
         found = [channel.read(lambda: any(c.is_counter() for c in beside)) for channel in best]
@@ -168,13 +170,13 @@ class Flows:
             raise first.source.error(f"{quoted(first.label)} has no values; export it again")
         if flow in _NEVER_NEGATIVE and series.values.max() <= 0:
             series = replace(series, values=np.abs(series.values))
-        return first, series
+        return best, series
 
-    def _joined(self, flow: str, parts: list[tuple[Channel, Series]]) -> Series:
+    def _joined(self, flow: str, parts: list[tuple[list[Channel], Series]]) -> Series:
         """Files follow one another, or repeat each other, or hold different registers."""
         registers: dict[tuple[str, ...], Series] = {}
-        is_split = all(channel.meaning.marks for channel, _ in parts)
-        for channel, series in parts:
+        is_split = all(len(channels) == 1 and channels[0].meaning.marks for channels, _ in parts)
+        for (channel, *_), series in parts:
             key = channel.meaning.marks * is_split
             if (earlier := registers.get(key)) is not None:
                 if _disagree(earlier, series):

@@ -13,7 +13,7 @@ from ..plain_table import filtered
 from ..records import has_times, records_at
 from ..request import Request
 from ..site_data import final_prices
-from ..source import Source, quoted
+from ..source import Source, named_together, quoted
 from ..table import Table, from_records
 from .balance import load_and_pv, without_silences
 from .channels import Channel, channels_of
@@ -48,7 +48,7 @@ def read_household(
     """Raises InputError. The request's unit is for columns that name none."""
     request = replace(request, kind="grid", allow_gaps=True)
     whole = Source(
-        ", ".join(str(file.path) for file in files),
+        named_together([str(file.path) for file in files]),
         request,
         not request.from_site_file,
         unit_yields=True,
@@ -73,8 +73,12 @@ def read_household(
     whole.refuse_unused_keys("the data")
     net = without_silences(replace(load, values=abs(load.values) + abs(pv.values)))
     load, pv = (replace(net, values=each.at(net.start_s)) for each in (load, pv))
+    origins: dict[str, list[str]] = {}
+    for source in sources:
+        for note in dict.fromkeys(source.notes):
+            origins.setdefault(note, []).append(Path(source.origin).name)
     notes = [*flows.described(), *whole.notes]
-    notes += (f"in {Path(each.origin).name}, {note}" for each in sources for note in each.notes)
+    notes += (f"in {named_together(names)}, {note}" for note, names in origins.items())
     return Household(
         load, pv, prices, "load" not in flows and "pv" not in flows, tuple(dict.fromkeys(notes))
     )
