@@ -93,6 +93,7 @@ class ControlSpec(Section):
     hold_expires: bool = True
     expiry: Literal["release", "idle"] = "release"
     fed_by_reads: bool = False
+    ac_side: bool = False
     max_power_w: float | None = Field(None, gt=0)
     step_w: float = Field(1, ge=1, le=1000)
     charge: Steps = ()
@@ -122,6 +123,10 @@ class ControlSpec(Section):
         lists = _LISTS[self.takes]
         if not self.commands or (self.takes == "setpoint" and not self.charge):
             raise BadKeyError(lists[0], "is missing; add its steps")
+        if self.ac_side and (
+            self.takes != "setpoint" or any(s.writes(*TRACKING) for s in self.steps)
+        ):
+            raise BadKeyError("ac_side", "is only for setpoints that do not already follow PV")
         if self.watchdog == "fixed" and self.watchdog_s is None:
             raise BadKeyError("watchdog_s", "is missing; give the device's timeout")
         if not self.release and self.watchdog != "fixed":

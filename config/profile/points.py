@@ -124,7 +124,9 @@ class ReadSpec(Section):
     each_soc_percent: Terms = ()  # of several batteries, weighted by the terms of capacity_wh
     battery_w: Terms = ()
     grid_w: Terms = ()
+    phase_w: Terms = ()  # of the grid, where a model may lack them and still have the total
     pv_w: Terms = ()
+    own_pv_w: Terms = ()  # on its own inputs, where that is not all of pv_w
     max_charge_w: Terms = ()
     max_discharge_w: Terms = ()
     capacity_wh: Terms = ()

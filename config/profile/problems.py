@@ -120,6 +120,10 @@ def _read_problems(profile: Profile) -> Problems:
         yield "read.each_soc_percent", "cannot go with soc_percent; keep one"
     if read.each_soc_percent and len(read.capacity_wh) not in (0, len(read.each_soc_percent)):
         yield "read.capacity_wh", "must have one point for each battery, or none"
+    if len(read.phase_w) not in (0, 3):
+        yield "read.phase_w", "must have one point for each of three phases"
+    if profile.control and profile.control.ac_side and not (read.own_pv_w or read.pv_w):
+        yield "control.ac_side", "needs read.own_pv_w or read.pv_w; with no PV, remove it"
     for key, terms in read if profile.transport == "home-assistant" else ():
         unit = {"w": "W", "wh": "Wh", "percent": "%"}.get(key.rpartition("_")[2])
         for _, name in map(term_parts, terms):
@@ -165,7 +169,7 @@ def _quantity_problem(profile: Profile, sequence: str, name: str, value: str) ->
         return f"{name} is no number, so it cannot take {value}"
     if value == "grid_power" and not (read.grid_w and read.battery_w):
         return "grid_power needs read.grid_w and read.battery_w"
-    if value == "inverter_power" and not read.pv_w:
+    if value == "inverter_power" and not (read.own_pv_w or read.pv_w):
         return "inverter_power needs read.pv_w; with no PV, use discharge_power"
     if profile.transport == "home-assistant" and not (point.unit or point.write_only):
         return f"{name} needs a `unit`, so that other units convert"

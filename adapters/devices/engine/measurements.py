@@ -14,6 +14,7 @@ class Measurements:
     def __init__(self, profile: Profile, points: dict[str, Point], inverted: set[str]) -> None:
         self.points = points
         self._specs = profile.points
+        inverted = inverted | {"phase_w"} if "grid_w" in inverted else inverted
         self._terms = {
             key: [(-sign if key in inverted else sign, x) for sign, x in map(term_parts, terms)]
             for key, terms in profile.read
@@ -81,6 +82,7 @@ class Measurements:
         """Three terms of one sign are the phases, as are three of import and three of export."""
         grid_kw, terms = kilowatts(self.total("grid_w", values)), self._terms["grid_w"]
         ways = [way for sign in (1, -1) if (way := [term for term in terms if term[0] == sign])]
+        ways = [self._terms["phase_w"]] if self._terms["phase_w"] else ways
         phases_w: list[float] = []
         if {len(way) for way in ways} == {3}:
             for phase in zip(*ways, strict=True):
@@ -88,6 +90,13 @@ class Measurements:
                 phases_w += [sum(parts)] * (len(parts) == len(phase))
         phase_kw = tuple(power_w / 1000 for power_w in phases_w) if len(phases_w) == 3 else ()
         return Reading(grid_kw=grid_kw, phase_kw=phase_kw)
+
+    def own_pv_w(self, values: Values) -> float | None:
+        """What its own PV inputs add to its AC output. Optional ones with no value are absent."""
+        key = "own_pv_w" if self._terms["own_pv_w"] else "pv_w"
+        if (power_w := self.total(key, values)) is not None:
+            return max(power_w, 0)
+        return 0 if key == "own_pv_w" and all(p.optional for p in self.needed_for(key)) else None
 
     def holds(self, condition: Mapping[str, Choices], values: Values) -> bool:
         return all(

@@ -191,9 +191,10 @@ class ProfileDriver:
         elif low_kw < 0 < high_kw and not can_follow:
             name, end_kw = "keep_within_a_window", 0.0
         else:
-            power_w = self._allowed_w(control, 1000 * command.power_kw, values)
+            wanted_w = 1000 * command.power_kw + (self._own_pv_w(values) if control.ac_side else 0)
+            power_w = self._allowed_w(control, wanted_w, values)
             # A power that rounds to nothing must not become a hold that no watchdog ends.
-            way = power_w if control.hold and control.hold_expires else command.power_kw
+            way = power_w if control.hold and control.hold_expires else wanted_w
             return "charge" if way < 0 else "discharge" if way else "hold", power_w
         power_w = self._allowed_w(control, 1000 * end_kw, values)
         most_w = self._owners_limit_w(control.commands.get(name, ()), values, saved)
@@ -220,9 +221,12 @@ class ProfileDriver:
             grid_w = self._grid_setpoint.for_power(power_w, *now_w)
             amounts["grid_power"] = whole_steps(grid_w, control.step_w)
         if any(step.writes("inverter_power") for step in steps):
-            output_w = max(measured_w("pv_w"), 0) + power_w
+            output_w = self._own_pv_w(values) + power_w
             amounts["inverter_power"] = whole_steps(output_w, control.step_w)
         return amounts | self._soc_range | {"timeout_s": valid_s}
+
+    def _own_pv_w(self, values: Values) -> float:
+        return float(self._steps.known(self._measurements.own_pv_w(values), "pv_w"))
 
     def _need_conditions(self, steps: tuple[Step, ...], values: Values) -> None:
         """A step must not be skipped only because the point that it depends on is unavailable."""

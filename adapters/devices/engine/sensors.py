@@ -32,7 +32,8 @@ class ProfileSensor:
         poll = self._poll
         measured, self._measurements = self._measurements, None  # any failure looks it up again
         measured = measured or await Measurements.of(self._profile, poll, self._inverted)
-        values = await poll.read((*poll.transport.guards, *measured.needed_for(self._key)))
+        points = measured.needed_for(self._key, *["phase_w"] * (self._role == "meter"))
+        values = await poll.read((*poll.transport.guards, *points))
         self._measurements = measured
         if self._role == "meter":
             reading = measured.grid(values)

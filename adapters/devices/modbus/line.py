@@ -111,6 +111,7 @@ class Line:
         try:
             if not client.connected:
                 raise ConnectionException("lost")
+            client.ctx.next_tid %= 0xFF  # a SAX echoes only the low byte of a transaction's id
             reply = await send(client)
         except (ConnectionException, OSError):
             self._give_up()

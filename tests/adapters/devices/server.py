@@ -44,6 +44,7 @@ class Server:
         self.connections = 0
         self.one_client = False
         self.length_of = len  # what its header says of a reply
+        self.id_of = bytes  # and of the transaction
         self._clients = {}
 
     async def start(self):
@@ -106,7 +107,8 @@ class Server:
         if self.rtu:  # like a gateway, which hands a reply to whoever is connected by then
             list(self._clients.values())[-1].write(reply + crc(reply))
         else:
-            writer.write(header[:4] + struct.pack(">H", self.length_of(reply)) + reply)
+            length = struct.pack(">H", self.length_of(reply))
+            writer.write(self.id_of(header[:2]) + header[2:4] + length + reply)
 
     def _answer(self, frame, verdict, request):
         table = (self.inputs if frame.function == 4 else self.holding).get(frame.unit)

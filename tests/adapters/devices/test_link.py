@@ -179,6 +179,13 @@ async def test_a_wrong_length_in_the_header_is_mended(bench, length_of):
     assert await writes(bench, device.apply(CHARGE, 90)) == brand("goodwe").exchanges[0][1]
 
 
+async def test_a_device_may_drop_the_high_byte_of_a_transactions_id(bench):
+    await bench.start(brand("kostal").mock)
+    bench.server.id_of = lambda sent: bytes([0, sent[1]])
+    meter = bench.meter("kostal")
+    assert {(await meter.read()).grid_kw for _ in range(300)} == {-0.35}
+
+
 async def test_a_reply_that_cannot_be_decoded_gets_a_plain_error(bench, caplog):
     async def garble(reader, writer):
         while request := await reader.read(12):

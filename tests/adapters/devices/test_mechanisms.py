@@ -220,3 +220,54 @@ async def test_a_keep_alive_that_toggles(bench, acme):
     await device.apply(CHARGE, 90)
     assert await writes(bench, device.keep_alive(90)) == [(6, 10, [0]), (6, 10, [1])]
     assert (await device.read()).command_in_force
+
+
+AC_SIDE = """
+name: Acme
+points:
+  soc: {address: 1, type: u16}
+  own: {address: 2, type: u16, optional: true}
+  other: {address: 3, type: u16}
+  rating: {address: 4, type: u16}
+  draw: {address: 10, type: u16}
+  give: {address: 11, type: u16}
+read: {soc_percent: soc, pv_w: [own, other], own_pv_w: own, max_discharge_w: rating}
+control:
+  watchdog: none
+  ac_side: true
+  charge: [{values: {draw: power, give: 0}}]
+  discharge: [{values: {draw: 0, give: power}}]
+  hold: &stop [{values: {draw: 0, give: 0}}]
+  release: *stop
+"""
+
+
+@pytest.mark.parametrize(
+    ("own_w", "power_kw", "held"),
+    [
+        (500, -2, [1500, 0]),
+        (500, -0.5, [0, 0]),
+        (500, -0.2, [0, 300]),
+        (500, 0, [0, 500]),
+        (500, 0.6, [0, 800]),
+        (0xFFFF, -2, [2000, 0]),
+    ],
+)
+async def test_a_device_that_is_steered_at_its_ac_port(bench, tmp_path, own_w, power_kw, held):
+    (tmp_path / "acme.yaml").write_text(AC_SIDE)
+    await bench.start(Registers(1, {1: [55, own_w, 3000, 800], 10: [7, 7]}))
+    device = await bench.open(str(tmp_path / "acme.yaml"))
+    assert bench.capabilities.needs_every_tick
+    assert await writes(bench, device.apply(Command.forced(power_kw), 90)) == [(16, 10, held)]
+
+
+async def test_phases_beside_a_total_turn_with_it_and_may_be_absent(bench, tmp_path):
+    points = ", ".join(f"p{n}: {{address: {n}, type: s16, optional: true}}" for n in range(4))
+    read = "{grid_w: p0, phase_w: [p1, p2, p3]}"
+    (tmp_path / "acme.yaml").write_text(f"name: Acme\npoints: {{{points}}}\nread: {read}")
+    await bench.start(Registers(1, {0: [600, 100, 200, 300]}))
+    meter = bench.meter(str(tmp_path / "acme.yaml"), invert_grid_power=True)
+    assert (await meter.read()).phase_kw == (-0.1, -0.2, -0.3)
+    bench.mock.state[3] = 0x8000
+    reading = await meter.read()
+    assert (reading.grid_kw, reading.phase_kw) == (-0.6, ())
