@@ -87,8 +87,6 @@ class PointSpec(Section):
             raise BadKeyError("scale", "must be the worth of one count, such as 0.1 or 10")
         if self.write_only and (self.save or self.mask or self.read_at is not None):
             raise BadKeyError("write_only", "cannot go with save, mask or read_at, which read it")
-        if self.optional and self.mask:
-            raise BadKeyError("optional", "cannot go with mask, which must read the other bits")
         if self.if_lost and not self.save:
             raise BadKeyError("if_lost", "needs `save: true`")
         if self.states and self.type != "text":

@@ -200,6 +200,8 @@ def _constant_problem(profile: Profile, name: str, value: Any) -> str | None:
 def _register_problems(profile: Profile, step: Step) -> Iterator[str]:
     points = {name: profile.points[name] for name in step.targets}
     for name, point in points.items():
+        if point.optional and point.mask:
+            yield f"{name} cannot be optional, since a write must read the bits outside its mask"
         is_input = (point.read_function or profile.link.read_function) == 4
         if is_input and not point.write_only and point.read_at is None:
             yield f"{name} is an input register; give it `read_function: 3` to write it"

@@ -15,7 +15,7 @@ from .measurements import Measurements
 from .points import Point, Values, kilowatts, whole_steps
 from .poll import Poll
 from .sleep import EmptySleep
-from .steps import Steps
+from .steps import Steps, battery_powers
 from .transport import RefusedError
 
 
@@ -191,8 +191,12 @@ class ProfileDriver:
         elif low_kw < 0 < high_kw and not can_follow:
             name, end_kw = "keep_within_a_window", 0.0
         else:
-            wanted_w = 1000 * command.power_kw + (self._own_pv_w(values) if control.ac_side else 0)
+            wanted_w = 1000 * command.power_kw
+            wanted_w = self._output_w(wanted_w, values) if control.ac_side else wanted_w
             power_w = self._allowed_w(control, wanted_w, values)
+            steps = control.charge if power_w < 0 else control.discharge
+            if power_w and self._steps.rounds_to_zero(steps, power_w, values):
+                power_w = 0.0  # a device may take a zero for something other than a hold
             # A power that rounds to nothing must not become a hold that no watchdog ends.
             way = power_w if control.hold and control.hold_expires else wanted_w
             return "charge" if way < 0 else "discharge" if way else "hold", power_w
@@ -212,7 +216,7 @@ class ProfileDriver:
         def measured_w(key: str) -> float:
             return float(self._steps.known(self._measurements.total(key, values), key))
 
-        amounts = {"power": abs(power_w), "discharge_power": power_w, "charge_power": -power_w}
+        amounts = battery_powers(power_w)
         if control.takes == "window":
             amounts["min_power"] = self._allowed_w(control, 1000 * command.min_kw, values)
             amounts["max_power"] = self._allowed_w(control, 1000 * command.max_kw, values)
@@ -221,12 +225,17 @@ class ProfileDriver:
             grid_w = self._grid_setpoint.for_power(power_w, *now_w)
             amounts["grid_power"] = whole_steps(grid_w, control.step_w)
         if any(step.writes("inverter_power") for step in steps):
-            output_w = self._own_pv_w(values) + power_w
+            output_w = self._output_w(power_w, values)
             amounts["inverter_power"] = whole_steps(output_w, control.step_w)
         return amounts | self._soc_range | {"timeout_s": valid_s}
 
-    def _own_pv_w(self, values: Values) -> float:
-        return float(self._steps.known(self._measurements.own_pv_w(values), "pv_w"))
+    def _output_w(self, power_w: float, values: Values) -> float:
+        """The AC output that gives this battery power at the present PV."""
+        pv_w = self._steps.known(self._measurements.own_pv_w(values), "pv_w")
+        battery_w = self._measurements.total("battery_w", values)
+        battery_w = power_w if battery_w is None else battery_w
+        # Too low an output curtails PV, which would lower the output again, down to no PV.
+        return -self._grid_setpoint.for_power(power_w, -pv_w - battery_w, battery_w)
 
     def _need_conditions(self, steps: tuple[Step, ...], values: Values) -> None:
         """A step must not be skipped only because the point that it depends on is unavailable."""

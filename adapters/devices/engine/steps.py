@@ -17,6 +17,10 @@ Amounts = Mapping[str, float]
 _SAVING = {True: Save.MUST, "if-possible": Save.TRY, False: Save.NO}
 
 
+def battery_powers(power_w: float) -> dict[str, float]:
+    return {"power": abs(power_w), "discharge_power": power_w, "charge_power": -power_w}
+
+
 class Steps:
     def __init__(self, profile: Profile, measurements: Measurements) -> None:
         self._profile = profile
@@ -44,6 +48,19 @@ class Steps:
                 writes += self._frame(pause, zeros, values, saved)
             writes += frame
         return writes
+
+    def rounds_to_zero(self, steps: tuple[Step, ...], power_w: float, values: Values) -> bool:
+        """Whether a power is less than one count of the point that takes it."""
+
+        def raw(step: Step, name: str, value: str, amount_w: float) -> Raw:
+            return self._change(step, self._points[name], value, {value: amount_w}, values).raw
+
+        return any(
+            raw(step, name, value, amount_w) == raw(step, name, value, 0.0)
+            for step in steps
+            for name, value in step.targets.items()
+            if (amount_w := battery_powers(power_w).get(value))
+        )
 
     def _frame(self, step: Step, amounts: Amounts, values: Values, saved: Saved) -> list[Write]:
         frame = []

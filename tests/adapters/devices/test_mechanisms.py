@@ -17,7 +17,7 @@ points:
   pv: {address: 2, type: u16}
   mode: {address: 10, type: u16}
   %s
-read: {soc_percent: soc, pv_w: pv}
+read: {soc_percent: soc, pv_w: pv%s}
 %s
 """
 RELEASE = "release: [{point: mode, value: 0}]"
@@ -25,8 +25,8 @@ RELEASE = "release: [{point: mode, value: 0}]"
 
 @pytest.fixture
 def acme(bench, tmp_path):
-    async def connect(points, rest, holding=None, inputs=None, **keys):
-        (tmp_path / "acme.yaml").write_text(BASE % ("\n  ".join(points), rest))
+    async def connect(points, rest, holding=None, inputs=None, read="", **keys):
+        (tmp_path / "acme.yaml").write_text(BASE % ("\n  ".join(points), read, rest))
         registers = {1: 55, 2: 3000, 10: [0] * 12} | (holding or {})
         await bench.start(Registers(1, registers, inputs))
         return await bench.open(str(tmp_path / "acme.yaml"), **keys)
@@ -89,6 +89,33 @@ async def test_the_inverters_ac_power_passes_through_zero(bench, acme):
     ]
     assert (bench.clock.monotonic_s(), bench.capabilities.most_flash_writes) == (1, 2)
     assert (await device.read()).command_in_force
+
+
+async def test_a_battery_that_takes_less_than_asked_does_not_cost_all_of_the_pv(bench, acme):
+    points = ["output: {address: 11, type: s16}", "battery: {address: 12, type: s16}"]
+    charge = "[{point: output, value: inverter_power}]"
+    control = f"control: {{watchdog: none, charge: {charge}, {RELEASE}}}"
+    device = await acme(points, control, {12: -1500}, read=", battery_w: battery")
+    state = bench.mock.state
+    for _ in range(5):  # the inverter curtails what neither its output nor the battery takes
+        await device.apply(CHARGE, 90)
+        state[2] = state[11] + 1500
+    assert (state[2], state[11]) == (2500, 1000)
+    state[2], state[12] = 2100, 0x10000 - 1100  # a cloud, which the battery's reading answers
+    await device.apply(CHARGE, 90)
+    assert state[11] == 100
+
+
+async def test_a_bit_that_some_models_lack_can_be_read_but_not_written(acme):
+    bit = ["bit: {address: 30, type: u16, mask: 2, optional: true}"]
+    for holding, grid_up in (({}, True), ({30: 1}, True), ({30: 3}, False)):
+        device = await acme(bit, "", holding, read=", off_grid: bit")
+        assert (await device.read()).grid_up is grid_up
+    control = (
+        f"control: {{takes: modes, watchdog: none, hold: [{{point: bit, value: 2}}], {RELEASE}}}"
+    )
+    with pytest.raises(InputError, match="bit cannot be optional"):
+        await acme(bit, control)
 
 
 async def test_a_window_with_a_watchdog_that_reads_feed(bench, acme):
@@ -175,6 +202,15 @@ async def test_a_share_of_the_owners_rating_and_a_step_sent_only_on_a_change(ben
     assert await writes(bench, device.apply(CHARGE, 90)) == [(6, 11, [0x10000 - 250])]
     assert await writes(bench, device.apply(HOLD, 90)) == [(6, 11, [1]), (6, 11, [0])]
     assert await writes(bench, device.keep_alive(90)) == [(6, 11, [0])]
+
+
+async def test_a_power_of_less_than_one_count_is_a_hold(bench, acme):
+    device = await acme(PERCENT, PERCENT_CONTROL, {30: 1170}, **RATED)
+    assert await writes(bench, device.apply(Command.forced(-0.008), 90)) == [(6, 11, [0xFFFF])]
+    assert await writes(bench, device.apply(Command.forced(-0.007), 90)) == [
+        (6, 11, [1]),
+        (6, 11, [0]),
+    ]
 
 
 @pytest.mark.parametrize(
