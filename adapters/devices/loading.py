@@ -90,6 +90,8 @@ def credentials_of(profile: Profile, settings: DeviceSettings, section: str) -> 
         if getattr(settings, other) and not (takes_one and other == key):
             cure = f"give `{key}` instead" if takes_one else "remove it"
             raise InputError(f"{section}.{other}: {profile.name} takes none; {cure}")
+    if ":" in profile.link.username and profile.link.auth in ("basic", "digest"):
+        raise InputError(f"{section}.username: cannot hold a colon; give `password` apart")
     secret = getattr(settings, key)
     if secret is None and profile.transport == "home-assistant":
         raise InputError(

@@ -57,6 +57,7 @@ class RequestSpec(Section):
     form: bool = False
     host: str | None = None
     headers: dict[str, str] = Field(default_factory=dict, max_length=8)
+    expect: dict[str, bool | int | str] = Field(default_factory=dict, max_length=8)
     # Home Assistant
     action: str | None = Field(None, pattern=r"^[\w{}]+\.[\w{}]+$")
 

@@ -21,7 +21,7 @@ _OWN_KEYS = {
     "modbus": "unit_id baud_rate parity connect_delay_s max_registers max_gap word_order mask fill "
     "high_first_if read_function write_function address read_at scale_factor_at request_gap_s",
     "http": "auth auth_header username tls verify_tls request_gap_s method url form host headers "
-    "data states write read path rtu_frame request",
+    "expect data states write read path rtu_frame request",
     "home-assistant": "tls verify_tls action data states write entity attribute unit max_age_s "
     "request",
 }

@@ -42,11 +42,13 @@ class Client:
             raise DeviceError(
                 f"{host} did not answer in {spec.timeout_s:g} s; check its network link"
             ) from None
-        except aiohttp.ClientSSLError:
+        except aiohttp.ClientConnectorCertificateError:
             raise UnreachableError(
-                f"{host} could not be verified over TLS; check `tls`, and for a certificate that "
-                "it signed itself, set verify_tls: false"
+                f"the certificate of {host} is not trusted; for one that the device or its maker "
+                "signed, set verify_tls: false"
             ) from None
+        except aiohttp.ClientSSLError:
+            raise UnreachableError(f"{host} did not agree on TLS; check port and `tls`") from None
         except aiohttp.ClientConnectorError:
             raise UnreachableError(
                 f"cannot connect to {host}; check host and port, and that its local API is on"
@@ -84,7 +86,7 @@ class Client:
                 body += chunk
                 if len(body) > _MAX_REPLY_BYTES:
                     raise DeviceError(f"{host} sent over {_MAX_REPLY_BYTES:,} bytes; check profile")
-            return {"status": response.status, "body": body.decode(errors="replace")}
+            return {"status": response.status, "body": body.decode("utf-8-sig", "replace")}
 
 
 def _login(spec: LinkSpec, credentials: Credentials) -> dict[str, Any]:

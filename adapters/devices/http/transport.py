@@ -12,7 +12,7 @@ from ....config.profile.link import RequestSpec
 from ....config.profile.points import RtuFrame
 from ....config.profile.profile import Profile
 from ....controller.model.device import DeviceError
-from ...json_path import PathError, lookup, parse_json
+from ...json_path import PathError, has_value, lookup, parse_json
 from ..engine.driver import Write
 from ..engine.points import Point, Raw, Values, as_text, common_fields
 from ..engine.templates import fill, request_for
@@ -27,6 +27,9 @@ from ..engine.transport import (
 )
 from ..loading import Credentials, option_values, secret_key
 from .client import Client
+
+# Small devices pad a reply with zeros, or leave raw bytes in a text.
+_CONTROLS_AS_SPACES = dict.fromkeys(range(32), " ")
 
 
 class HttpTransport(Transport):
@@ -69,7 +72,9 @@ class HttpTransport(Transport):
         request = self._filled(spec, known)
 
         async def send() -> None:
-            await self._ask(spec, request, writes=True)
+            body = await self._ask(spec, request, writes=True)
+            if spec.expect:
+                self._parsed(spec, request, body)
 
         return [send]
 
@@ -77,13 +82,25 @@ class HttpTransport(Transport):
         await self._client.close()
 
     async def _fetch(self, spec: RequestSpec) -> Any:
-        body = await self._ask(spec, self._filled(spec, {}), writes=False)
+        request = self._filled(spec, {})
+        return self._parsed(spec, request, await self._ask(spec, request, writes=False))
+
+    def _parsed(self, spec: RequestSpec, request: Message, body: str) -> Any:
+        host = request.get("host", self.name)
         try:
-            return parse_json(body, self.name)
+            document = parse_json(body.translate(_CONTROLS_AS_SPACES), host)
         except InputError:
             raise DeviceError(
-                f"{self.name} did not answer {spec.url} with JSON; check port and profile"
+                f"{host} did not answer {spec.url} with JSON; check port and profile"
             ) from None
+        for path, wanted in spec.expect.items():
+            if not has_value(document, path, as_text(wanted)):
+                raise RefusedError(
+                    f"{host} refused {spec.method} {spec.url}: `{path}` is not {as_text(wanted)}; "
+                    "check that its settings allow this",
+                    ILLEGAL_VALUE,
+                )
+        return document
 
     def _find(self, point: Point, document: Any) -> Raw | None:
         path = as_text(fill(self._profile.points[point.name].path, self._options))
@@ -115,10 +132,15 @@ class HttpTransport(Transport):
         reply = await self._context.exchange(request, send)
         if 200 <= (status := reply["status"]) < 300:
             return str(reply["body"])
-        answer = f"{self.name} answered {spec.method} {spec.url} with HTTP {status}"
+        answer = (
+            f"{request.get('host', self.name)} answered {spec.method} {spec.url} with HTTP {status}"
+        )
         if status in (401, 403):
-            cure = f"check `{secret_key(self._profile)}`, and that its API allows this"
-            raise RefusedError(f"{answer}; {cure}", ILLEGAL_FUNCTION)
+            key = "options" if spec.host else secret_key(self._profile)
+            keys = "`password` and `username`" if key == "password" else f"`{key}`"
+            raise RefusedError(
+                f"{answer}; check {keys}, and that its API allows this", ILLEGAL_FUNCTION
+            )
         if status in (400, 422):
             raise RefusedError(f"{answer}; it does not take that value", ILLEGAL_VALUE)
         if status in (404, 405) or 300 <= status < 400:

@@ -64,6 +64,8 @@ class Registers:
 
 
 class _OnHttp:
+    tls = None  # a server's `SSLContext`
+
     async def start(self, changes=None):
         live = copy.copy(self)
         live.state = copy.deepcopy(self.state) | (changes or {})
@@ -72,7 +74,7 @@ class _OnHttp:
             web.Server(live.handle, access_log=None), shutdown_timeout=0.1
         )
         await live._runner.setup()
-        await web.TCPSite(live._runner, "127.0.0.1", 0).start()
+        await web.TCPSite(live._runner, "127.0.0.1", 0, ssl_context=self.tls).start()
         live.keys = {"host": "127.0.0.1", "port": live._runner.addresses[0][1]}
         return live
 
@@ -92,7 +94,8 @@ class Web(_OnHttp):
     """HTTP. `state` has the JSON reply for each URL that is read, with its query decoded.
 
     Any other request is a write, `(method, url)` or `(method, url, body)`. The device's reaction
-    is `on_write(state, *write)`, which may return a status. Each request must carry `headers`.
+    is `on_write(state, *write)`, which may return a status or a JSON reply. Each request must
+    carry `headers`.
     """
 
     def __init__(self, state, on_write=None, headers=None):
@@ -108,8 +111,10 @@ class Web(_OnHttp):
         is_json = request.content_type == "application/json"
         write = (request.method, url, *([json.loads(text) if is_json else text] if text else []))
         self.writes.append(write)
-        status = self.on_write(self.state, *write) if self.on_write else 404
-        return web.json_response({}, status=status or 200)
+        reply = self.on_write(self.state, *write) if self.on_write else 404
+        if isinstance(reply, dict):
+            return web.json_response(reply)
+        return web.json_response({}, status=reply or 200)
 
     def shows(self, expected):
         return all(fields.items() <= self.state[url].items() for url, fields in expected.items())

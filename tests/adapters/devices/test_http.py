@@ -1,7 +1,12 @@
 import asyncio
+import gzip
 import hashlib
 import json
 import re
+import shutil
+import ssl
+import subprocess
+import traceback
 
 import pytest
 from aiohttp import web
@@ -23,6 +28,7 @@ points: {grid: {read: status, path: "meters[0].{key}"}}
 read: {grid_w: grid}
 """
 DOCUMENT = {"meters": [{"power": -350, "other": "70.5"}]}
+GZIP = {"Content-Encoding": "gzip"}
 
 
 @pytest.fixture
@@ -94,11 +100,13 @@ async def test_the_owner_chooses_a_path(bench, profile):
         ({"text": "<html>"}, "with JSON; check port"),
         ({"text": "[" * 100_000}, "with JSON"),
         ({"body": b" " * 1_100_000}, "over 1,000,000 bytes"),
+        ({"body": gzip.compress(b" " * 5_000_000), "headers": GZIP}, "over 1,000,000 bytes"),
+        ({"body": b"not packed", "headers": GZIP}, "broke off"),
         ({"status": 302, "headers": {"Location": "/elsewhere"}}, "HTTP 302"),
         ({"status": 503}, "busy or starting up"),
         (None, "did not answer in 0.2 s"),
     ],
-    ids=["html", "nested", "large", "redirect", "busy", "silent"],
+    ids=["html", "nested", "large", "packed", "badly packed", "redirect", "busy", "silent"],
 )
 async def test_a_bad_reply_gets_a_plain_error(bench, profile, reply, message):
     async def handle(_):
@@ -204,3 +212,107 @@ async def test_a_mistake_in_a_profile_gets_its_line(bench, profile, old, new, me
     await bench.start(Web({}))
     with pytest.raises(InputError, match=rf"acme.yaml, line \d+: .*{re.escape(message)}"):
         bench.inverter(profile(BODIES.replace(old, new)))
+
+
+@pytest.fixture(scope="module")
+def self_signed(tmp_path_factory):
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
+    folder = tmp_path_factory.mktemp("keys")
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=box"
+    command += " -keyout key.pem -out cert.pem"
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(folder / "cert.pem", folder / "key.pem")
+    return context
+
+
+async def test_a_certificate_that_the_device_signed_itself(bench, profile, self_signed):
+    mock = Web({"/rpc/Status?id=0": DOCUMENT})
+    mock.tls = self_signed
+    await bench.start(mock)
+    path = profile(METER % "bearer")
+    with pytest.raises(DeviceError, match="set verify_tls: false"):
+        await bench.meter(path, token=TOKEN, tls=True).read()
+    with pytest.raises(DeviceError, match="check port and `tls`"):
+        await bench.meter(path, token=TOKEN).read()
+    assert bench.mock.take_reads() == []
+    meter = bench.meter(path, token=TOKEN, tls=True, verify_tls=False)
+    assert (await meter.read()).grid_kw == -0.35
+
+
+@pytest.mark.parametrize("verify_tls", [True, False])
+async def test_tls_to_a_plain_port_does_not_blame_the_certificate(bench, profile, verify_tls):
+    await bench.start(Web({}))
+    with pytest.raises(DeviceError, match="check port and `tls`"):
+        await bench.meter(profile(METER % "none"), tls=True, verify_tls=verify_tls).read()
+
+
+@pytest.mark.parametrize("auth", ["basic", "digest", "query", "bearer", "header"])
+@pytest.mark.parametrize("secret", ["hunter2", "hunter2\nX: y", "hunter2 & \u00fc\u20ac"])
+async def test_no_failure_shows_a_secret(bench, profile, caplog, auth, secret):
+    async def handle(request):
+        return web.Response(status=500, text=f"{request.raw_path} {request.headers}")
+
+    caplog.set_level("DEBUG")
+    await bench.start(answering(handle))
+    key = "token" if auth in ("bearer", "header") else "password"
+    meter = bench.meter(profile(METER % auth), **{key: secret})
+    for _ in ("answering", "gone"):
+        with pytest.raises(DeviceError) as caught:
+            await meter.read()
+        assert "hunter2" not in "".join(traceback.format_exception(caught.value)) + caplog.text
+        await bench.mock.stop()
+
+
+async def test_a_user_name_that_a_login_cannot_carry(bench, profile):
+    await bench.start(Web({}))
+    with pytest.raises(InputError, match="meter.username: .*colon"):
+        bench.meter(profile(METER % "digest"), username="a:b", password=TOKEN)
+
+
+@pytest.mark.parametrize("text", ["a/../b?c=d&e#f", "100% {key} +1", '"}, \\ \u00fc', "%2F"])
+async def test_an_owners_text_stays_text(bench, profile, text):
+    seen = []
+
+    async def handle(request):
+        seen.append((request.url.parts, dict(request.query), await request.json()))
+        return web.json_response(DOCUMENT)
+
+    await bench.start(answering(handle))
+    request = '{method: POST, url: "/x/{sn}/y?sn={sn}", data: {sn: "<{sn}>"}}'
+    own = (METER % "none").replace('{url: "/rpc/Status?id=0"}', request)
+    own = own.replace("{key: {", "{sn: {description: a}, key: {")
+    await bench.meter(profile(own), options={"sn": text}).read()
+    assert seen == [(("/", "x", text, "y"), {"sn": text}, {"sn": f"<{text}>"})]
+
+
+@pytest.mark.parametrize("form", [b"\xef\xbb\xbf{%s}", b"{%s}\0\0", b'{"sn": "A\1\xff", %s}'])
+async def test_the_untidy_json_of_small_devices_is_read(bench, profile, form):
+    async def handle(_):
+        return web.Response(body=form % json.dumps(DOCUMENT)[1:-1].encode())
+
+    await bench.start(answering(handle))
+    assert (await bench.meter(profile(METER % "none")).read()).grid_kw == -0.35
+
+
+async def test_a_refusal_inside_a_reply_is_a_refusal(bench, profile):
+    await bench.start(Web({"/report": {"level": 0.55, "sn": "A"}}, lambda *_: {"result": False}))
+    text = BODIES.replace("url: /write", "url: /write\n    expect: {result: true}")
+    device = await bench.open(profile(text))
+    with pytest.raises(DeviceError, match="refused POST /write"):
+        await device.apply(CHARGE, 90)
+    assert len(bench.mock.take_writes()) == 1
+    bench.mock.on_write = lambda *_: {"result": True}
+    assert len(await writes(bench, device.apply(CHARGE, 90))) == 3
+
+
+async def test_a_refusal_by_a_second_host_names_that_host_and_its_secret(bench, profile):
+    await bench.start(Web({}, headers={"X-Other": "right"}))
+    text = (METER % "header").replace('id=0"', 'id=0", host: "{at}", headers: {X-Other: "{pin}"}')
+    text = text.replace(
+        "{key: {", "{at: {description: a}, pin: {description: b, type: secret}, key: {"
+    )
+    options = {"at": "127.0.0.1", "pin": "0042"}
+    with pytest.raises(DeviceError, match=r"^127.0.0.1 answered .* 401; check `options`"):
+        await bench.meter(profile(text), host="localhost", options=options).read()
