@@ -3,7 +3,7 @@ sources:
   - SolarEdge's Power Control protocol, pages 18 and 19 and appendix B
   - evcc-io/evcc, solaredge-hybrid.yaml
   - openWB/core, solaredge
-  - WillCodeForCats/solaredge-modbus-multi
+  - WillCodeForCats/solaredge-modbus-multi, which also has the rated energy at 0xE142
   - binsentsu/home-assistant-solaredge-modbus, issue 130
 evidence: maker
 prerequisites:

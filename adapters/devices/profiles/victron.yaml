@@ -1,7 +1,7 @@
 name: Victron GX
 sources:
   - victronenergy/dbus_modbustcp, attributes.csv and mappings.cpp
-  - evcc-io/evcc, victron-energy.yaml
+  - evcc-io/evcc, victron-energy.yaml, which also has the lowest SoC at 2901
   - openWB/core, victron
   - OpenEMS/openems, io.openems.edge.victron
 evidence: maker

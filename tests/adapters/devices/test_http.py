@@ -267,7 +267,7 @@ async def test_no_failure_shows_a_secret(bench, profile, caplog, auth, secret):
 
 async def test_a_user_name_that_a_login_cannot_carry(bench, profile):
     await bench.start(Web({}))
-    with pytest.raises(InputError, match="meter.username: .*colon"):
+    with pytest.raises(InputError, match=r"meter.username: .*colon"):
         bench.meter(profile(METER % "digest"), username="a:b", password=TOKEN)
 
 
