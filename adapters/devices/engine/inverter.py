@@ -203,6 +203,8 @@ class DeviceInverter:
         timers = [write for write in self._writes or () if write.arms_watchdog]
         if self._command is None or not timers or not timers[0].is_held_in(values):
             return False
+        if not any(write.keep_alive for write in self._writes or ()):
+            return False  # reads feed it, so its timer may be a stored setting: never repeat that
         now_s = self._clock.monotonic_s()
         timeout_s = values.number(timers[0].point) or 0
         fed = now_s - self._applied_s < timeout_s
