@@ -6,7 +6,7 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 import numpy as np
 
@@ -165,7 +165,8 @@ def _find_header(source: Source, head: list[Row]) -> tuple[int | None, list[str]
 def _first_data(rows: list[Sequence[str]]) -> int | None:
     """A few rows of dates and numbers are details of the export, if another header follows."""
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
-    for count, (earlier, index) in enumerate(pairwise(data[: _MOST_DETAIL_ROWS + 1]), 1):
+    for count in range(min(len(data) - 1, _MOST_DETAIL_ROWS), 0, -1):
+        earlier, index = data[count - 1], data[count]
         headers = (cells for cells in rows[earlier + 1 : index] if cells not in rows[: data[0]])
         if (
             any(_is_wordy(cells) and _names_time(cells) for cells in headers)

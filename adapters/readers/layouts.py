@@ -7,7 +7,7 @@ from dataclasses import replace
 from .headers import says, time_role, words
 from .numbers import is_missing, is_number
 from .source import Source
-from .spellings import CLOCK, looks_like_stamp, parse_stamp
+from .spellings import CLOCK, looks_like_stamp
 from .table import Row, Table, check_size
 
 _NUMBERED = re.compile(r"(?:[^\W\d]{1,8}[ _]?)?0*(\d{1,3})")
@@ -22,7 +22,9 @@ def times_across(rows: Sequence[Row]) -> tuple[int, int] | None:
         if sum(dated) >= 2 and dated[-1] and index + 1 < len(rows):
             below = (cell for _, later in rows[index + 1 :] for cell in later[:12])
             first = next(place for place, cell in enumerate(cells) if _is_spelt_stamp(cell))
-            return None if not first or any(map(_is_spelt_stamp, below)) else (index, first)
+            is_header = first and not any(map(is_number, cells[:first]))
+            if is_header and not any(map(_is_spelt_stamp, below)):
+                return index, first
     return None
 
 
@@ -66,7 +68,9 @@ def from_day_rows(table: Table) -> Table:
     """The same table if it has no day on each row."""
     steps = day_columns(table.names)
     first = dict(enumerate(map(str, table.rows[0])))
-    dates = [place for place, cell in first.items() if place not in steps and parse_stamp(cell)]
+    dates = [
+        place for place, cell in first.items() if place not in steps and looks_like_stamp(cell)
+    ]
     dates = [place for place in dates if time_role(table.names[place])] or dates
     if not steps or not dates or ":" in re.sub(r"[ T]0?0:00.*", "", str(table.rows[-1][dates[0]])):
         return table

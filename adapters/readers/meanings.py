@@ -64,7 +64,8 @@ def path(name: str) -> list[Meaning]:
     flows = _SOURCES.get(ends[0].flow or ""), _SINKS.get(ends[1].flow or "")
     if not (to and all(flows)) or ends[0].unknown or says(name, "other"):
         return []
-    return [Meaning(flow, (source, sink)) for flow in flows]
+    # As if by an unknown word, paths rank below a column that has their whole.
+    return [Meaning(flow, (source, sink), unknown=(to,)) for flow in flows]
 
 
 def site_column(name: str) -> tuple[str, int] | None:

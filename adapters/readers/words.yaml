@@ -42,13 +42,13 @@ English:
   register: >
     day, night, peak, off, offpeak, shoulder, high, low, normal, tariff, rate, phase, register,
     channel, string, mppt, controlled, general
-  counter: counter, cumulative, reading, lifetime
+  counter: counter, cumulative, reading, lifetime, register read
   price: price, prices, epex, spot
   unit: unit, units, uom
   plain: >
     energy, electricity, electric, power, active, value, values, volume, quantity, amount, total,
     sum, meter, read, measured, interval, step, mean, avg, average, ac, in, of, the, per, system,
-    site, sensor, calculated
+    site, sensor, calculated, actual, delta, profile
 
 German:
   start: von, ab, beginn, anfang, startdatum, startzeit, startuhrzeit

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....config.errors import InputError
 from ....controller.model.series import Series
 from ..intervals import HOUR_S
 from ..stamps import utc_text
@@ -53,7 +54,8 @@ def load_and_pv(flows: Flows) -> tuple[Series, Series]:
     _settle(flows)
     is_metered = "grid" in flows or "import" in flows
     if "load" not in flows and not is_metered:
-        raise flows.missing("the load or the grid's import", "--select load=NAME or import=NAME")
+        error = flows.missing("the load or the grid's import", "--select load=NAME or import=NAME")
+        raise InputError(f"{error}; else add the meter's file")
     if "load" in flows and ("pv" in flows or not is_metered):
         pv = _by_day(flows, "pv") if "pv" in flows else None
         load = _upward(flows, "load")
@@ -64,11 +66,6 @@ def load_and_pv(flows: Flows) -> tuple[Series, Series]:
             )
         load, pv = _together(flows, load, pv)
         return load, pv
-    if "pv" in flows and "grid" not in flows and "export" not in flows:
-        raise source.error(
-            "import and PV do not show the load without the export; add the export's file, "
-            "or the house's consumption"
-        )
     net = _net_load(flows)
     if "pv" in flows:
         net, pv = _together(flows, net, _by_day(flows, "pv"))
@@ -136,6 +133,11 @@ def _grid(flows: Flows) -> Series:
         export = flows.series("export")
         return replace(export, values=-export.values)
     bought = _upward(flows, "import")
+    if "export" not in flows and "pv" in flows:
+        raise flows.source.error(
+            "it has import and PV but no export; add the export or the house's consumption"
+            + flows.source.or_option("--select export=NAME if what it calls solar was sold")
+        )
     if "export" not in flows:
         return bought
     if flows.share_a_file("import", "export"):

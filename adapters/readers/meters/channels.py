@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -219,9 +220,13 @@ def _unit_beside(table: Table, label: str, unit_place: int | None) -> tuple[str,
     for portal, (columns, unit) in _PORTALS.items():
         if columns <= names:
             return unit, f"that {portal} uses"
-    above = {text.casefold(): text for text in _BARE_UNIT.findall(table.title)}
-    is_said = any(says(line, "unit") for line in table.title.split("\n"))
-    if len(above) == 1 and (is_said or re.search(r"(?i)(?:\bin |[(\[])k?wh?\b", table.title)):
+    # A unit stands beside or below the word for it, or in a phrase such as `Values in kWh`.
+    lines = table.title.split("\n")
+    near = "\n".join(a + "\n" + b for a, b in pairwise([*lines, ""]) if says(a, "unit"))
+    found = _BARE_UNIT.findall(near) or re.findall(
+        r"(?i)(?:\bin |[(\[])(k?wh?)\b(?! ?/)", table.title
+    )
+    if len(above := {text.casefold(): text for text in found}) == 1:
         return above.popitem()[1], "from above the header"
     return "", ""
 

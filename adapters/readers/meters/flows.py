@@ -45,6 +45,8 @@ class Flows:
             )
             if flow and channel not in chosen and (channel.unit or not is_doubtful):
                 self._by_flow.setdefault(flow, []).append(channel)
+        for channel in named["export"]:
+            self._by_flow.pop(channel.meaning.flow or "", None)  # its name was misleading
         self._by_flow |= {flow: each for flow, each in named.items() if each}
         self._assigned = {flow for flow, each in named.items() if each}
         if not {"charge", "discharge"} <= self._by_flow.keys():

@@ -196,8 +196,9 @@ INVERTERS = {
         b=GRID - 1,
     ),
     "from one thing to another": lines(
-        "timestamp,Grid to consumers,Grid to battery,PV to grid,PV to consumers\n,kWh,kWh,kWh,kWh",
-        "{t:%F %T},{i},0,{x},{a:.2f}",
+        "timestamp,Solar Yield (east),Grid to consumers,Grid to battery,PV to grid,"
+        "PV to consumers\nEurope/Berlin (+02:00),kWh,kWh,kWh,kWh,kWh",
+        "{t:%F %T},{p},{i},,{x},{a:.2f}",
         a=PV - SOLD,
     ),
     "a meter's consumption beside PV": lines(

@@ -288,7 +288,7 @@ def test_unknown_names_are_shown_and_can_be_assigned(household):
     ("texts", "expected"),
     [
         ([lines("time,Energy Produced (Wh)", "{t:%F %R},{p}")], "no column for the load"),
-        ([lines("time,Import (kW),PV (kW)", "{t:%F %R},{i},{p}")], "without the export"),
+        ([lines("time,Import (kW),PV (kW)", "{t:%F %R},{i},{p}")], "but no export"),
         ([lines("time,Grid (kW),PV (kW)", "{t:%F %R},{a},{p}", a=-GRID - 1)], "sign=export"),
         ([lines("time,load_kw,pv_kva", "{t:%F %R},{l},{p}")], "'pv_kva' names no unit"),
         ([lines("time,load_kw", "{t:%F %R},-{l}")], "change its sign"),
@@ -329,3 +329,39 @@ def test_other_spellings_of_an_export_mean_the_same(text):
 
 def test_unknown_xml_is_not_called_by_another_format_s_name():
     assert "not Green Button's" in refusal("<meter><kwh>1</kwh></meter>", "grid")
+
+
+def test_a_meter_that_calls_its_export_solar_is_told_so():
+    text = lines(
+        "NMI,RegisterCode,RateTypeDescription,StartDate,ProfileReadValue,RegisterReadValue",
+        "4100000001,7#E1,Generalusage,{t:%d/%m/%Y %I:%M:%S %p},{i},0",
+        "4100000001,7#B1,Solar,{t:%d/%m/%Y %I:%M:%S %p},{x},0",
+    )
+    options = {"timezone": ZONE, "unit": "kWh"}
+    assert "--select export=" in refusal(text, "grid", **options)
+    series = read(text, "grid", select={"export": "Profile Read Value Solar"}, **options)
+    assert_series(series, MIDNIGHT, 60, GRID.tolist())
+
+
+@pytest.mark.parametrize("title", ["Period,01.05.2025,31.05.2025", "Made,2025-06-01,Account,12345"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        INVERTERS["times across"],
+        METERS["a day on each row, by number"].replace("2025-05-14", "5/14/2025"),
+        lines(
+            "Id,Date de debut,Date de fin,Unite\n1,14/05/2025,15/05/2025,kW\nTime,Valeur",
+            "{t:%F %R},{l}",
+        ),
+    ],
+    ids=["times across", "days", "details"],
+)
+def test_dates_in_a_title_are_not_taken_for_data(title, text):
+    plain, titled = (read(each, "load", timezone=ZONE) for each in (text, f"{title}\n{text}"))
+    assert_series(titled, MIDNIGHT, 60, plain.values.tolist())
+
+
+def test_a_last_row_of_two_stamps_above_a_total_is_no_header():
+    text = lines("kWh,Start,End", "{l},{t:%FT%R%z},{e:%FT%R%z}")
+    short = "\n".join([*text.splitlines()[:4], "1.2,Total,"])
+    assert_series(read(short, "load"), MIDNIGHT, 60, LOAD[:3].tolist())
