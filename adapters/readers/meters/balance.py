@@ -11,7 +11,8 @@ from ..stamps import utc_text
 from ..table import Table
 from ..units import Unit
 from .channels import channels_of
-from .flows import Flows, aligned
+from .flows import Flows
+from .sums import aligned
 
 LONGEST_BRIDGED_S = 3 * HOUR_S
 
@@ -61,9 +62,8 @@ def load_and_pv(flows: Flows) -> tuple[Series, Series]:
         load = _upward(flows, "load")
         if pv is None:
             source.notes.append("the data has no PV, so there is taken to be none")
-            return replace(load, values=load.values.clip(min=0)), replace(
-                load, values=(-load.values).clip(min=0)
-            )
+            load_kw = load.values.clip(min=0)
+            return replace(load, values=load_kw), replace(load, values=load_kw - load.values)
         load, pv = _together(flows, load, pv)
         return load, pv
     net = _net_load(flows)

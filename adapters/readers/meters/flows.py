@@ -7,13 +7,13 @@ from itertools import groupby
 import numpy as np
 
 from ....config.errors import InputError
-from ....controller.model.series import Floats, Series
+from ....controller.model.series import Series
 from ..columns import KINDS
 from ..headers import words
-from ..intervals import HOUR_S
 from ..meanings import NAMED_FLOWS
 from ..source import Source, listed, quoted
 from .channels import Channel
+from .sums import added, disagree
 
 _CONSUMPTION = {"import", "grid", "load", "used"}
 _OPTIONAL = {"battery", "charge", "discharge"}
@@ -27,7 +27,6 @@ class Flows:
     def __init__(self, source: Source, channels: Sequence[Channel]) -> None:
         self.source, self.channels = source, channels
         self._by_flow: dict[str, list[Channel]] = {}
-        self._assigned: set[str] = set()
         self._taken: list[Channel] = []
         self._series: dict[str, Series] = {}
         kind = source.request.kind
@@ -138,11 +137,9 @@ class Flows:
         ranked = sorted(groups.values(), key=_rank)
         equals = [group for group in ranked if _rivals(group, ranked[0])]
         if len(equals) > 1:
-            key, labels = (
-                {"used": "load", "made": "pv"}.get(flow, flow),
-                [c.label for c in channels if any(c in g for g in equals)],
-            )
-            option = f"--select {key if self.source.request.kind == 'grid' else 'column'}=NAME"
+            labels = [c.label for c in channels if any(c in group for group in equals)]
+            key = {"used": "load", "made": "pv"}.get(flow, flow)
+            option = f"--select {key if self.source.request.kind == 'grid' else 'column'}=…"
             if channels[0].meaning.flow is None and self.source.request.kind == "grid":
                 option = "--select import=NAME and export=NAME, or load=NAME and pv=NAME"
             raise channels[0].source.error(
@@ -181,7 +178,7 @@ class Flows:
         for (channel, *_), series in parts:
             key = channel.meaning.marks * is_split
             if (earlier := registers.get(key)) is not None:
-                if _disagree(earlier, series):
+                if disagree(earlier, series):
                     raise channel.source.error(
                         f"an earlier file has other values of {_TITLES.get(flow, flow)} for the "
                         "same times; keep one, or say what each is, as in --data export=FILE"
@@ -189,21 +186,6 @@ class Flows:
                 series = earlier.overlaid_with(series)
             registers[key] = series
         return added(list(registers.values()))
-
-
-def aligned(parts: Sequence[Series]) -> tuple[Floats, Floats]:
-    """The edges of them all, and [series, step] between those, with NaN where one has no value."""
-    edges_s = np.unique(np.concatenate([s for part in parts for s in (part.start_s, part.end_s)]))
-    return edges_s, np.array([part.at(edges_s[:-1]) for part in parts])
-
-
-def added(parts: Sequence[Series]) -> Series:
-    """A register counts as zero while another runs."""
-    if len(parts) == 1:
-        return parts[0]
-    edges_s, values = aligned(parts)
-    total = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
-    return Series.on_edges(edges_s, total)
 
 
 def _by_file(channels: Sequence[Channel]) -> list[list[Channel]]:
@@ -234,17 +216,5 @@ def _rivals(group: list[Channel], best: list[Channel]) -> bool:
 
 def _is_alike(channel: Channel, other: Channel) -> bool:
     is_metered = channel.meaning.flow in (other.meaning.flow, "import", "export")
-    return is_metered and (channel.unit, channel.meaning.is_counter) == (
-        other.unit,
-        other.meaning.is_counter,
-    )
-
-
-def _disagree(one: Series, other: Series) -> bool:
-    """The last hour or so of an export may be unfinished, so that much may differ."""
-    edges_s, (first, second) = aligned([one, other])
-    hours = np.where(np.isnan(first + second), 0, np.diff(edges_s) / HOUR_S)
-    apart_kwh, whole_kwh = np.nan_to_num((first - second) * hours), np.nansum(abs(first) * hours)
-    # The same energy in other steps differs row by row, but not in all.
-    differs = abs(apart_kwh.sum()) > 0.05 * whole_kwh or abs(apart_kwh).sum() > 0.5 * whole_kwh
-    return bool(hours.sum() > 2 and differs)
+    is_named_alike = channel.meaning.is_counter == other.meaning.is_counter
+    return is_metered and is_named_alike and channel.unit == other.unit
