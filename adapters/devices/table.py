@@ -100,7 +100,7 @@ def _after_death(profile: Profile, device: Capabilities) -> list[str]:
     elif control.watchdog == "none":
         fate, opt_in = "The command stands", ["Yes"]
     elif control.expiry == "idle":
-        fate, opt_in = f"The battery rests from {after} until released", ["Yes"]
+        fate, opt_in = f"It ends {after}, and the battery rests until released", ["Yes"]
     elif not device.hold_expires:
         fate, opt_in = f"Forced power ends {after}; a hold stands", ["To hold"]
     if control.fed_by_reads:

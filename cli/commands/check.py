@@ -31,6 +31,8 @@ _STYLES = {
     Control.WINDOW: "takes a window and follows its own meter",
     Control.SETPOINT: "takes a power setpoint",
     Control.EITHER: "takes a window or a setpoint",
+    Control.LIMIT: "takes only a limit on discharge",
+    Control.MODES: "takes only modes",
 }
 
 

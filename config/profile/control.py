@@ -94,6 +94,7 @@ class ControlSpec(Section):
     expiry: Literal["release", "idle"] = "release"
     fed_by_reads: bool = False
     ac_side: bool = False
+    follows_meter: bool = True
     max_power_w: float | None = Field(None, gt=0)
     step_w: float = Field(1, ge=1, le=1000)
     charge: Steps = ()

@@ -35,7 +35,8 @@ def nearest_mode(
         if spare_writes and device.blocks_discharge and wanted.min_kw < 0 == wanted.max_kw:
             return wanted
         inside_kw = min(now.net_load_kw - wanted.min_kw, wanted.max_kw - now.net_load_kw)
-        if spare_writes and inside_kw >= (0 if standing is None else _WORTH_A_CHANGE_KW):
+        is_inside = inside_kw >= (0 if standing is None else _WORTH_A_CHANGE_KW)
+        if spare_writes and is_inside and device.follows_meter:
             return None
         if spare_writes and abs(power_kw) < _WORTH_A_CHANGE_KW and power_kw == now.net_load_kw:
             power_kw = 0.0 if wanted.min_kw <= 0 <= wanted.max_kw else power_kw

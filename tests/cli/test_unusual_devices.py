@@ -28,6 +28,7 @@ async def run_against(folder, command, profile, holding):
     [
         ("goodwe", 0, ["allow_without_watchdog", "SoC 55%", "not controlled"]),
         ("deye", 0, ["Read-only: it has no setpoint", "SoC 55%", "not controlled"]),
+        ("varta", 0, ["takes only a limit on discharge", "SoC 55%"]),
         ("marstek", 1, ["no grid power", "soc_percent 55", "`variant: generation-3`"]),
     ],
 )

@@ -30,6 +30,7 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
         can_hold="hold" in lists or "window" in lists,
         can_force_charge="charge" in lists or "window" in lists,
         can_force_discharge="discharge" in lists or "window" in lists,
+        follows_meter=control.follows_meter,
         needs_every_tick=control.ac_side
         or any(step.writes(*TRACKING) or _is_live(profile, step) for step in powers),
         rated_charge_kw=kilowatts(control.max_power_w),

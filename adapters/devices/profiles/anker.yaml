@@ -7,7 +7,7 @@ sources:
 evidence: maker
 prerequisites:
   - Turn on Modbus TCP in the app. The Solarbank 2 and 3 do not have it.
-  - Its grid power counts only with Anker's own meter. Without one, add a `meter` section.
+  - Fit Anker's own meter, which both its grid power and its self-consumption need.
 notes:
   - Some return to the app's mode every half hour. The command is then given again.
 link: {read_function: 4, max_gap: 24}

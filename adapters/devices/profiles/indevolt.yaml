@@ -7,6 +7,7 @@ sources:
 evidence: maker
 prerequisites:
   - Turn on the local API in the app, as HTTP, and allow grid charging.
+  - Link a meter in its app too, which its own self-consumption needs.
   - Use the variant `with-pv` if it has panels on its own inputs.
 notes:
   - The maker gives no sign for its power. Check that `check` shows a discharge as one.

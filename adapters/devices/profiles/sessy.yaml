@@ -6,6 +6,7 @@ sources:
 evidence: several-sources
 prerequisites:
   - Give the `username` and `password` from the sticker on its dongle.
+  - Set its strategy to net zero, with a meter of its own, which is what a release returns to.
 notes:
   - Each Sessy has its own dongle, and this steers one.
 link: {auth: basic, timeout_s: 10, settle_s: 3}

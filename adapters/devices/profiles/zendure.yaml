@@ -46,6 +46,7 @@ read:
   reserve_soc_percent: lowest_soc
 control:
   watchdog: none
+  follows_meter: false
   ac_side: true
   step_w: 10
   charge: [{values: {in_ram: 1, way: 1, draw: power, give: 0}}]

@@ -43,6 +43,14 @@ async def test_changes_within_the_deadband_are_not_written():
     assert [command.power_kw for command in bench.inverter.applied()] == [1, 1.2]
 
 
+@pytest.mark.parametrize(("follows_meter", "powers_kw"), [(True, []), (False, [1])])
+async def test_self_consumption_is_commanded_where_a_device_has_none(follows_meter, powers_kw):
+    bench = wanting(Bench(replace(SETPOINT, follows_meter=follows_meter)), -5, 5)
+    bench.inverter.load_kw = 1
+    await bench.run()
+    assert [command.power_kw for command in bench.inverter.applied()] == powers_kw
+
+
 async def test_a_change_on_flash_waits_for_the_interval():
     bench = wanting(Bench(), -5, 0)
     await bench.run()

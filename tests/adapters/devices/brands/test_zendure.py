@@ -40,6 +40,7 @@ class TestZendure(Battery):
     reads = [REPORT]
     figures = (55, -1.2, None, None)
     capabilities = {"has_watchdog": False, "flash_backed": False, "rated_charge_kw": 2.4}
+    capabilities |= {"follows_meter": False}
     exchanges = [
         (CHARGE, [write(1, 2000, 0)]),
         (KEEP_ALIVE, []),
