@@ -1,8 +1,7 @@
 name: Eastron SDM630 or SDM72
 sources:
-  - volkszaehler/mbmd, sdm.go
+  - volkszaehler/mbmd, sdm.go and sdm72.go
   - openWB/core, sdm.py
-  - evcc-io/evcc, eastron-sdm120.yaml
 evidence: several-sources
 prerequisites:
   - Give the baud_rate and unit_id from its display. It cannot share a bus that an inverter polls.
@@ -17,3 +16,8 @@ variants:
   single-phase:
     description: SDM120.
     read: {grid_w: l1}
+  total-only:
+    description: The first SDM72, which shows no phases.
+    points:
+      total: {address: 0x34, type: f32}
+    read: {grid_w: total}

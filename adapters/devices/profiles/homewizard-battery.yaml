@@ -6,7 +6,7 @@ sources:
 evidence: maker
 prerequisites:
   - Give as `host` the P1 or kWh meter that steers the batteries, with the meter's `token`.
-  - For each token, POST a name to /api/user on that device within 30 s of pressing its button.
+  - 'For each token, press the button on that device, and within 30 s POST {"name": "local/thetawatt"} to its /api/user.'
 notes:
   - Its certificate is signed by HomeWizard alone, and is not checked.
   - SoC is read from the batteries named under `options`, and power from the whole group.

@@ -1,7 +1,8 @@
 name: HomeWizard P1 or kWh meter
 transport: http
 sources:
-  - homewizard/api-documentation, measurement.mdx of both versions
+  - homewizard/api-documentation, measurement.mdx
+  - Replies of real meters, as other projects quote them
 evidence: maker
 prerequisites:
   - Turn on the local API in the app.

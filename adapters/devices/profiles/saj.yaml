@@ -1,7 +1,7 @@
 name: SAJ H2
 sources:
   - evcc-io/evcc, saj-h2.yaml
-  - stanus74/home-assistant-saj-h2-modbus, and its issue 162
+  - stanus74/home-assistant-saj-h2-modbus, issue 162
 evidence: one-source
 prerequisites:
   - Use RS-485 at 115200 baud, or Modbus TCP.

@@ -1,7 +1,7 @@
 name: Solinteg or Wattsonic hybrid
 sources:
   - srcfl/device-drivers, solinteg.lua, after the maker's register table
-  - wills106/homeassistant-solax-modbus, plugin_solinteg.py, and pull requests 1885 and 1958
+  - wills106/homeassistant-solax-modbus, pull requests 1885 and 1958
   - evcc-io/evcc, solinteg.yaml
 evidence: several-sources
 prerequisites:

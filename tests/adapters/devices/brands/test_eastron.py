@@ -13,3 +13,9 @@ class TestSdm120(Meter):
     profile, keys = "eastron", {"variant": "single-phase"}
     mock = Registers(1, inputs={0x0C: high(-350, "f")})
     reads = [(4, 0x0C, 2)]
+
+
+class TestFirstSdm72(Meter):
+    profile, keys = "eastron", {"variant": "total-only"}
+    mock = Registers(1, inputs={0x34: high(-350, "f")})
+    reads = [(4, 0x34, 2)]
