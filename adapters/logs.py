@@ -10,7 +10,8 @@ from logging.handlers import QueueHandler
 from math import inf
 
 from ..controller.model.device import Command
-from ..controller.model.status import FaultKind, RunningSite, State, Tick
+from ..controller.model.site import MAIN
+from ..controller.model.status import DeviceStatus, FaultKind, RunningSite, State, Tick
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ def logging_to_stderr(level: int) -> Iterator[None]:
 
 def describe(command: Command | None) -> str:
     if command is None:
-        return "the inverter's own mode"
+        return "self-consumption"
     text = f"follow the meter from {command.min_kw:.2f} to {command.max_kw:.2f} kW"
     if command.is_forced:
         verb = "discharge" if command.power_kw > 0 else "charge"
@@ -64,14 +65,12 @@ def describe(command: Command | None) -> str:
 
 
 class ChangeLog:
-    """An `Observer` that writes a line for each new command, fault and recovery."""
+    """An `Observer` that writes a line for each command sent, and each fault and recovery."""
 
     def __init__(self, running: RunningSite) -> None:
         self._name = running.site.name
         self._faults: set[FaultKind] = set()
-        self._kind: object = None
-        self._text = ""
-        self._logged_s = -inf
+        self._logged: dict[str, tuple[object, str, float]] = {}  # kind, text and time
 
     def observe(self, tick: Tick) -> None:
         if tick.faults or self._faults:
@@ -82,15 +81,22 @@ class ChangeLog:
                 "%s: θ = %.4g, solved in %.0f µs (%s)",
                 *(self._name, decision.theta, decision.solve_seconds * 1e6, decision.solve_reason),
             )
-        kind = tick.state, decision.command and decision.command.kind
-        if kind == self._kind and abs(tick.time_s - self._logged_s) < _RESIZE_EVERY_S:
+        for id_, status in tick.devices.items():
+            self._log_command(id_, status, tick)
+
+    def _log_command(self, id_: str, status: DeviceStatus, tick: Tick) -> None:
+        last_kind, last_text, logged_s = self._logged.get(id_, (None, "", -inf))
+        active, wanted = status.active, status.wanted
+        kind = status.state, active and active.kind, wanted and wanted.kind
+        if kind == last_kind and abs(tick.time_s - logged_s) < _RESIZE_EVERY_S:
             return
-        text = describe(decision.command)
-        if kind != self._kind or text != self._text:
-            not_sent = decision.command and tick.state in (State.DRY_RUN, State.FALLBACK)
-            prefix = f"{tick.state.replace('_', ' ')}, not sent: " if not_sent else ""
-            _log.info("%s: %s%s (%s)", self._name, prefix, text, decision.reason)
-        self._kind, self._text, self._logged_s = kind, text, tick.time_s
+        text = describe(active)
+        if wanted and status.state in (State.DRY_RUN, State.FALLBACK) and not active:
+            text = f"{status.state.replace('_', ' ')}, not sent: {describe(wanted)}"
+        if kind != last_kind or text != last_text:
+            name = self._name if id_ == MAIN else f"{self._name}: {id_}"
+            _log.info("%s: %s (%s)", name, text, status.reason)
+        self._logged[id_] = kind, text, tick.time_s
 
     def _log_faults(self, tick: Tick) -> None:
         for fault in tick.faults:

@@ -5,8 +5,12 @@ from zoneinfo import ZoneInfo
 
 from ..config.base import WEEKDAYS
 from ..config.site import SiteFile
+from ..controller.model.losses import Losses
 from ..controller.model.site import Battery, DemandCharge, Grid, Pv, Site, SocTarget
 from ..controller.model.timing import Timing
+
+_LOSSES = {"charge_efficiency", "discharge_efficiency"}
+_EARLIEST_S = 1_577_836_800.0  # 2020; a computer with no clock of its own boots in 1970 or 2000
 
 
 def site_model(settings: SiteFile) -> Site:
@@ -22,7 +26,11 @@ def site_model(settings: SiteFile) -> Site:
     return Site(
         name=settings.name,
         timezone=ZoneInfo(settings.timezone),
-        battery=Battery(**settings.battery.model_dump(exclude={"targets"}), targets=targets),
+        battery=Battery(
+            **settings.battery.model_dump(exclude={"targets", *_LOSSES}),
+            losses=Losses(**settings.battery.model_dump(include=_LOSSES)),
+            targets=targets,
+        ),
         grid=Grid(
             max_import_kw=_limit(settings.grid.max_import_kw),
             max_export_kw=_limit(settings.grid.max_export_kw),
@@ -42,7 +50,8 @@ def site_model(settings: SiteFile) -> Site:
 
 
 def timing_model(settings: SiteFile) -> Timing:
-    return Timing(**settings.control.model_dump(exclude={"horizon_h", "uncertainty"}))
+    stated = settings.control.model_dump(exclude={"horizon_h", "uncertainty"})
+    return Timing(**stated, earliest_s=_EARLIEST_S)
 
 
 def _limit(power_kw: float | None) -> float:

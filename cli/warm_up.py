@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core import event
 
-from ..controller import decider
+from ..controller import cycle
 from ..controller.forecasting import forecaster
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
@@ -21,7 +21,7 @@ _SECOND_HALF = "--second-half"
 def warm_up() -> None:
     """Compile or load every kernel. A second process shares the compiling, through the cache."""
     with ExitStack() as stack, on_first_compile(lambda: _start_second_half(stack)):
-        decider.warm_up()
+        cycle.warm_up()
 
 
 @contextmanager
@@ -62,7 +62,7 @@ def _cores() -> int:
 
 
 def _second_half() -> None:
-    """The kernels that `decider.warm_up` comes to late, in the order in which it needs them."""
+    """The kernels that `cycle.warm_up` comes to late, in the order in which it needs them."""
     dynamic.warm_up()
     uncertainty.warm_up()
     forecaster.warm_up()

@@ -33,6 +33,11 @@ class Faults:
     max_discharge_kw: float = inf
     reports_limits: bool = True
     disobeys: bool = False  # shows a command in its registers, but stays in its own mode
+    reserve_percent: float = 0.0  # a floor of its own, as set in its app
+    calibration_kw: float | None = None  # a power that it runs at, whatever it is told
+    # The meter takes a sample this often, and reports it this late.
+    meter_period_s: float = 0.0
+    meter_delay_s: float = 0.0
     # From the true value to the one reported. None is sent as the device's "no value".
     sensors: dict[Sensor, Callable[[float], float | None]] = field(default_factory=dict)
     shifting_scale: bool = False  # SunSpec: scale factors change from one request to the next

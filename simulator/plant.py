@@ -1,6 +1,7 @@
 """The physics of a battery and a house, and the inverter logic that all devices share."""
 
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import copysign, inf
@@ -56,7 +57,7 @@ class Plant:
         self.faults = Faults()
         self.time_s = start_s
         self.energy_kwh = site.battery.energy_kwh(soc_percent)
-        self.rated_kw = max(site.battery.max_charge_kw, site.battery.max_discharge_kw)
+        self.rated_kw = site.battery.rated_kw
         self.battery_kw = self.grid_kw = self.load_kw = self.pv_kw = self.sun_kw = 0.0
         self.order: Order | None = None  # None is its own self-consumption mode
         self.pv_limit_kw = self.ac_limit_kw = inf
@@ -65,6 +66,7 @@ class Plant:
         self.imported_kwh = self.exported_kwh = self.produced_kwh = 0.0
         self.commanded_at_s = self.curtailed_at_s = start_s
         self.on_step: list[Callable[[float], None]] = []  # given the step's length, at its end
+        self._grid_log: deque[tuple[float, float, float, float]] = deque()  # for a late meter
         self._watchdogs: list[Watchdog] = []
         self._acting_on: Order | None = None
         self._delay = self.watchdog(self._respond)
@@ -88,9 +90,13 @@ class Plant:
     def soc_percent(self) -> float:
         return self.site.battery.soc_percent(self.energy_kwh)
 
+    @property
+    def _floor_percent(self) -> float:
+        return max(self.site.battery.min_soc_percent, self.faults.reserve_percent)
+
     def sensor(self, name: Sensor) -> float | None:
         """A value as the device reports it, faults included."""
-        value: float = getattr(self, name)
+        value: float = self._metered_kw() if name == "grid_kw" else getattr(self, name)
         fault = self.faults.sensors.get(name)
         return value if fault is None else fault(value)
 
@@ -142,6 +148,14 @@ class Plant:
             self.battery_kw = self._wanted_kw()
         self._settle()
 
+    def _metered_kw(self) -> float:
+        period_s, sampled_s = self.faults.meter_period_s, self.time_s - self.faults.meter_delay_s
+        sampled_s -= period_s and sampled_s % period_s
+        for from_s, to_s, from_kw, to_kw in self._grid_log if sampled_s < self.time_s else ():
+            if sampled_s < to_s:
+                return from_kw + (to_kw - from_kw) * max(sampled_s - from_s, 0) / (to_s - from_s)
+        return self.grid_kw
+
     def _fire_watchdogs(self) -> float:
         """Returns the next deadline."""
         while True:
@@ -175,6 +189,8 @@ class Plant:
                 power_kw = min(max(power_kw, min(own_kw, 0.0)), max(own_kw, 0.0))
             elif not order.grid_charging:
                 power_kw = max(power_kw, -pv_kw)
+        if faults.calibration_kw is not None:
+            power_kw = faults.calibration_kw
         low_kw, high_kw = self._reach_kw()
         return min(max(power_kw, low_kw), high_kw)
 
@@ -187,7 +203,7 @@ class Plant:
                 100 - physics.taper_from_percent, over
             )
         full = self.energy_kwh >= battery.energy_kwh(battery.max_soc_percent) - _CRUMB_KWH
-        empty = self.energy_kwh <= battery.energy_kwh(battery.min_soc_percent) + _CRUMB_KWH
+        empty = self.energy_kwh <= battery.energy_kwh(self._floor_percent) + _CRUMB_KWH
         return (
             0.0 if full else -min(charge_kw, faults.max_charge_kw),
             0.0 if empty else min(battery.max_discharge_kw, faults.max_discharge_kw),
@@ -206,7 +222,7 @@ class Plant:
                 to_kw = from_kw + (to_kw - from_kw) * step_s / ramp_s
                 mean_kw = (from_kw + to_kw) / 2
         if mean_kw:
-            limit_percent = battery.min_soc_percent if mean_kw > 0 else battery.max_soc_percent
+            limit_percent = self._floor_percent if mean_kw > 0 else battery.max_soc_percent
             taper_percent = self.physics.taper_from_percent
             if mean_kw < 0 and taper_percent < limit_percent:
                 if self.soc_percent < taper_percent - 1e-3:
@@ -222,6 +238,11 @@ class Plant:
         self.battery_kw = mean_kw
         self._flow()
         self._meter(step_s / 3600)
+        if (kept_s := self.faults.meter_period_s + self.faults.meter_delay_s) and step_s:
+            ends_kw = self.grid_kw + mean_kw - from_kw, self.grid_kw + mean_kw - to_kw
+            self._grid_log.append((self.time_s, self.time_s + step_s, *ends_kw))
+            while self._grid_log[0][1] < self.time_s - kept_s:
+                self._grid_log.popleft()
         self.time_s += step_s
         for listener in self.on_step:
             listener(step_s)

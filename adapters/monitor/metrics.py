@@ -34,7 +34,12 @@ _PLAIN = (
     ("grid_power_watts", "grid_kw", 1000, "Grid power; positive when importing."),
     ("load_power_watts", "load_kw", 1000, "Power that the house uses."),
     ("pv_power_watts", "pv_kw", 1000, "Solar power."),
-    ("setpoint_watts", "setpoint_kw", 1000, "Battery power asked for; positive to discharge."),
+    (
+        "setpoint_watts",
+        "setpoint_kw",
+        1000,
+        "Battery power commanded; positive to discharge.",
+    ),
     ("inverter_up", "inverter_up", 1, "1 while the inverter answers."),
     ("inverter_writes_total", "writes", 1, "Writes of all kinds sent to the inverter."),
     ("inverter_flash_writes_total", "flash_writes", 1, "Writes to flash-backed registers."),
@@ -138,8 +143,10 @@ class SiteCollector(Collector):
         for name, help_text in _HISTOGRAMS:
             family = HistogramMetricFamily(_PREFIX + name, help_text, labels=["site"])
             for site, monitor in monitors.items():
-                histogram = getattr(monitor, name)
-                family.add_metric([site], histogram.buckets(), histogram.sum_s)
+                samples = getattr(monitor, name).collect()[0].samples
+                buckets = [(each.labels["le"], each.value) for each in samples if each.labels]
+                total_s = next(each.value for each in samples if each.name.endswith("_sum"))
+                family.add_metric([site], buckets, total_s)
             yield family
 
 

@@ -3,11 +3,13 @@
 from dataclasses import fields, replace
 from math import isfinite
 
+from prometheus_client import Histogram
+
 from ...controller.model.clock import Clock, SystemClock
 from ...controller.model.decision import PlannedStep, SolveReason
+from ...controller.model.device import Command
 from ...controller.model.status import FaultKind, RunningSite, State, Tick
 from ...controller.model.store import Store
-from .histogram import Histogram
 from .past_day import Columns, PastDay
 from .savings import Ledger
 from .snapshot import Action, Snapshot
@@ -15,6 +17,7 @@ from .snapshot import Action, Snapshot
 # A tick may wait some seconds for a slow device without the loop being stuck.
 _STUCK_AFTER_S = 30.0
 _STUCK_AFTER_TICKS = 3
+_BUCKETS_S = (1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 1e-2, 0.1)
 
 
 class Monitor:
@@ -29,8 +32,9 @@ class Monitor:
         self._ticked_at_s = 0.0
         self._ticks = self._late_ticks = self._reuses = 0
         self.solves = dict.fromkeys(SolveReason, 0)
-        self.solve_seconds = Histogram()
-        self.decision_seconds = Histogram()
+        self._solved_s = 0.0
+        self.solve_seconds = Histogram("seconds", "", buckets=_BUCKETS_S, registry=None)
+        self.decision_seconds = Histogram("seconds", "", buckets=_BUCKETS_S, registry=None)
 
     def observe(self, tick: Tick) -> None:
         self._tick = tick
@@ -40,11 +44,12 @@ class Monitor:
         decision = tick.decision
         if decision.solve_reason is not None:
             self.solves[decision.solve_reason] += 1
-            self.solve_seconds.add(decision.solve_seconds)
+            self._solved_s += decision.solve_seconds
+            self.solve_seconds.observe(decision.solve_seconds)
         elif isfinite(decision.theta):
             self._reuses += 1
         if tick.measurement is not None:
-            self.decision_seconds.add(tick.decision_seconds)
+            self.decision_seconds.observe(tick.decision_seconds)
         self._ledger.add(tick, self._running.site, self._running.tick_s)
         self._past.add(tick)
 
@@ -78,7 +83,7 @@ class Monitor:
             late_ticks=self._late_ticks,
             solves=solves,
             reuses=self._reuses,
-            mean_solve_seconds=self.solve_seconds.sum_s / solves if solves else None,
+            mean_solve_seconds=self._solved_s / solves if solves else None,
         )
         return _with_tick(snapshot, self._tick) if self._tick else snapshot
 
@@ -93,14 +98,19 @@ class Monitor:
 
 
 def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
-    decision, seen, command = tick.decision, tick.measurement, tick.decision.command
-    commands = tick.state in (State.CONTROLLING, State.MANUAL)
+    decision, seen, status = tick.decision, tick.measurement, tick.status
+    setpoint = status.wanted if status.state is State.DRY_RUN else status.active
+    action = Action.of(status.active)
+    if status.active is None and status.state is State.CONTROLLING and seen:
+        action, setpoint = Action.SELF_CONSUME, Command.forced(seen.battery_kw)
+    elif setpoint and seen and not setpoint.is_forced:
+        setpoint = Command.forced(setpoint.at(seen.net_load_kw))
     return replace(
         snapshot,
         time_s=tick.time_s,
         state=tick.state,
-        action=Action.of(command if commands else None),
-        reason=decision.reason,
+        action=action,
+        reason=status.reason,
         faults=tick.faults,
         inverter_up=tick.inverter_up,
         theta=_known(decision.theta),
@@ -114,7 +124,7 @@ def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
         grid_kw=seen.grid_kw if seen else None,
         load_kw=seen.load_kw if seen else None,
         pv_kw=seen.pv_kw if seen else None,
-        setpoint_kw=_known(command.power_kw) if command else None,
+        setpoint_kw=_known(setpoint.power_kw) if setpoint else None,
         writes=tick.writes.total,
         flash_writes=tick.writes.flash,
         keep_alives=tick.writes.keep_alive,

@@ -67,7 +67,7 @@ class Snapshot:
     grid_kw: float | None = None
     load_kw: float | None = None
     pv_kw: float | None = None
-    setpoint_kw: float | None = None  # with `OWN_MODE`, what would be asked for
+    setpoint_kw: float | None = None  # what the device was told; in a dry run, would be
     writes: int = 0
     flash_writes: int = 0
     keep_alives: int = 0

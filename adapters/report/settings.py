@@ -17,7 +17,7 @@ def described(backtest: Backtest) -> Pairs:
     yield "Battery", f"{battery.capacity_kwh:g} kWh, {backtest.start_soc_percent:.3g}% at the start"
     yield "State of charge", f"{battery.min_soc_percent:g}% to {battery.max_soc_percent:g}%"
     yield "Power", f"{battery.max_charge_kw:g} kW in, {battery.max_discharge_kw:g} kW out"
-    efficiencies = 100 * battery.charge_efficiency, 100 * battery.discharge_efficiency
+    efficiencies = 100 * battery.losses.charge_efficiency, 100 * battery.losses.discharge_efficiency
     yield "Efficiency", "{:g}% in, {:g}% out".format(*efficiencies)
     yield "Charging from the grid", "allowed" if battery.charge_from_grid else "not allowed"
     yield "Export from the battery", "allowed" if battery.export_to_grid else "not allowed"

@@ -33,7 +33,7 @@ def remarks(backtest: Backtest) -> str:
 
 def _of_wear(backtest: Backtest) -> str:
     battery = backtest.site.battery
-    extra_kwh = backtest.extra_cycles * battery.capacity_kwh * battery.discharge_efficiency
+    extra_kwh = backtest.extra_cycles * battery.capacity_kwh * battery.losses.discharge_efficiency
     if battery.wear_per_kwh:
         left = backtest.gain - extra_kwh * battery.wear_per_kwh
         return f"After wear at {battery.wear_per_kwh:g} per kWh, that comes to {left:z,.2f}."

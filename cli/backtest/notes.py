@@ -13,7 +13,7 @@ from .rows import Rows
 
 # Settings that only the daemon acts on. Of `control`, the replay takes the planner's.
 _LIVE_ONLY = (
-    *("inverter", "meter", "mqtt", "ocpp", "http", "home_assistant", "grid.max_phase_a"),
+    *("meter", "mqtt", "ocpp", "http", "home_assistant"),
     *("grid.dimming", "forecast.file", "forecast.topic", "forecast.solar", "forecast.load"),
 )
 _PLANNER = "horizon_h", "uncertainty"
@@ -66,7 +66,8 @@ def _unused(site: SiteFile) -> Iterator[str]:
         return name in (getattr(site, section) if section else site).model_fields_set
 
     keys = list(filter(is_set, _LIVE_ONLY))
-    keys += sorted(f"control.{key}" for key in site.control.model_fields_set if key not in _PLANNER)
+    if site.inverter is None:
+        keys += sorted(f"control.{key}" for key in site.control.model_fields_set - set(_PLANNER))
     if keys:
         yield f"The replay does not use {', '.join(keys)}, which only the daemon acts on."
     if is_set("forecast.history"):

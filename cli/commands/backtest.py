@@ -20,10 +20,12 @@ from ...config.errors import InputError
 from ...config.loader import load_site
 from ...controller.model.series import SiteData
 from ...controller.model.site import Site
+from ...simulator.backtest.device import Hardware
 from ...simulator.backtest.replay import run_backtest
 from ...simulator.backtest.result import STRATEGY_NAMES, Backtest
 from ...simulator.backtest.sweep import resized, run_several
 from ..backtest import output, summary
+from ..backtest.hardware import hardware_of
 from ..backtest.notes import assumed
 from ..backtest.prices import site_prices
 from ..backtest.rows import common_rows, refuse_long_rows
@@ -151,7 +153,8 @@ def command(
     prices = site_prices(settings, home, prices_file, span_s, console)
     rows = common_rows(home, prices, span_s)
 
-    cases = list(zip(sites, rows.tables, strict=True))
+    hardware = [hardware_of(file, each) for file, each in settings.items()]
+    cases = list(zip(sites, rows.tables, (played for played, _ in hardware), strict=True))
     results, sizes = _run(console, cases, rows.span, soc_percent, sweep)
     edges_s = rows.tables[0].edges_s
     findings = Findings(
@@ -160,7 +163,7 @@ def command(
         data_name=named_together([each.path.name for each in data]),
         currency=prices[0].currency,
         past_s=edges_s[rows.span.start] - edges_s[0],
-        notes=assumed(settings, home, prices, rows, span_s),
+        notes=[*assumed(settings, home, prices, rows, span_s), *filter(None, [hardware[0][1]])],
         sweep=sizes,
         compared=dict(zip(map(str, files), results, strict=True)) if compare else {},
     )
@@ -177,7 +180,7 @@ def command(
 
 def _run(
     console: Console,
-    cases: Sequence[tuple[Site, SiteData]],
+    cases: Sequence[tuple[Site, SiteData, Hardware]],
     span: range,
     soc_percent: float,
     sweep: list[float] | None,
@@ -185,13 +188,13 @@ def _run(
     """The result for each site, and for each size of a sweep of the first."""
     with console.status("Loading the solver; the first run compiles it"):
         warm_up()
-    site, table = cases[0]
+    site, table, hardware = cases[0]
     if sweep is None and len(cases) == 1:
         with _progress(console, f"Replaying {len(span):,} rows", len(span)) as on_progress:
-            return [run_backtest(site, table, span, soc_percent, on_progress)], []
+            return [run_backtest(site, table, span, soc_percent, on_progress, hardware)], []
     own_kwh = site.battery.capacity_kwh
     sizes_kwh = [own_kwh * each for each in _USUAL_MULTIPLES] if sweep == [] else sweep or []
-    runs = [*cases, *((resized(site, kwh), table) for kwh in set(sizes_kwh) - {own_kwh})]
+    runs = [*cases, *((resized(site, kwh), table, hardware) for kwh in set(sizes_kwh) - {own_kwh})]
     with _progress(console, f"Replaying {len(runs)} cases", len(runs)) as on_progress:
         try:
             results = run_several(runs, span, soc_percent, on_progress)

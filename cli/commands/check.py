@@ -13,7 +13,7 @@ from ...adapters.feeds.site_feeds import SiteFeeds
 from ...adapters.mqtt.access import check_broker
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.driver import why_not_controlled
+from ...controller.dispatch.realise import why_not_controlled
 from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.clock import SystemClock
 from ...controller.model.decision import Measurement
@@ -22,7 +22,7 @@ from ...controller.model.forecast import Feeds
 from ...controller.model.site import Site
 from ...controller.model.store import MemoryStore
 from ...controller.model.timing import Timing
-from ..service.parts import make_inverter, make_meter, naming, visiting
+from ..service.parts import make_inverter, make_sensors, naming, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 
@@ -65,7 +65,7 @@ async def _check(settings: SiteFile, report: _Report) -> None:
     clock, site, timing = SystemClock(), site_model(settings), timing_model(settings)
     async with visiting(settings) as (store, link):
         inverter = make_inverter(settings, link, store.scratch_copy(), clock)
-        meter = make_meter(settings, link, clock)
+        sensors = make_sensors(settings, link, clock)
         feeds = SiteFeeds(settings, clock, store, link)
         await feeds.history()
         battery = site.battery
@@ -79,7 +79,7 @@ async def _check(settings: SiteFile, report: _Report) -> None:
         await feeds.refresh(retry_failed=True)
         await feeds.close()
         _check_feeds(site, feeds, clock.now_s(), report)
-        found = await probe(site, timing, inverter, meter, clock)
+        found = await probe(site, timing, inverter, sensors, clock)
         for level, text in await check_broker(settings, link) if link else ():
             report.add(level, "mqtt", text)
     if found.device:

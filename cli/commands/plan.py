@@ -13,14 +13,16 @@ from rich.console import Console
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.controls import Controls
-from ...controller.decider import Decider
+from ...controller.dispatch.owner import Controls
+from ...controller.dispatch.realise import as_planned
+from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.clock import SystemClock
 from ...controller.model.decision import Measurement, PlannedStep
 from ...controller.model.device import DeviceError
 from ...controller.model.forecast import feed_errors
+from ...controller.planning.planner import Planner
 from ..options import soc_percent_option
-from ..service.parts import make_inverter, make_meter, naming, visiting
+from ..service.parts import make_inverter, make_sensors, naming, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 from ..warm_up import COMPILING, on_first_compile
@@ -61,18 +63,20 @@ async def _plan(
         await feeds.refresh()
         await feeds.close()
         scratch = store.scratch_copy()
-        decider = Decider(Controls(site_model(settings), scratch, clock).site, scratch)
+        site, devices = Controls(site_model(settings), scratch, clock).site, []
+        forecaster = Forecaster(site, scratch)
         if history:
-            decider.forecaster.seed(*history)
-        if (forecast := decider.forecaster.forecast(clock.now_s(), feeds.data())) is None:
+            forecaster.seed(*history)
+        if (forecast := forecaster.forecast(clock.now_s(), feeds.data())) is None:
             cure = feed_errors(feeds) or "`thetawatt check` tries each source"
             raise click.ClickException(f"there is no price for now; {cure}")
         if soc_percent is None:
             inverter = make_inverter(settings, link, scratch, clock)
-            meter = make_meter(settings, link, clock)
-            found = await probe(decider.site, timing, inverter, meter, clock)
+            sensors = make_sensors(settings, link, clock)
+            found = await probe(site, timing, inverter, sensors, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)
+            devices = [found.device] if found.device else []
         else:
             now = Measurement(
                 time_s=clock.now_s(),
@@ -82,8 +86,11 @@ async def _plan(
                 load_kw=float(forecast.load_kw[0]),
                 pv_kw=float(forecast.pv_kw[0]),
             )
-    decider.decide(now, feeds.data())
-    return now.soc_percent, decider.schedule(now)
+    forecaster.observe(now)
+    site = as_planned(site, devices, now.floor_percent)
+    planner = Planner(site, scratch)
+    planner.plan(site, now, forecaster.forecast(now.time_s, feeds.data()) or forecast)
+    return now.soc_percent, planner.schedule()
 
 
 def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:

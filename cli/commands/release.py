@@ -43,7 +43,8 @@ async def _release(settings: SiteFile) -> str:
             await inverter.restore()
         finally:
             await inverter.close()
-            budget = WriteBudget(settings.control.flash_writes_per_day, store, clock)
+            budget = WriteBudget(settings.control.flash_writes_per_day, store)
+            budget.advance(clock.now_s(), clock.monotonic_s())
             budget.count(inverter.writes.flash)
             await store.flush()
         if link and link.unheard:

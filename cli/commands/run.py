@@ -23,7 +23,8 @@ _THREAD_TURN_S = 2e-4
 )
 @click.option("--dry-run", is_flag=True, help="Decide and publish, but never write to a device.")
 @click.option("--verbose", is_flag=True, help="Also log every solve.")
-def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
+@click.option("--trust-clock", is_flag=True, help="Run though the stored state is from later.")
+def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool, trust_clock: bool) -> None:
     """Control the batteries of one or more sites.
 
     SIGTERM and Ctrl-C hand each battery back to its inverter. SIGHUP reads the files again.
@@ -46,5 +47,6 @@ def command(site_files: tuple[Path, ...], dry_run: bool, verbose: bool) -> None:
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(_OPEN_FILES, hard)), hard))
     with logging_to_stderr(logging.DEBUG if verbose else logging.INFO):
-        handed_back = asyncio.run(Daemon(list(dict.fromkeys(site_files)), dry_run=dry_run).run())
+        daemon = Daemon(list(dict.fromkeys(site_files)), dry_run=dry_run, trust_clock=trust_clock)
+        handed_back = asyncio.run(daemon.run())
     sys.exit(0 if handed_back else 1)

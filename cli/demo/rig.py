@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from ...adapters.devices import make_inverter
 from ...config.inverter import InverterSettings
-from ...controller.loop import ControlLoop
 from ...controller.model.clock import VirtualClock
+from ...controller.model.site import MAIN
 from ...controller.model.store import MemoryStore, Store
 from ...controller.model.timing import Timing
+from ...controller.runtime.loop import ControlLoop
 from ...simulator.backtest.feeds import ReplayFeeds
 from ...simulator.modbus.server import ModbusServer
 from ...simulator.modbus.sunspec import SunSpecDevice
@@ -37,10 +38,10 @@ async def assembled(scenario: Scenario) -> AsyncIterator[Rig]:
         address = InverterSettings(profile="sunspec", host="127.0.0.1", port=server.port)
         inverter = make_inverter(address, store, clock)
         feeds = ReplayFeeds(site, data, clock.now_s)
-        loop = ControlLoop(site, Timing(tick_s=TICK_S), inverter, feeds, store, clock)
+        loop = ControlLoop(site, Timing(tick_s=TICK_S), {MAIN: inverter}, feeds, store, clock)
         if scenario.first:
             past = data.rows(0, scenario.first)
-            loop.decider.forecaster.seed(past.series(past.load_kw), past.series(past.pv_kw))
+            loop.cycle.forecaster.seed(past.series(past.load_kw), past.series(past.pv_kw))
         try:
             yield Rig(loop, plant, clock, store)
         finally:

@@ -18,7 +18,7 @@ from ...config.errors import InputError
 from ...config.http import HttpSettings
 from ...config.loader import load_site
 from ...config.site import SiteFile
-from ...controller.decider import warm_up
+from ...controller.cycle import warm_up
 from ...controller.model.clock import SystemClock
 from ..warm_up import COMPILING, on_first_compile
 from .claims import Claim, Claims, claims_of
@@ -34,13 +34,14 @@ _MEND_EVERY_S = 5.0
 
 
 class Daemon:
-    def __init__(self, paths: list[Path], *, dry_run: bool) -> None:
+    def __init__(self, paths: list[Path], *, dry_run: bool, trust_clock: bool = False) -> None:
         self._paths = paths
         self._shared = Shared(
             clock=SystemClock(),
             fetcher=Fetcher(),
             planning=ThreadPoolExecutor(1, "planning"),
             dry_run=dry_run,
+            trust_clock=trust_clock,
         )
         self._disk = ThreadPoolExecutor(1, "disk")
         self._stores: dict[Path, SqliteStore] = {}

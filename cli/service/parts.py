@@ -66,10 +66,6 @@ def make_sensors(
     }
 
 
-def make_meter(settings: SiteFile, link: MqttLink | None, clock: Clock) -> Sensor | None:
-    return make_sensors(settings, link, clock).get("meter")
-
-
 def _sensors(settings: SiteFile, *, on_its_line: bool) -> dict[devices.Role, DeviceSettings]:
     named: dict[devices.Role, DeviceSettings | None]
     named, inverter = {"meter": settings.meter, "pv": settings.pv_inverter}, settings.inverter

@@ -1,17 +1,19 @@
 """Takes one look at a site's devices, without writing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import click
 
-from ...controller.driver import Driver
+from ...controller.estimation.estimator import Estimator
 from ...controller.model.clock import Clock
 from ...controller.model.decision import Measurement
 from ...controller.model.device import Capabilities, Inverter, Reading, Sensor
-from ...controller.model.site import Site
-from ...controller.model.store import MemoryStore
+from ...controller.model.forecast import NoFeeds
+from ...controller.model.inputs import Inputs
+from ...controller.model.site import MAIN, Site
 from ...controller.model.timing import Timing
-from ...controller.safety.validation import UntrustedError, Validator
+from ...controller.runtime.device_session import DeviceSession, SensorSession
 
 _POLL_S = 0.2
 _QUIET_WAIT_S = 3.0
@@ -28,29 +30,27 @@ class Findings:
 
 
 async def probe(
-    site: Site, timing: Timing, inverter: Inverter, meter: Sensor | None, clock: Clock
+    site: Site, timing: Timing, inverter: Inverter, sensors: Mapping[str, Sensor], clock: Clock
 ) -> Findings:
     """Waits for a device that sends its readings when it likes, as long as the daemon would."""
-    driver = Driver(inverter, meter, timing, MemoryStore(), clock, dry_run=True)
-    validator = Validator(site, timing.tick_s, timing.stale_after_s)
+    sessions = {id_: SensorSession(sensor, clock) for id_, sensor in sensors.items()}
+    sessions[MAIN] = DeviceSession(inverter, clock)
+    estimator, patience_s = Estimator(site, timing.stale_after_s), timing.stale_after_s
     started_s, has_said = clock.monotonic_s(), False
     try:
-        while (reading := await driver.read()) is not None:
-            try:
-                now = validator.measure(reading, clock.now_s(), clock.monotonic_s())
-                return Findings(driver.device, reading, now)
-            except UntrustedError as error:
-                waited_s = clock.monotonic_s() - started_s
-                if reading.age_s <= timing.stale_after_s or waited_s > timing.stale_after_s:
-                    problem = driver.meter_problem or str(error)
-                    return Findings(driver.device, reading, problem=problem)
-            if waited_s > _QUIET_WAIT_S and not has_said:
-                click.echo(
-                    f"Waiting up to {timing.stale_after_s:g} s for {reading.source}", err=True
-                )
+        while True:
+            contacts = {id_: await session.read() for id_, session in sessions.items()}
+            now_s, own = clock.monotonic_s(), contacts[MAIN]
+            inputs = Inputs(clock.now_s(), now_s, timing.tick_s, site, contacts, NoFeeds())
+            found = estimator.estimate(inputs, {MAIN: None}, watched=set())
+            silent = [r for c in contacts.values() if (r := c.reading) and r.age_s > patience_s]
+            if found.now or not silent or now_s - started_s > patience_s:
+                problem = "; ".join(fault.message for fault in found.faults)
+                return Findings(own.capabilities, own.reading, found.now, problem)
+            if now_s - started_s > _QUIET_WAIT_S and not has_said:
+                click.echo(f"Waiting up to {patience_s:g} s for {silent[0].source}", err=True)
                 has_said = True
             await clock.sleep(_POLL_S)
-        problem = "; ".join(driver.faults.values())
-        return Findings(driver.device, problem=problem)
     finally:
-        await driver.close()
+        for session in sessions.values():
+            await session.close()

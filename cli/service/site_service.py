@@ -19,11 +19,13 @@ from ...adapters.mqtt.link import MqttLink, client_id
 from ...adapters.mqtt.sensors import MqttSensors
 from ...adapters.state.sqlite_store import SqliteStore
 from ...config.site import SiteFile
-from ...controller.loop import ControlLoop
+from ...controller.estimation.clock_check import trust_clock
 from ...controller.model.clock import Clock
 from ...controller.model.series import Series
+from ...controller.model.site import MAIN
+from ...controller.runtime.loop import ControlLoop
 from ..site_model import site_model, timing_model
-from .parts import CONNECT_TIMEOUT_S, make_inverter, make_meter
+from .parts import CONNECT_TIMEOUT_S, make_inverter, make_sensors
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +43,7 @@ class Shared:
     fetcher: Fetcher
     planning: Executor
     dry_run: bool
+    trust_clock: bool = False
 
 
 class SiteService:
@@ -58,7 +61,7 @@ class SiteService:
         identity = client_id(store.path, status_topic, shared.dry_run)
         self._link = MqttLink(settings.mqtt, status_topic, identity) if settings.mqtt else None
         self._inverter = make_inverter(settings, self._link, store, clock)
-        self._meter = make_meter(settings, self._link, clock)
+        self._sensors = make_sensors(settings, self._link, clock)
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
@@ -69,19 +72,21 @@ class SiteService:
 
     def start(self, delay_s: float) -> Monitor:
         """A delay of its own keeps each site's ticks and fetches apart from the others'."""
+        if self._shared.trust_clock:
+            trust_clock(self.store)
         loop = ControlLoop(
             site_model(self.settings),
             timing_model(self.settings),
-            self._inverter,
+            {MAIN: self._inverter},
             self._feeds,
             self.store,
             self._shared.clock,
-            meter=self._meter,
+            sensors=self._sensors,
             executor=self._shared.planning,
             dry_run=self._shared.dry_run,
         )
         if self._history:
-            loop.decider.forecaster.seed(*self._history)
+            loop.cycle.forecaster.seed(*self._history)
             self._history = None
         monitor = Monitor(loop, self.store)
         loop.observers += [monitor, ChangeLog(loop)]
@@ -134,7 +139,7 @@ class SiteService:
         return problem is None
 
     async def _wait_for_mqtt(self, link: MqttLink) -> None:
-        parts = self._inverter, self._meter
+        parts = self._inverter, *self._sensors.values()
         sensors = [part for part in parts if isinstance(part, MqttInverter | MqttSensors)]
         await link.wait_connected(CONNECT_TIMEOUT_S if sensors else _FIRST_CONNECT_S)
         wait_s = min(self.settings.control.stale_after_s, _FIRST_READING_S)

@@ -10,7 +10,6 @@ from ..model.series import Floats, Series
 from ..model.site import Battery, Site
 from ..model.store import MemoryStore, Store
 from .analogues import HISTORY_DAYS, scenario_weights
-from .clipping import pv_is_held_back
 from .history import History
 from .local_time import DAY_S
 from .prices import PricedSteps, priced_steps
@@ -37,11 +36,9 @@ class Forecaster:
     def observe(self, measurement: Measurement) -> None:
         """Learn from a measurement, which stands for its `step_s`."""
         pv_kw, held = measurement.pv_kw, self._forecast
-        if held and _is_current(held, measurement.time_s):
-            prices = held.import_price[0], held.export_price[0]
-            # Learning clipped PV as a dull day would leave no room for it tomorrow.
-            if pv_is_held_back(self._site, measurement, *prices):
-                pv_kw = max(pv_kw, float(held.pv_kw[0]))
+        # Learning clipped PV as a dull day would leave no room for it tomorrow.
+        if measurement.pv_is_held_back and held and _is_current(held, measurement.time_s):
+            pv_kw = max(pv_kw, float(held.pv_kw[0]))
         self._history.add(measurement.time_s, measurement.step_s, measurement.load_kw, pv_kw)
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:

@@ -10,6 +10,7 @@ from ..model.forecast import FeedData
 from ..model.series import Floats, Series
 from .local_time import DAY_S, HOUR_S, is_weekend, local_s, utc_offset_s
 
+_MARKET_INTERVALS_S = (3600.0, 1800.0, 900.0, 300.0)
 _LOOK_BACK_DAYS = 14
 _STALE_AFTER_S = 2 * DAY_S
 _SHORTEST_ESTIMATE_S = 900.0
@@ -35,8 +36,8 @@ class PricedSteps:
 def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) -> PricedSteps | None:
     """Steps that cover the span, or None without any import price near it."""
     since_s = from_s - _LOOK_BACK_DAYS * DAY_S
-    imports = feeds.import_price.between(since_s, to_s)
-    exports = feeds.export_price.between(since_s, to_s)
+    imports = price_intervals(feeds.import_price.between(since_s, to_s), zone)
+    exports = price_intervals(feeds.export_price.between(since_s, to_s), zone)
     if not len(imports):
         return None
     edges_s = _edges_s(imports, exports, from_s, to_s, zone)
@@ -50,6 +51,28 @@ def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) ->
     latest = imports.start_s.searchsorted(starts_s, "right") - 1
     credible = ~unfounded & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
     return PricedSteps(edges_s, import_price, export_price, estimated, credible)
+
+
+def price_intervals(prices: Series, zone: ZoneInfo) -> Series:
+    """Rows that share a price within one of the market's intervals, as one.
+
+    The market's interval is the longest on whose edges all changes fall. Prices that change more
+    often than any market's are averaged, which also bounds the number of steps.
+    """
+    if len(prices) < 2:
+        return prices
+    start_s, end_s, values = prices.start_s, prices.end_s, prices.values
+    clock_s = start_s + utc_offset_s(start_s.item(-1), zone)
+    is_change = np.append(True, (values[1:] != values[:-1]) | (start_s[1:] != end_s[:-1]))
+    changes_s, finest_s = clock_s[1:][is_change[1:]], _MARKET_INTERVALS_S[-1]
+    if len(changes_s) > 2 * len(np.unique(changes_s // finest_s)):
+        edges_s = finest_s * np.arange(start_s[0] // finest_s, end_s[-1] / finest_s + 1)
+        edges_s = np.unique(edges_s.clip(start_s[0], end_s[-1]))
+        return Series.on_edges(edges_s, prices.mean_over(edges_s))
+    interval_s = next((s for s in _MARKET_INTERVALS_S if not (changes_s % s).any()), finest_s)
+    is_change[1:] |= clock_s[1:] // interval_s != clock_s[:-1] // interval_s
+    firsts = is_change.nonzero()[0]
+    return Series(start_s[firsts], end_s[np.append(firsts[1:], len(prices)) - 1], values[firsts])
 
 
 def _edges_s(

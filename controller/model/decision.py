@@ -1,15 +1,29 @@
 """The input and the output of one decision."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf, nan
+from typing import NamedTuple
 
 from .device import Command
 
 
+class DeviceState(NamedTuple):
+    soc_percent: float
+    power_kw: float
+    max_charge_kw: float = inf  # what it accepts now, where that is below its rating
+    max_discharge_kw: float = inf
+    floor_percent: float = 0.0  # its own reserve, read or learnt
+    is_floor_learnt: bool = False
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Measurement:
-    """A reading that has passed its checks. Every number but the limits is finite."""
+    """The site's state, from readings that have passed their checks.
+
+    The battery's values are those of all `devices` as one. Every number but the limits is finite.
+    """
 
     time_s: float
     step_s: float  # how long the decision will stand: a tick, or a backtest's row
@@ -17,8 +31,14 @@ class Measurement:
     battery_kw: float
     load_kw: float
     pv_kw: float  # 0 where PV is not measured; its output then shows as negative load
-    max_charge_kw: float = inf  # what the battery accepts now, where that is below its rating
+    max_charge_kw: float = inf
     max_discharge_kw: float = inf
+    floor_percent: float = 0.0
+    phase_load_kw: tuple[float, ...] = ()  # net load on each phase, where the meter gives them
+    has_pv: bool = True
+    pv_is_held_back: bool = False  # by a cap or a limit, so the sun may give more than is measured
+    is_exact: bool = False  # see `Reading`; there is then no noise to ride out
+    devices: Mapping[str, DeviceState] = field(default_factory=dict)
 
     @property
     def net_load_kw(self) -> float:
@@ -27,6 +47,10 @@ class Measurement:
     @property
     def grid_kw(self) -> float:
         return self.load_kw - self.pv_kw - self.battery_kw
+
+    def for_noise(self, margin: float) -> float:
+        """A margin that only noisy readings need."""
+        return 0.0 if self.is_exact else margin
 
 
 class SolveReason(StrEnum):
@@ -41,9 +65,12 @@ class SolveReason(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Decision:
-    command: Command | None  # None hands the battery back to the inverter's own mode
+    """What the site's batteries should do, before the devices and the guard have their say."""
+
+    command: Command | None  # None hands them back
     reason: str  # such as "holding: stored energy is worth 0.34, the grid costs 0.27"
     urgent: bool = False  # it defends a limit or a peak, so it must not wait for a write interval
+    purpose: Hashable = None  # while this stays the same, a change of command is an adjustment
     theta: float = nan
     sigma_percent: float = nan  # where the plan expects the SoC to be now
     import_price: float = nan

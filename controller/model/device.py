@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
+from math import inf
 from typing import Protocol
 
 
@@ -26,6 +28,9 @@ class Reading:
     max_discharge_kw: float | None = None
     reserve_soc_percent: float | None = None  # the device's own floor, as set in its app
     grid_up: bool = True
+    # An ideal device, as in a backtest: load and PV are the true means of the step about to run,
+    # with PV as the sun gives it, and battery power is the mean of the step before.
+    is_exact: bool = False
     # False when the device's own registers show that our last command or release is not in
     # force: it rebooted, its watchdog ran out, or someone else wrote to it.
     command_in_force: bool = True
@@ -59,10 +64,32 @@ class Command:
         return self.min_kw == self.max_kw
 
     @property
+    def forced_kw(self) -> float:
+        """The power that flows even without load or PV."""
+        return self.at(0.0)
+
+    def at(self, net_load_kw: float) -> float:
+        return min(max(net_load_kw, self.min_kw), self.max_kw)
+
+    @property
     def kind(self) -> tuple[bool, ...]:
         """What it forces and allows, whatever the sizes."""
         low, high = self.min_kw, self.max_kw
         return low < 0, low > 0, high < 0, high > 0, self.pv_limit_kw is not None
+
+
+def total(commands: Iterable[Command | None]) -> Command | None:
+    """Several devices' commands as one. Those left to self-consumption add nothing."""
+    given = [command for command in commands if command is not None]
+    if len(given) < 2:
+        return given[0] if given else None
+    caps_kw = [each.pv_limit_kw for each in given if each.pv_limit_kw is not None]
+    return Command(
+        power_kw=sum(each.power_kw for each in given),
+        min_kw=sum(each.min_kw for each in given),
+        max_kw=sum(each.max_kw for each in given),
+        pv_limit_kw=sum(caps_kw) if caps_kw else None,
+    )
 
 
 class Control(StrEnum):
@@ -99,6 +126,57 @@ class Capabilities:
     notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`
 
 
+def gap_kw(new: Command | None, old: Command | None, device: Capabilities) -> float:
+    """How far two commands differ, in what a device takes from them."""
+    if new is None or old is None:
+        return 0.0 if new is old else inf
+    if (new.pv_limit_kw is None) != (old.pv_limit_kw is None):
+        return inf
+    return max(
+        abs(new.min_kw - old.min_kw),
+        abs(new.max_kw - old.max_kw),
+        abs((new.pv_limit_kw or 0) - (old.pv_limit_kw or 0)),
+        abs(new.power_kw - old.power_kw) * (device.control is Control.EITHER),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Contact:
+    """What came of one attempt to read a sensor or a device."""
+
+    reading: Reading | None = None
+    problem: str | None = None  # why there is none, and the cure
+    capabilities: Capabilities | None = None  # of a device that is steered, once known
+    is_writable: bool = True  # it answered, even if its measurements could not be read
+    is_new: bool = False  # it has just connected, so nobody knows what it holds
+
+
+class Call(Enum):
+    NOTHING = auto()
+    KEEP_ALIVE = auto()
+    TRACK = auto()  # the same command, on a device whose setpoint moves with load or PV
+    APPLY = auto()
+    RELEASE = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """What the cycle asks of one device. None, here and below, is self-consumption."""
+
+    call: Call
+    command: Command | None = None  # to apply, or to keep in force
+    valid_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What came of a `Write`."""
+
+    flash_writes: int = 0
+    problem: str | None = None  # why it failed, and the cure
+    is_released: bool = False  # after that failure
+
+
 @dataclass(slots=True)
 class WriteCounts:
     """Write requests sent since the adapter was made, refused ones included."""
@@ -110,6 +188,13 @@ class WriteCounts:
     @property
     def total(self) -> int:
         return self.flash + self.volatile + self.keep_alive
+
+    def __add__(self, other: WriteCounts) -> WriteCounts:
+        return WriteCounts(
+            self.flash + other.flash,
+            self.volatile + other.volatile,
+            self.keep_alive + other.keep_alive,
+        )
 
 
 class Sensor(Protocol):
@@ -141,7 +226,7 @@ class Actuator(Protocol):
         """Restart the watchdog of the command in force, with as few writes as it takes."""
 
     async def release(self) -> None:
-        """Return to the device's own mode, whoever left a command on it."""
+        """Return to self-consumption, whoever left a command on it."""
 
     async def restore(self) -> None:
         """Release, and put back every saved setting, also those that an earlier run saved."""

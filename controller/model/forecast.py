@@ -38,6 +38,14 @@ class Feeds(Protocol):
     def status(self) -> tuple[FeedStatus, ...]: ...
 
 
+class NoFeeds:
+    def data(self) -> FeedData:
+        return FeedData()
+
+    def status(self) -> tuple[FeedStatus, ...]:
+        return ()
+
+
 def feed_errors(feeds: Feeds) -> str:
     """Each failing source with its cause and cure; empty when none fails."""
     return "; ".join(f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error)

@@ -3,11 +3,14 @@
 Battery power is positive when discharging, on the AC side. Grid power is positive when importing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time
 from math import inf
 from zoneinfo import ZoneInfo
 
+from .losses import Losses
+
+MAIN = "battery"  # the id of a site's only battery
 EVERY_DAY = frozenset(range(7))
 
 
@@ -22,13 +25,13 @@ class SocTarget:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Battery:
+    id: str = MAIN
     capacity_kwh: float
     max_charge_kw: float
     max_discharge_kw: float
     min_soc_percent: float = 0.0
     max_soc_percent: float = 100.0
-    charge_efficiency: float = 0.95
-    discharge_efficiency: float = 0.95
+    losses: Losses = field(default_factory=Losses)
     wear_per_kwh: float = 0.0
     reserve_soc_percent: float = 0.0  # kept for an outage, when the inverter may use it
     min_power_kw: float = 0.0  # a forced power below this is not worth its losses
@@ -44,6 +47,15 @@ class Battery:
         """The lowest SoC that the controller discharges to."""
         return max(self.min_soc_percent, self.reserve_soc_percent)
 
+    @property
+    def rated_kw(self) -> float:
+        return max(self.max_charge_kw, self.max_discharge_kw)
+
+    @property
+    def phase_shares(self) -> tuple[float, ...]:
+        """How much of its power flows on each of the three phases."""
+        return tuple(1 / 3 if self.phase is None else float(n == self.phase) for n in (1, 2, 3))
+
     def energy_kwh(self, soc_percent: float) -> float:
         return soc_percent / 100 * self.capacity_kwh
 
@@ -52,8 +64,11 @@ class Battery:
 
     def stored_kwh(self, power_kw: float, duration_s: float) -> float:
         """The change in stored energy from holding an AC power; negative when discharging."""
-        rate = 1 / self.discharge_efficiency if power_kw > 0 else self.charge_efficiency
-        return -power_kw * rate * duration_s / 3600
+        return self.losses.stored_kw(power_kw) * duration_s / 3600
+
+    def power_kw(self, stored_kwh: float, duration_s: float) -> float:
+        """The AC power that makes a change in stored energy."""
+        return self.losses.power_kw(stored_kwh * 3600 / duration_s)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -82,18 +97,32 @@ class Pv:
 class Site:
     name: str = "home"
     timezone: ZoneInfo
-    battery: Battery
+    battery: Battery  # all of its batteries, as one
+    batteries: tuple[Battery, ...] = ()  # each of them, where there are several
     grid: Grid = Grid()
     pv: Pv = Pv()
     horizon_s: float = 36 * 3600.0
     prices_published_at: time = time(13)
     uncertainty: bool = True  # plan for the spread of load and PV once there is history
 
+    @property
+    def devices(self) -> tuple[Battery, ...]:
+        """All that is steered."""
+        return self.batteries or (self.battery,)
+
+    def output_cap_kw(self, load_kw: float) -> float:
+        """PV plus discharge above this is clipped."""
+        return min(self.pv.shared_ac_limit_kw, load_kw + self.grid.max_export_kw)
+
+    def self_consumption_kw(self, load_kw: float, pv_kw: float) -> float:
+        """The power that an inverter asks of its battery when left to follow its meter."""
+        return min(load_kw, self.pv.shared_ac_limit_kw) - pv_kw
+
     def flows_kw(
         self, load_kw: float, pv_kw: float, battery_kw: float, pv_limit_kw: float | None = None
     ) -> tuple[float, float]:
         """Grid power, and the PV left after clipping and curtailment, for a battery power."""
-        room_kw = min(self.pv.shared_ac_limit_kw, load_kw + self.grid.max_export_kw) - battery_kw
+        room_kw = self.output_cap_kw(load_kw) - battery_kw
         if pv_limit_kw is not None:
             room_kw = min(room_kw, pv_limit_kw)
         pv_kw = min(pv_kw, max(room_kw, 0.0))

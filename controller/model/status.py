@@ -1,11 +1,12 @@
 """What a running site shows to metrics, pages and home automation, and what they may ask of it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Protocol
 
 from .decision import Decision, Measurement, PlannedStep
-from .device import WriteCounts
+from .device import Command, WriteCounts, total
 from .forecast import FeedStatus
 from .site import Site
 
@@ -18,6 +19,10 @@ class FaultKind(StrEnum):
     SOLVER = "solver"
     GRID_OUTAGE = "grid_outage"
     NOT_OBEYING = "not_obeying"
+    OWN_RESERVE = "own_reserve"  # the battery rests at a floor that the site file does not name
+    NOT_POSSIBLE = "not_possible"  # the device has no command for what an owner or a limit needs
+    TARGET = "target"  # out of reach
+    CLOCK = "clock"
     WRITE_FAILED = "write_failed"
     WRITE_BUDGET = "write_budget"
     NO_CONTROL = "no_control"  # read-only, or no watchdog and forcing is not allowed
@@ -36,7 +41,7 @@ class State(StrEnum):
     CONTROLLING = "controlling"
     MANUAL = "manual"  # a user's override is in force
     DRY_RUN = "dry_run"
-    FALLBACK = "fallback"  # a fault has left the inverter in its own mode
+    FALLBACK = "fallback"  # a fault has left the battery to its inverter
 
 
 class Mode(StrEnum):
@@ -46,7 +51,17 @@ class Mode(StrEnum):
     HOLD = "hold"
     CHARGE = "charge"
     DISCHARGE = "discharge"
-    OFF = "off"  # the inverter's own mode
+    OFF = "off"  # left to the inverter
+
+
+@dataclass(frozen=True, slots=True)
+class DeviceStatus:
+    """What became of one device's part of the decision. None is self-consumption."""
+
+    state: State
+    active: Command | None  # what it holds, by the outcome of our writes
+    wanted: Command | None  # what it would hold if no write had to wait; in a dry run, too
+    reason: str  # for `active`, and why that is not what the plan or the owner asked for
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,16 +69,29 @@ class Tick:
     """The outcome of one pass of the loop."""
 
     time_s: float
-    state: State
     inverter_up: bool
     measurement: Measurement | None
-    decision: Decision  # after the guard
+    decision: Decision
+    devices: Mapping[str, DeviceStatus]
     faults: tuple[Fault, ...]
     writes: WriteCounts  # totals since the start
     flash_writes_today: int
     flash_budget: int
     decision_seconds: float
     late: bool  # it began more than half a tick after it was due
+
+    @property
+    def status(self) -> DeviceStatus:
+        """Of all batteries as one."""
+        first, *others = sorted(self.devices.values(), key=lambda d: d.state is State.FALLBACK)
+        if not others:
+            return first
+        active = total(each.active for each in self.devices.values())
+        return replace(first, active=active, wanted=total(d.wanted for d in self.devices.values()))
+
+    @property
+    def state(self) -> State:
+        return self.status.state
 
 
 class Observer(Protocol):

@@ -1,6 +1,7 @@
 """How often the loop decides, and how often it may write."""
 
 from dataclasses import dataclass
+from math import inf
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -12,6 +13,7 @@ class Timing:
     deadband_kw: float = 0.05
     min_write_interval_s: float | None = None
     flash_writes_per_day: int = 200
+    earliest_s: float = -inf  # a clock that shows less is wrong
 
     @property
     def valid_s(self) -> float:
@@ -29,7 +31,7 @@ class Backoff:
 
     def __init__(self, longest_s: float) -> None:
         self._longest_s = longest_s
-        self._next_s = float("-inf")
+        self._next_s = -inf
         self.failures = 0
 
     def is_due(self, monotonic_s: float) -> bool:
@@ -42,4 +44,4 @@ class Backoff:
 
     def succeeded(self) -> None:
         self.failures = 0
-        self._next_s = float("-inf")
+        self._next_s = -inf

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..forecasting.local_time import DAY_S
 from ..model.decision import Measurement
+from ..model.saved import load_numbers, save_numbers
 from ..model.site import Battery
 from ..model.store import Store
 from .horizon import ROUNDING, Horizon
-from .saved import load_numbers, save_numbers
 
 KEY = "full_charge"
 CHOICE_S = DAY_S  # the charge is placed within this long before it is due

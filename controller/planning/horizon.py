@@ -25,7 +25,7 @@ from .costs import (
     step_costs,
 )
 from .step import Step
-from .targets import deadlines_in, due_kwh, energy_floors
+from .targets import Deadline, deadlines_in, due_kwh, energy_floors
 
 # Both are multiples of the dearest price, so that any currency behaves alike.
 _TIE_SHARE = 1e-5
@@ -45,6 +45,15 @@ class Limits(NamedTuple):
     peak_kw: float = inf  # the demand charge's level, until the month ends
     month_end_s: float = inf
     later_peak_kw: float = inf
+    recover_by_s: float | None = None  # when a drained battery must be back at its minimum
+
+    def deadlines(self, site: Site, from_s: float, to_s: float) -> list[Deadline]:
+        battery = site.battery
+        own = (
+            (self.full_at_s, battery.max_soc_percent),
+            (self.recover_by_s, battery.min_soc_percent),
+        )
+        return deadlines_in(site, from_s, to_s, [(s, soc) for s, soc in own if s is not None])
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -211,7 +220,7 @@ def step_in_progress(
     buy, sell = forecast.import_price.item(index), forecast.export_price.item(index)
     peak_kw = float(limits.peak_kw if start_s < limits.month_end_s else limits.later_peak_kw)
     min_kwh = min(battery.energy_kwh(battery.floor_percent), energy_kwh)
-    for _, soc_percent in deadlines_in(site, start_s, end_s, limits.full_at_s):
+    for _, soc_percent in limits.deadlines(site, start_s, end_s):
         min_kwh = max(min_kwh, due_kwh(battery, soc_percent))
     return Step(
         start_s,
@@ -246,7 +255,7 @@ def build_horizon(
     load_kw[0] += miss_kw[0]
     pv_kw[0] = max(pv_kw[0] + miss_kw[1], 0.0)
 
-    deadlines = deadlines_in(site, edges_s.item(0), edges_s.item(-1), limits.full_at_s)
+    deadlines = limits.deadlines(site, edges_s.item(0), edges_s.item(-1))
     floor_kwh = battery.energy_kwh(battery.floor_percent)
     top_kwh = battery.energy_kwh(battery.max_soc_percent)
     peak_kw = np.full(len(load_kw), float(limits.peak_kw))
@@ -282,8 +291,8 @@ def _rules(site: Site, limits: Limits, largest_price: float) -> Rules:
     return Rules(
         float(min(battery.max_charge_kw, limits.charge_kw)),
         float(min(battery.max_discharge_kw, limits.discharge_kw)),
-        float(battery.charge_efficiency),
-        float(battery.discharge_efficiency),
+        float(battery.losses.charge_efficiency),
+        float(battery.losses.discharge_efficiency),
         float(battery.wear_per_kwh),
         float(grid.max_import_kw),
         float(grid.max_export_kw),

@@ -105,8 +105,8 @@ def unavoidable_kw(
         usable_kwh * 3600 / interval_s,
         float(battery.max_charge_kw),
         float(battery.max_discharge_kw),
-        float(battery.charge_efficiency),
-        float(battery.discharge_efficiency),
+        float(battery.losses.charge_efficiency),
+        float(battery.losses.discharge_efficiency),
         battery.charge_from_grid,
     )
 

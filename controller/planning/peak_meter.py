@@ -6,10 +6,9 @@ from zoneinfo import ZoneInfo
 
 from ..forecasting.local_time import utc_offset_s
 from ..model.decision import Measurement
+from ..model.saved import load_numbers, save_numbers
 from ..model.site import Site
 from ..model.store import Store
-from .saved import load_numbers, save_numbers
-from .senses import ROW_S
 
 KEY = "peak_kw"
 _MONTHS_KEPT = 3  # so that a wrong clock does not erase this month
@@ -45,7 +44,7 @@ class PeakMeter:
         """Account for the time since the last reading, unless the clock or the loop skipped."""
         if last is not None and 0 < now.time_s - last.time_s <= max(2 * last.step_s, 60.0):
             grid_kw = now.grid_kw
-            if last.step_s >= ROW_S:  # a row's battery power is known only once it is over
+            if last.is_exact:  # a row's battery power is known only once it is over
                 grid_kw = site.flows_kw(last.load_kw, last.pv_kw, now.battery_kw, pv_limit_kw)[0]
             time_s = last.time_s
             while time_s < now.time_s:

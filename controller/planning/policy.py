@@ -31,11 +31,6 @@ class Window(NamedTuple):
         return self.low_kw < 0, self.low_kw > 0, self.high_kw < 0, self.high_kw > 0
 
 
-def output_cap_kw(site: Site, load_kw: float) -> float:
-    """PV plus discharge above this is clipped."""
-    return min(site.pv.shared_ac_limit_kw, load_kw + site.grid.max_export_kw)
-
-
 def window_for(
     battery: Battery,
     horizon: Horizon | OneStep,
@@ -98,7 +93,7 @@ def worth_forcing(site: Site, step: Step, window: Window, round_up: bool) -> Win
     if not 0 < abs(forced_kw) < battery.min_power_kw:
         return window
     size_kw = battery.min_power_kw if round_up or 2 * abs(forced_kw) >= battery.min_power_kw else 0
-    if forced_kw > 0 and size_kw > output_cap_kw(site, step.load_kw) - step.pv_kw:
+    if forced_kw > 0 and size_kw > site.output_cap_kw(step.load_kw) - step.pv_kw:
         size_kw = 0
     power_kw = Window(-battery.max_charge_kw, battery.max_discharge_kw).power_kw(
         size_kw if forced_kw > 0 else 0.0 - size_kw
@@ -106,11 +101,11 @@ def worth_forcing(site: Site, step: Step, window: Window, round_up: bool) -> Win
     return Window(*(power_kw if end_kw == forced_kw else end_kw for end_kw in window))
 
 
-def steadied(standing: Window, *choices: Window) -> Window:
-    """The first choice, but with each standing end that lies among the ends of all choices."""
+def steadied(previous: Window, *choices: Window) -> Window:
+    """The first choice, but with each previous end that lies among the ends of all choices."""
     lows_kw, highs_kw = zip(*choices, strict=True)
-    low_kw = standing.low_kw if min(lows_kw) <= standing.low_kw <= max(lows_kw) else lows_kw[0]
+    low_kw = previous.low_kw if min(lows_kw) <= previous.low_kw <= max(lows_kw) else lows_kw[0]
     high_kw = (
-        standing.high_kw if min(highs_kw) <= standing.high_kw <= max(highs_kw) else highs_kw[0]
+        previous.high_kw if min(highs_kw) <= previous.high_kw <= max(highs_kw) else highs_kw[0]
     )
     return Window(low_kw, high_kw) if low_kw <= high_kw else choices[0]

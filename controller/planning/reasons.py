@@ -4,12 +4,13 @@ from datetime import datetime
 from math import inf
 
 from ..model.device import Command
-from ..model.site import Site
+from ..model.site import Battery, Site
 from .policy import Window
 from .step import Step
 from .targets import Deadline
 
 _NOTICEABLE_KW = 0.005
+_SUPPLYING, _STORING, _EMPTY = "supplying the house", "storing solar", "at its lowest SoC"
 
 
 def reasons(
@@ -26,12 +27,19 @@ def reasons(
     if window.low_kw > 0:
         return (f"exporting: {sell}",) * 2
     soc_percent = round(site.battery.soc_percent(energy_kwh), 6)
-    held = "at its lowest SoC" if soc_percent <= site.battery.floor_percent else "holding"
+    held = _EMPTY if soc_percent <= site.battery.floor_percent else "holding"
     shut = "full" if soc_percent >= site.battery.max_soc_percent else "not charging"
     return (
-        f"{'supplying the house' if window.high_kw > 0 else held}: {buy}",
-        f"{'storing solar' if window.low_kw < 0 else shut}: {sell}",
+        f"{_SUPPLYING if window.high_kw > 0 else held}: {buy}",
+        f"{_STORING if window.low_kw < 0 else shut}: {sell}",
     )
+
+
+def at_present(reason: str, battery: Battery, soc_percent: float) -> str:
+    """A battery that has run out or filled up since the solve is not doing what it was told."""
+    if soc_percent <= battery.floor_percent + 1e-6:
+        return reason.replace(_SUPPLYING, _EMPTY, 1)
+    return reason.replace(_STORING, "full", 1) if soc_percent >= battery.max_soc_percent else reason
 
 
 def remarks(step: Step, window: Window, net_kw: float, power_kw: float, curtails: bool) -> str:
@@ -55,9 +63,9 @@ def marginal_price(
         return step.import_price if step.curtailed_grid_kw > 0 else 0.0
     if command.min_kw <= net_kw < command.max_kw:
         if net_kw >= 0 and soc_percent > battery.floor_percent:
-            return theta / battery.discharge_efficiency + battery.wear_per_kwh
+            return theta / battery.losses.discharge_efficiency + battery.wear_per_kwh
         if net_kw < 0 and soc_percent < battery.max_soc_percent:
-            return theta * battery.charge_efficiency
+            return theta * battery.losses.charge_efficiency
         grid_kw = net_kw
     else:
         grid_kw = net_kw - command.power_kw

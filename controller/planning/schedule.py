@@ -6,8 +6,8 @@ from ..model.decision import PlannedStep
 from ..model.forecast import Forecast
 from ..model.site import Site
 from .horizon import Horizon, Limits, best_path
-from .leg import Leg, next_goal
-from .policy import Window, output_cap_kw, window_for, worth_forcing
+from .interval_policy import IntervalPolicy, next_goal
+from .policy import Window, window_for, worth_forcing
 from .reasons import reasons, remarks
 from .step import Step
 
@@ -15,20 +15,25 @@ _NOTICEABLE_KW = 1e-6
 
 
 def planned_steps(
-    site: Site, limits: Limits, forecast: Forecast, horizon: Horizon, soc_percent: float, leg: Leg
+    site: Site,
+    limits: Limits,
+    forecast: Forecast,
+    horizon: Horizon,
+    soc_percent: float,
+    policy: IntervalPolicy,
 ) -> tuple[PlannedStep, ...]:
-    """The leg in force, then the optimum on the mean forecast."""
+    """The policy in force, then the optimum on the mean forecast."""
     battery = site.battery
     energy_kwh = battery.energy_kwh(soc_percent)
-    first_kw = _first_power_kw(site, horizon.step(0), leg, energy_kwh)
+    first_kw = _first_power_kw(site, horizon.step(0), policy, energy_kwh)
     path = best_path(horizon, energy_kwh, (first_kw, first_kw))
     powers_kw, energies_kwh, thetas = (column.tolist() for column in path)
-    thetas[0] = leg.theta
+    thetas[0] = policy.theta
 
     steps = []
     for t in range(len(horizon)):
         step, theta = horizon.step(t), thetas[t]
-        window = leg.window
+        window = policy.window
         if t > 0:
             window = window_for(battery, horizon, step, theta, powers_kw[t], energies_kwh[t])
         if t > 0 and 0 < abs(window.forced_kw) < battery.min_power_kw:
@@ -44,7 +49,7 @@ def planned_steps(
         grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)
         if abs(power_kw) < _NOTICEABLE_KW:
             window = Window(0.0, 0.0)
-        text = reasons(site, step, window, theta, energy_kwh, goal)[_net_kw(step) < 0]
+        text = reasons(site, step, window, theta, energy_kwh, goal)[int(_net_kw(step) < 0)]
         text += remarks(step, window, _net_kw(step), power_kw, pv_limit_kw < inf)
         energy_kwh = energies_kwh[t]
         steps.append(
@@ -73,11 +78,11 @@ def curtailed_pv_kw(site: Site, step: Step, battery_kw: float) -> float:
     return limit_kw if limit_kw < step.pv_kw - _NOTICEABLE_KW else inf
 
 
-def _first_power_kw(site: Site, step: Step, leg: Leg, energy_kwh: float) -> float:
+def _first_power_kw(site: Site, step: Step, policy: IntervalPolicy, energy_kwh: float) -> float:
     """The mean power that the live policy and the grid's limits give on the expected load."""
-    power_kw = leg.window.power_kw(_net_kw(step))
-    if leg.stores_clipped:
-        power_kw = min(power_kw, output_cap_kw(site, step.load_kw) - step.pv_kw)
+    power_kw = policy.window.power_kw(_net_kw(step))
+    if policy.stores_clipped:
+        power_kw = min(power_kw, site.output_cap_kw(step.load_kw) - step.pv_kw)
     power_kw = max(power_kw, _net_kw(step) - min(step.peak_kw, site.grid.max_import_kw))
     return _within_band_kw(site, step, power_kw, energy_kwh)
 
@@ -85,11 +90,10 @@ def _first_power_kw(site: Site, step: Step, leg: Leg, energy_kwh: float) -> floa
 def _within_band_kw(site: Site, step: Step, power_kw: float, energy_kwh: float) -> float:
     battery = site.battery
     floor_kwh = max(step.min_kwh, battery.energy_kwh(battery.floor_percent))
-    spare_kwh = max(energy_kwh - floor_kwh, 0.0) * battery.discharge_efficiency
+    spare_kwh, span_s = max(energy_kwh - floor_kwh, 0.0), 3600 * step.hours
     room_kwh = max(battery.energy_kwh(battery.max_soc_percent) - energy_kwh, 0.0)
-    return min(
-        max(power_kw, -room_kwh / battery.charge_efficiency / step.hours), spare_kwh / step.hours
-    )
+    least_kw, most_kw = battery.power_kw(room_kwh, span_s), battery.power_kw(-spare_kwh, span_s)
+    return min(max(power_kw, least_kw), most_kw)
 
 
 def _net_kw(step: Step) -> float:

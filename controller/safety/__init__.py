@@ -1,1 +1,1 @@
-"""What stands between the policy and the device, trusting neither."""
+"""The last two stages: whether a change is worth a write, and whether what will run is safe."""

@@ -2,50 +2,56 @@
 
 from math import inf
 
-from ..model.clock import Clock
+from ..model.site import MAIN
 from ..model.store import Store
 
-_KEY = "write_budget"
 _DAY_S = 86_400
-# Fine-tuning may use part of the budget, spread over the day, so real changes always find room.
-_TUNING_SHARE_AT_START = 0.1
-_TUNING_SHARE_AT_END = 0.4
+PROTECTIVE_WRITES = 50  # beyond the budget, for limits, an owner's stop and the hand-back
+# Adjustments draw on a store of their own, so that changes of plan always find room. In shares of
+# the budget: what it holds, what it gains in a day, and how far protective writes overdraw it.
+_STORE_SHARE, _DAILY_SHARE, _DEBT_SHARE = 0.1, 0.3, 0.03
 
 
 class WriteBudget:
     """The day is the UTC day."""
 
-    def __init__(self, limit: int, store: Store, clock: Clock) -> None:
+    def __init__(self, limit: int, store: Store, device_id: str = MAIN) -> None:
         self.limit = limit
+        self.used = 0
         self._store = store
-        self._clock = clock
-        self._day, self._used = -1, 0
-        self._renewed_at_s = -inf
-        match store.get(_KEY):
+        self._key = "write_budget" if device_id == MAIN else f"write_budget.{device_id}"
+        self._day = -1
+        self._renewed_at_s = self._now_s = -inf
+        self._spare = 0.0
+        match store.get(self._key):
             case {"version": 1, "day": int(day), "used": int(used)} if used >= 0:
-                self._day, self._used = day, used
-
-    @property
-    def used(self) -> int:
-        day = int(self._clock.now_s() // _DAY_S)
-        # A clock that jumps to and fro must not renew the budget each time.
-        if day != self._day and self._clock.monotonic_s() - self._renewed_at_s > _DAY_S / 2:
-            if self._day >= 0:
-                self._renewed_at_s = self._clock.monotonic_s()
-            self._day, self._used = day, 0
-        return self._used
+                self._day, self.used = day, used
 
     @property
     def spent(self) -> bool:
         return self.used >= self.limit
 
     @property
-    def allows_tuning(self) -> bool:
-        of_day = self._clock.now_s() % _DAY_S / _DAY_S
-        share = _TUNING_SHARE_AT_START + of_day * (_TUNING_SHARE_AT_END - _TUNING_SHARE_AT_START)
-        return self.used < share * self.limit
+    def adjustment_wait_s(self) -> float:
+        return max(-self._spare, 0.0) * _DAY_S / (_DAILY_SHARE * self.limit)
 
-    def count(self, writes: int) -> None:
+    def has_room(self, writes: int) -> bool:
+        """Whether that many more stay within the hard bound."""
+        return self.used + writes <= self.limit + PROTECTIVE_WRITES
+
+    def advance(self, time_s: float | None, monotonic_s: float) -> None:
+        """`time_s` is None while the clock is wrong."""
+        gained = (monotonic_s - self._now_s) / _DAY_S * _DAILY_SHARE * self.limit
+        self._spare, self._now_s = min(self._spare + gained, _STORE_SHARE * self.limit), monotonic_s
+        day = self._day if time_s is None else int(time_s // _DAY_S)
+        # A clock that jumps to and fro must not renew the budget each time.
+        if day != self._day and monotonic_s - self._renewed_at_s > _DAY_S / 2:
+            if self._day >= 0:
+                self._renewed_at_s = monotonic_s
+            self._day, self.used = day, 0
+
+    def count(self, writes: int, *, is_adjustment: bool = False) -> None:
         if writes:
-            self._used = self.used + writes
-            self._store.put(_KEY, {"version": 1, "day": self._day, "used": self._used})
+            self.used += writes
+            self._spare = max(self._spare - writes * is_adjustment, -_DEBT_SHARE * self.limit)
+            self._store.put(self._key, {"version": 1, "day": self._day, "used": self.used})

@@ -8,7 +8,7 @@ import numpy as np
 from ...controller.model.series import Floats, SiteData
 from ...controller.model.site import DemandCharge, Site
 from ...controller.planning.foresight import perfect_foresight
-from .battery import IdealBattery, own_mode_kw
+from .battery import IdealBattery
 from .result import Trace
 
 
@@ -21,7 +21,7 @@ def self_consumption(site: Site, data: SiteData, soc_percent: float) -> Trace:
     battery = IdealBattery(site.battery, soc_percent)
     columns = data.load_kw.tolist(), data.pv_kw.tolist(), np.diff(data.edges_s).tolist()
     powers_kw = [
-        battery.run(own_mode_kw(site, load_kw, pv_kw), step_s)
+        battery.run(site.self_consumption_kw(load_kw, pv_kw), step_s)
         for load_kw, pv_kw, step_s in zip(*columns, strict=True)
     ]
     return trace_of(site, data, soc_percent, np.array(powers_kw))

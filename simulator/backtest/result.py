@@ -64,7 +64,9 @@ class Backtest:
         """Energy taken from the battery in each row, in full cycles of its capacity."""
         battery = self.site.battery
         hours = (self.data.edges_s[1:] - self.data.edges_s[:-1]) / 3600
-        drawn_kwh: Floats = trace.battery_kw.clip(min=0) * hours / battery.discharge_efficiency
+        drawn_kwh: Floats = (
+            trace.battery_kw.clip(min=0) * hours / battery.losses.discharge_efficiency
+        )
         return drawn_kwh / battery.capacity_kwh
 
     @property

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 from ...controller.model.series import SiteData
 from ...controller.model.site import Site
+from .device import Hardware
 from .replay import run_backtest
 from .result import Backtest
 
 
 def run_several(
-    cases: Sequence[tuple[Site, SiteData]],
+    cases: Sequence[tuple[Site, SiteData, Hardware]],
     span: range,
     soc_percent: float,
     on_progress: Callable[[int], None],
@@ -27,7 +28,10 @@ def run_several(
         initializer=signal.signal,
         initargs=(signal.SIGINT, signal.SIG_DFL),
     ) as pool:
-        runs = [pool.submit(run_backtest, *case, span, soc_percent) for case in cases]
+        runs = [
+            pool.submit(run_backtest, site, data, span, soc_percent, None, hardware)
+            for site, data, hardware in cases
+        ]
         for done, _ in enumerate(as_completed(runs), 1):
             on_progress(done)
         return [run.result() for run in runs]

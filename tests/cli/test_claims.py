@@ -57,6 +57,7 @@ def daemons():
             "grid_",
         ),
     ],
+    ids=lambda _: "",  # the port differs from one worker to the next
 )
 def test_two_sites_may_not_control_by_one_meter(tmp_path, daemons, first, second, meter):
     sites, refusal = two_sites(tmp_path, first, second), f"the meter at {meter}.*`batteries`"

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from thetawatt.controller.loop import ControlLoop
 from thetawatt.controller.model.clock import VirtualClock
-from thetawatt.controller.model.decision import Measurement
+from thetawatt.controller.model.decision import Decision, Measurement
 from thetawatt.controller.model.device import (
     Capabilities,
+    Command,
     Control,
     DeviceError,
     Reading,
@@ -21,6 +21,8 @@ from thetawatt.controller.model.series import Series
 from thetawatt.controller.model.site import Battery, Site
 from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.model.timing import Timing
+from thetawatt.controller.runtime.loop import ControlLoop
+from thetawatt.controller.safety.guard import Guard
 
 ZONE = ZoneInfo("UTC")
 START_S = datetime(2025, 3, 3, tzinfo=ZONE).timestamp()
@@ -38,6 +40,14 @@ def site(grid=None, pv=None, **battery):
 def measurement(**values):
     usual = {"time_s": START_S, "step_s": 1, "soc_percent": 50, "battery_kw": 0, "pv_kw": 0}
     return Measurement(**(usual | {"load_kw": 1} | values))
+
+
+def vetted(where, command, now):
+    """What the guard makes of a new command, on a device that takes any window."""
+    device = replace(WINDOW, flash_backed=False, can_curtail=True)
+    guard = Guard(Timing(tick_s=now.step_s, deadband_kw=0))
+    unlike = Command.forced(1e9)
+    return guard.judge(command, unlike, where, device, now).command
 
 
 class FixedFeeds:
@@ -124,7 +134,9 @@ class ScriptedInverter:
 
 class Bench:
     def __init__(self, device=WINDOW, prices=CHEAP_NOW, where=None, store=None, **timing):
-        options = {key: timing.pop(key) for key in ("dry_run", "meter") if key in timing}
+        options = {
+            key: timing.pop(key) for key in ("dry_run", "sensors", "executor") if key in timing
+        }
         self.clock = VirtualClock(START_S)
         self.inverter = ScriptedInverter(device)
         self.feeds = FixedFeeds(prices)
@@ -133,12 +145,22 @@ class Bench:
         self.loop = ControlLoop(
             where or site(),
             self.timing,
-            self.inverter,
+            {"battery": self.inverter},
             self.feeds,
             self.store,
             self.clock,
             **options,
         )
+
+    def wanting(self, low_kw, high_kw, pv_limit_kw=None):
+        """Replace the policy, but none of the stages after it."""
+
+        def decide(site, planned, now, *_):
+            command = Command.window(low_kw, high_kw, now.net_load_kw, pv_limit_kw)
+            return Decision(command=command, reason="scripted", purpose=command.kind)
+
+        self.loop.cycle.policy.decide = decide
+        return self
 
     def misread(self, **values):
         self.inverter.distort = lambda reading: replace(reading, **values)

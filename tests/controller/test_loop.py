@@ -101,7 +101,7 @@ async def test_without_prices_the_inverter_takes_over():
 
 async def test_a_failing_planner_keeps_its_command_only_to_the_end_of_the_interval(caplog):
     bench = await charging(tick_s=20)
-    bench.loop.decider._planner.decide = crash
+    bench.loop.cycle.planner.plan = crash
     await bench.run(600)
     assert bench.inverter.battery_kw < -1
     await bench.run(3000)
@@ -124,7 +124,7 @@ async def test_a_separate_meter_supplies_grid_power_and_its_failure_is_named():
         return Reading(grid_kw=2.5)
 
     working = True
-    bench = Bench(meter=SimpleNamespace(read=read))
+    bench = Bench(sensors={"meter": SimpleNamespace(read=read)})
     assert (await bench.run()).measurement.grid_kw == 2.5
     working = False
     await bench.run(40)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.series import SiteData
 from thetawatt.controller.model.site import Battery, Site
 from thetawatt.simulator.plant import IDEAL, Plant
@@ -20,6 +21,7 @@ SITE = Site(
 def site_with(**changes):
     """The usual site, with changes to its own or its battery's fields."""
     own = {key: changes.pop(key) for key in ("grid", "pv") if key in changes}
+    changes["losses"] = Losses(**{k: changes.pop(k) for k in list(changes) if "efficiency" in k})
     return replace(SITE, battery=replace(SITE.battery, **changes), **own)
 
 

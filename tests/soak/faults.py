@@ -119,10 +119,10 @@ async def solver_failure(rig, random):
     def fail(*_):
         raise ArithmeticError("an injected failure")
 
-    decider = rig.loop.decider
-    decider.decide = fail
+    planner = rig.loop.cycle.planner
+    planner.plan = fail
     yield
-    del decider.decide
+    del planner.plan
 
 
 @asynccontextmanager

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import re
 import sys
 import time
 from collections import Counter
@@ -71,6 +72,12 @@ def _data(days, seed):
     return replace(data, import_price=price + 0.04, export_price=price)
 
 
+def _story(ticks):
+    """What the status said, without repeats."""
+    reasons = (re.sub(r"[-\d.]+", "#", tick.status.reason) for tick in ticks)
+    return " | ".join(list(dict.fromkeys(reasons))[:4])
+
+
 def _memory(rig):
     rig.ticks.clear()
     gc.collect()
@@ -109,7 +116,9 @@ async def soak(style, days, fault_count, seed=1):
                     await asyncio.sleep(duration_s)
                 result.recoveries_s.append(recovery_s := await rig.time_to_control_s())
                 if recovery_s > RECOVERY_S:
-                    result.problems.append(f"control took {recovery_s:.0f} s after {what}")
+                    result.problems.append(
+                        f"control took {recovery_s:.0f} s after {what}: {_story(rig.ticks)}"
+                    )
                 await asyncio.sleep((number + 1) * slot_s - rig.clock.monotonic_s())
                 result.problems += [
                     f"{found.rule} at {found.time_s - START_S:.0f} s, near {what}: {found.detail}"

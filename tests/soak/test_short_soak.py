@@ -3,8 +3,7 @@ import pytest
 from tests.soak.faults import faults_for
 from tests.soak.soak import soak
 from tests.system.rig import STYLES
-from thetawatt.controller import decider
-from thetawatt.controller.safety import governor
+from thetawatt.controller.safety.guard import Guard, Verdict
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -16,6 +15,5 @@ def test_every_kind_of_fault_passes_without_harm(style):
 
 
 def test_the_soak_fails_without_the_guard(monkeypatch):
-    for module in (decider, governor):
-        monkeypatch.setattr(module, "vet", lambda site, command, *_: command)
+    monkeypatch.setattr(Guard, "judge", lambda self, chosen, *_: Verdict(chosen))
     assert soak("sunspec-124", days=0.2, fault_count=64).violations

@@ -16,8 +16,9 @@ from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
 from thetawatt.cli.service.parts import make_inverter
 from thetawatt.cli.site_model import site_model, timing_model
 from thetawatt.config.site import SiteFile
-from thetawatt.controller.loop import ControlLoop
+from thetawatt.controller.model.device import Command
 from thetawatt.controller.model.status import State
+from thetawatt.controller.runtime.loop import ControlLoop
 from thetawatt.simulator.backtest.feeds import ReplayFeeds
 from thetawatt.simulator.modbus.huawei import HuaweiDevice
 from thetawatt.simulator.modbus.kostal import KostalDevice
@@ -111,7 +112,8 @@ class Rig:
         link = settings.mqtt and MqttLink(settings.mqtt)
         self.inverter = make_inverter(settings, link, self.store, self.clock)
         jobs = [link.run()] if link else []
-        self.loop = _Loop(self.site, self.timing, self.inverter, self.feeds, self.store, self.clock)
+        devices = {"battery": self.inverter}
+        self.loop = _Loop(self.site, self.timing, devices, self.feeds, self.store, self.clock)
         self.loop.observers += [self, *self.also_observing]
         self._daemon = [asyncio.create_task(job) for job in (_control(self.loop, link), *jobs)]
 
@@ -154,7 +156,8 @@ class Rig:
     def _is_in_control(self, tick):
         if tick.state not in (State.CONTROLLING, State.MANUAL) or not tick.inverter_up:
             return False
-        wanted, order = tick.decision.command, self.plant.order
+        wanted, order = tick.status.wanted, self.plant.order
+        wanted = wanted or Command.window(-inf, inf, tick.measurement.net_load_kw)
         told_kw = net_kw = tick.measurement.net_load_kw
         if order is not None:
             told_kw = min(max(net_kw, order.min_kw), order.max_kw)
@@ -162,8 +165,6 @@ class Rig:
             return True
         if wanted.max_kw < -_CLEAR_KW or wanted.min_kw > _CLEAR_KW:
             return order is not None and told_kw * wanted.power_kw > 0
-        if self.style == "huawei" and not self.timing.allow_without_watchdog:
-            return True  # its hold would never expire, so it is left in its own mode
         blocked = wanted.max_kw <= 0 < net_kw - _CLEAR_KW or wanted.min_kw >= 0 > net_kw + _CLEAR_KW
         return not blocked or abs(told_kw) < _CLEAR_KW
 

@@ -42,9 +42,10 @@ async def test_it_backs_off_while_another_client_holds_the_only_connection(style
 async def test_it_starts_while_the_device_is_silent_and_picks_it_up(style, tmp_path):
     async with charging(style, tmp_path) as rig:
         rig.plant.faults.link = Link.SILENT
+        assert await rig.run(40), "only the first try may hold a tick up"
         ticks = await rig.run(605)
         assert len(ticks) >= 60
-        assert not any(tick.late or tick.inverter_up for tick in ticks)
+        assert not any(tick.late or tick.inverter_up for tick in ticks[1:])
         rig.plant.faults.link = None
         assert await rig.time_to_control_s() <= 30
 

@@ -50,12 +50,12 @@ async def test_a_failing_solver_keeps_the_last_plan_while_it_is_valid(tmp_path, 
 
     async with charging("sunspec-124", tmp_path) as rig:
         await rig.run(45)
-        rig.loop.decider.decide = fail
+        rig.loop.cycle.planner.plan = fail
         ticks = await rig.run(600)
         assert (rig.plant.battery_kw, fault_kinds(ticks)) == (pytest.approx(-5), {FaultKind.SOLVER})
         ticks += await rig.run(3000)
         assert len(ticks) == 360
         assert (ticks[-1].state, rig.plant.order) == (State.FALLBACK, None)
         assert caplog.text.count("planning failed") == 1
-        del rig.loop.decider.decide
+        del rig.loop.cycle.planner.plan
         assert await rig.time_to_control_s() <= 30

@@ -157,7 +157,7 @@ async def test_a_jump_of_the_clock_leaves_no_command_standing(style, by_s, tmp_p
         ticks = await rig.run(120)
         assert len(ticks) == 12
         assert rig.plant.battery_kw > 0, "the cheap hour is not now, as far as it knows"
-        assert fault_kinds(ticks) <= {FaultKind.NO_PRICES}
+        assert fault_kinds(ticks) <= {FaultKind.NO_PRICES, FaultKind.CLOCK}
         rig.clock.jump(-by_s)
         assert await rig.time_to_control_s() <= 30
 

@@ -20,6 +20,10 @@ const FAULTS = {
   solver: "No plan could be made",
   grid_outage: "The grid is down",
   not_obeying: "The battery does not obey",
+  own_reserve: "The battery keeps a reserve of its own",
+  not_possible: "The device cannot do that",
+  target: "A target is out of reach",
+  clock: "The clock is wrong",
   write_failed: "A command was refused",
   write_budget: "Today’s write budget is spent",
   no_control: "The battery cannot be commanded",
@@ -86,7 +90,7 @@ function splitReason(reason) {
   return [capital(doing), capital(why.join(": "))];
 }
 
-// A dry run, or a device that takes no commands, still has a decision. It is only a wish.
+// A dry run still has a decision. It is only a wish.
 function reasonOf(now) {
   const unsent = now.action === "own_mode" && now.setpoint_kw != null;
   return unsent ? `would be ${now.reason}` : now.reason;

@@ -9,10 +9,11 @@ from tests.adapters.feeds.services import CET, HOUR, TOKEN, midnight, spot
 from thetawatt.adapters.devices import make_inverter
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
 from thetawatt.cli.site_model import site_model
-from thetawatt.controller.loop import ControlLoop
 from thetawatt.controller.model.series import SiteData
+from thetawatt.controller.model.site import MAIN
 from thetawatt.controller.model.status import State
 from thetawatt.controller.model.timing import Timing
+from thetawatt.controller.runtime.loop import ControlLoop
 from thetawatt.simulator.generated import generate_site_data
 from thetawatt.simulator.modbus.server import ModbusServer
 from thetawatt.simulator.modbus.sunspec import SunSpecDevice
@@ -60,7 +61,7 @@ async def test_control_never_stops(sunday, quarters, clock, store, services, set
         site_file = settings(SITE.format(port=server.port, token=TOKEN, url=services.url))
         feeds = SiteFeeds(site_file, clock, store, None)
         inverter = make_inverter(site_file.inverter, store, clock)
-        loop = ControlLoop(site, Timing(tick_s=TICK_S), inverter, feeds, store, clock)
+        loop = ControlLoop(site, Timing(tick_s=TICK_S), {MAIN: inverter}, feeds, store, clock)
         while (now_s := clock.now_s()) < to_s:
             services.published_at = time(16) if now_s < midnight(sunday) else time(12, 50)
             services.override = None

@@ -9,7 +9,7 @@ from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.decision import Decision, Measurement, PlannedStep
 from thetawatt.controller.model.device import Command, WriteCounts
 from thetawatt.controller.model.site import Battery, Site
-from thetawatt.controller.model.status import Fault, FaultKind, Mode, State, Tick
+from thetawatt.controller.model.status import DeviceStatus, Fault, FaultKind, Mode, State, Tick
 from thetawatt.controller.model.store import MemoryStore
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -94,7 +94,6 @@ class Watched:
             )
             usual = {
                 "time_s": self.clock.now_s(),
-                "state": State.CONTROLLING,
                 "inverter_up": True,
                 "measurement": seen,
                 "decision": COVERING,
@@ -105,6 +104,10 @@ class Watched:
                 "decision_seconds": 4e-5,
                 "late": False,
             }
-            self.monitor.observe(Tick(**usual | changes))
+            values = usual | changes
+            state, decision = values.pop("state", State.CONTROLLING), values["decision"]
+            active = decision.command if state in (State.CONTROLLING, State.MANUAL) else None
+            status = DeviceStatus(state, active, decision.command, decision.reason)
+            self.monitor.observe(Tick(**values, devices={"battery": status}))
             self.clock.advance(self.running.tick_s)
         return self

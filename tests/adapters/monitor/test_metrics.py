@@ -41,7 +41,7 @@ def test_values_are_in_base_units_with_the_documented_signs():
         "sigma_ratio": 0.54,
         "battery_power_watts": 1500,
         "grid_power_watts": 1000,
-        "setpoint_watts": 2000,
+        "setpoint_watts": 2500,
         "inverter_up": 1,
         "inverter_writes_total": 12,
         "inverter_keep_alives_total": 5,

@@ -44,7 +44,7 @@ def test_each_window_has_its_word(window, action):
     assert Action.of(Command.window(*window, 1)) is action
 
 
-@pytest.mark.parametrize("state", [State.DRY_RUN, State.FALLBACK])
-def test_a_command_that_is_not_sent_is_no_action(state):
+@pytest.mark.parametrize(("state", "setpoint_kw"), [(State.DRY_RUN, 2), (State.FALLBACK, None)])
+def test_a_command_that_is_not_sent_is_no_action(state, setpoint_kw):
     snapshot = Watched().tick(state=state).monitor.snapshot()
-    assert (snapshot.action, snapshot.setpoint_kw) == (Action.OWN_MODE, 2)
+    assert (snapshot.action, snapshot.setpoint_kw) == (Action.OWN_MODE, setpoint_kw)

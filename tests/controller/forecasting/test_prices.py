@@ -1,7 +1,10 @@
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 
 from tests.controller.forecasting.houses import (
+    BERLIN,
     DAY,
     FLAT,
     HOUR,
@@ -11,6 +14,7 @@ from tests.controller.forecasting.houses import (
     series,
     step,
 )
+from thetawatt.controller.forecasting.prices import price_intervals
 from thetawatt.controller.model.forecast import FeedData
 from thetawatt.controller.model.series import Series
 
@@ -63,7 +67,7 @@ def test_the_day_that_clocks_go_forward_has_92_quarters_with_their_own_prices():
 def test_estimates_repeat_recent_days_by_the_local_clock(day):
     midnight_s = at(f"{day} 00:00")
     forecast = forecast_from(series(evening_peak, midnight_s - 9 * DAY, midnight_s), midnight_s)
-    expected = series(evening_peak, midnight_s, forecast.edges_s[-1])
+    expected = series(evening_peak, midnight_s, forecast.edges_s[-1], HOUR)
     assert forecast.estimated.all()
     assert forecast.import_price == pytest.approx(expected.values)
 
@@ -140,3 +144,20 @@ def test_unchanged_prices_go_stale_as_time_passes():
     feeds = FeedData(import_price=series(evening_peak, NOW - DAY, NOW, HOUR))
     known = [forecaster.forecast(NOW + hour * HOUR, feeds) is not None for hour in range(100)]
     assert known == [True] * 48 + [False] * 52
+
+
+@pytest.mark.parametrize("zone", [BERLIN, "Asia/Kathmandu"])
+@pytest.mark.parametrize("interval_min", [5, 15, 30, 60])
+def test_rows_that_share_a_price_are_one_interval(zone, interval_min):
+    edges_s = at("2024-05-15", zone) + 60.0 * np.arange(1441)
+    values = np.random.default_rng(0).choice([0.1, 0.2], 1440 // interval_min)
+    merged = price_intervals(Series.on_edges(edges_s, values.repeat(interval_min)), ZoneInfo(zone))
+    assert np.array_equal(merged.start_s, edges_s[:-1:interval_min])
+    assert np.array_equal(merged.values, values)
+
+
+def test_prices_that_change_every_second_are_averaged_to_five_minutes():
+    prices = Series.on_edges(NOW + np.arange(40 * HOUR + 1), np.arange(40 * HOUR) % 2)
+    forecast = forecast_from(prices, NOW)
+    assert set(np.diff(forecast.edges_s)) == {300}
+    assert forecast.import_price == pytest.approx(0.5)

@@ -46,7 +46,9 @@ def least_cost(site, data, soc_percent, floors_percent=None, end_value=0.0):
 
         floor = max(battery.floor_percent, (floors_percent or {}).get(t, 0))
         closing = model.addVariable(*map(battery.energy_kwh, (floor, battery.max_soc_percent)))
-        stored = charge * battery.charge_efficiency - discharge * (1 / battery.discharge_efficiency)
+        stored = charge * battery.losses.charge_efficiency - discharge * (
+            1 / battery.losses.discharge_efficiency
+        )
         model.addConstr(closing == energy + stored * hours)
         energy = closing
         trade = data.import_price[t] * bought - data.export_price[t] * sold

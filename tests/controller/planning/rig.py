@@ -1,6 +1,6 @@
 """Small sites and tables, and a closed loop of planner, guard and an ideal battery."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from math import inf
@@ -8,25 +8,49 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from tests.controller.scripted import vetted
+from thetawatt.controller.dispatch.live_policy import LivePolicy
 from thetawatt.controller.model.decision import Measurement
 from thetawatt.controller.model.forecast import Forecast
+from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.series import SiteData
 from thetawatt.controller.model.site import Battery, Grid, Pv, Site
 from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.planner import Planner
-from thetawatt.controller.safety.guard import vet
 
 HOUR = 3600.0
 MONDAY = datetime(2024, 5, 6, tzinfo=UTC).timestamp()
 
 
+class Decider:
+    """The planner and the live policy, which are the stages between forecast and device."""
+
+    def __init__(self, site, store=None, executor=None):
+        self.site = site
+        self.planner, self._policy = Planner(site, store or MemoryStore(), executor), LivePolicy()
+        self._command = None
+
+    def decide(self, now, forecast):
+        planned = self.planner.plan(self.site, now, forecast, self._command)
+        if planned is None:
+            return self._policy.decide(self.site, None, now)
+        decision = self._policy.follow(self.site, planned, now)
+        self._command = decision.command
+        return decision
+
+    def schedule(self, now, forecast):
+        self.decide(now, forecast)
+        return self.planner.schedule()
+
+
 def make_site(zone="UTC", **settings):
     """A 10 kWh, 5 kW battery. Each setting goes to the part of the site that has it."""
     settings = {"capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5} | settings
-    battery, grid, pv = (
+    losses, battery, grid, pv = (
         part(**{f.name: settings.pop(f.name) for f in fields(part) if f.name in settings})
-        for part in (Battery, Grid, Pv)
+        for part in (Losses, Battery, Grid, Pv)
     )
+    battery = replace(battery, losses=losses)
     return Site(timezone=ZoneInfo(zone), battery=battery, grid=grid, pv=pv, **settings)
 
 
@@ -72,12 +96,13 @@ def reading(data, soc_percent, after_s=0.0, **changes):
 
 def first_decision(site, data, soc_percent, **changes):
     now = reading(data, soc_percent, **changes)
-    return Planner(site, MemoryStore()).decide(now, forecast_of(data))
+    return Decider(site).decide(now, forecast_of(data))
 
 
 def schedule_of(site, data, soc_percent, **changes):
-    now = reading(data, soc_percent, **{"step_s": data.edges_s[1] - data.edges_s[0]} | changes)
-    return Planner(site, MemoryStore()).schedule(now, forecast_of(data))
+    step_s = data.edges_s[1] - data.edges_s[0]
+    now = reading(data, soc_percent, **{"step_s": step_s, "is_exact": True} | changes)
+    return Decider(site).schedule(now, forecast_of(data))
 
 
 @dataclass
@@ -121,7 +146,7 @@ def run(
     Between rows the meter sees PV as it is available; between ticks, only what is produced.
     """
     actual, battery = data if actual is None else actual, site.battery
-    planner, result = Planner(site, store or MemoryStore()), Run()
+    planner, result = Decider(site, store), Run()
     step_s = tick_s or float(actual.edges_s[1] - actual.edges_s[0])
     power_kw, pv_limit_kw, row = 0.0, None, None
     for tick, time_s in enumerate(np.arange(actual.edges_s[0], actual.edges_s[-1], step_s)):
@@ -136,15 +161,17 @@ def run(
             step_s=step_s,
             battery_kw=power_kw,
             pv_kw=seen_kw if tick_s else true.pv_kw,
+            pv_is_held_back=bool(tick_s) and seen_kw < true.pv_kw,
+            is_exact=not tick_s,
             **limits,
         )
         decision = planner.decide(now, forecast)
-        command = vet(guarded_as or site, decision.command, now)
+        command = vetted(guarded_as or site, decision.command, now)
         pv_limit_kw = command.pv_limit_kw
         net_kw = true.load_kw - min(true.pv_kw, inf if pv_limit_kw is None else pv_limit_kw)
         power_kw = min(max(net_kw, command.min_kw), command.max_kw)
-        full_kw = battery.energy_kwh(100 - soc_percent) / battery.charge_efficiency
-        empty_kw = battery.energy_kwh(soc_percent) * battery.discharge_efficiency
+        full_kw = battery.energy_kwh(100 - soc_percent) / battery.losses.charge_efficiency
+        empty_kw = battery.energy_kwh(soc_percent) * battery.losses.discharge_efficiency
         power_kw = min(max(power_kw, -full_kw * HOUR / step_s), empty_kw * HOUR / step_s)
         soc_percent += battery.soc_percent(battery.stored_kwh(power_kw, step_s))
         soc_percent = min(max(soc_percent, 0.0), 100.0)

@@ -10,6 +10,7 @@ import pytest
 from tests.controller.planning.rig import (
     HOUR,
     MONDAY,
+    Decider,
     forecast_of,
     make_site,
     random_day,
@@ -18,7 +19,6 @@ from tests.controller.planning.rig import (
 from thetawatt.controller.model.site import DemandCharge, SocTarget
 from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.foresight import perfect_foresight
-from thetawatt.controller.planning.planner import Planner
 
 CHOICES = {
     "max_charge_kw": [5, 5, 0.5, 0],
@@ -51,7 +51,7 @@ def test_commands_and_plans_keep_to_the_rules(seed):
 
     site = make_site(**{name: pick(options) for name, options in CHOICES.items()})
     battery, data = site.battery, random_day(seed, rows=pick([1, 30, 30]))
-    planner, forecast = Planner(site, MemoryStore()), forecast_of(data, scenarios=pick([0, 2]))
+    planner, forecast = Decider(site, MemoryStore()), forecast_of(data, scenarios=pick([0, 2]))
     after_s, span_s = 0.0, len(data) * HOUR
     for tick in range(30):
         after_s = (after_s + pick([0, 1, 60, 900, 3599.9999, -2000])) % span_s

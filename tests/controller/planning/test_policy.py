@@ -8,6 +8,7 @@ import pytest
 
 from tests.controller.planning.rig import (
     HOUR,
+    Decider,
     first_decision,
     forecast_of,
     make_site,
@@ -18,7 +19,6 @@ from tests.controller.planning.rig import (
     table,
 )
 from thetawatt.controller.model.store import MemoryStore
-from thetawatt.controller.planning.planner import Planner
 
 SEESAW = [0.3, 0.29, 0.2, 0.6, 0.1, 0.6, 0.6, 0.1, 0.6, 0.6]
 with_and_without_spread = pytest.mark.parametrize("scenarios", [0, 2])
@@ -181,7 +181,7 @@ def test_a_step_where_export_beats_import_keeps_one_direction(scenarios):
 
 @pytest.mark.parametrize("after_s", [0.5, 60])
 def test_corrected_prices_may_reverse_a_forced_direction(after_s):
-    planner = Planner(make_site(), MemoryStore())
+    planner = Decider(make_site(), MemoryStore())
     before = table([0.05, 0.01, 0.01, 0.01], [0.04, 0, 0, 0], 0.5)
     assert planner.decide(reading(before, 50), forecast_of(before)).command.power_kw > 1
     after = table([0.05, 0.5, 0.5, 0.5], [0.04, 0, 0, 0], [0.5, 3, 3, 3])
@@ -191,7 +191,7 @@ def test_corrected_prices_may_reverse_a_forced_direction(after_s):
 
 
 def test_a_command_that_is_kept_against_theta_says_so():
-    planner, decisions = Planner(make_site(charge_from_grid=False), MemoryStore()), []
+    planner, decisions = Decider(make_site(charge_from_grid=False), MemoryStore()), []
     for after_s, price in enumerate([0.31, 0.298, 0.2]):
         data = table([price, 0.3, 0.3, 0.3], load=4)
         decisions.append(planner.decide(reading(data, 50.5, 5 * after_s), forecast_of(data)))
@@ -215,12 +215,11 @@ def test_the_schedule_starts_with_the_decision_and_changes_nothing(scenarios):
             forecast_of(data, scenarios=scenarios),
             reading(data, 50.5, after_s=9 * HOUR),
         )
-        planner = Planner(site, store)
-        before = planner.schedule(now, forecast)
-        assert store.get("full_charge") is None
+        planner = Decider(site, store)
         decision = planner.decide(now, forecast)
-        assert decision.solve_reason == "start"
-        assert planner.schedule(now, forecast) == before
+        before = planner.planner.schedule()
+        assert planner.decide(now, forecast).solve_reason is None
+        assert planner.planner.schedule() == before
         assert before[0].battery_kw == pytest.approx(decision.command.power_kw)
         assert (before[0].start_s, before[0].theta) == (now.time_s, decision.theta)
         assert all(step.reason for step in before)

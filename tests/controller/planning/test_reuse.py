@@ -9,6 +9,7 @@ import pytest
 from tests.controller.planning.physics import cost_of
 from tests.controller.planning.rig import (
     HOUR,
+    Decider,
     first_decision,
     forecast_of,
     make_site,
@@ -19,7 +20,7 @@ from tests.controller.planning.rig import (
 )
 from thetawatt.controller.model.decision import SolveReason
 from thetawatt.controller.model.store import MemoryStore
-from thetawatt.controller.planning.planner import Planner, warm_up
+from thetawatt.controller.planning.planner import warm_up
 
 # The battery fills in the cheap hours and empties in the dear ones, which ends θ₀'s reach.
 PRICES = [0.3, 0.3, 0.1, 0.1, 0.1, 0.5, 0.5, 0.5, 0.5, 0.1, 0.1, 0.1, 0.5, 0.5, 0.5, 0.3]
@@ -29,7 +30,7 @@ DAY = table(PRICES, 0.05, load=[1, 1, 1, 1, 1, 4, 4, 4, 4, 1, 1, 1, 4, 4, 4, 1])
 @pytest.fixture
 def started():
     """A planner that has just solved for `DAY` at 50%, and the forecast that it holds."""
-    planner, forecast = Planner(make_site(), MemoryStore()), forecast_of(DAY)
+    planner, forecast = Decider(make_site(), MemoryStore()), forecast_of(DAY)
     assert planner.decide(reading(DAY, 50), forecast).solve_reason is SolveReason.START
     return planner, forecast
 
@@ -51,7 +52,9 @@ def test_reusing_theta_costs_the_same_as_solving_every_step(seed):
 
     soc_percent, powers_kw = 50.0, []
     for row in range(len(day)):
-        decision = first_decision(site, data.rows(row, len(data)), soc_percent, step_s=900.0)
+        decision = first_decision(
+            site, data.rows(row, len(data)), soc_percent, step_s=900.0, is_exact=True
+        )
         stored_kwh = site.battery.stored_kwh(decision.command.power_kw, 900)
         closing = min(max(soc_percent + site.battery.soc_percent(stored_kwh), 0), 100)
         rate = 0.95 if closing < soc_percent else 1 / 0.95
@@ -98,7 +101,7 @@ def test_only_a_change_within_the_decision_horizon_is_solved_for(started, column
 
 def test_a_longer_horizon_is_solved_for_when_its_end_mattered():
     data = table(np.full(8, 0.3), load=0.1)
-    planner = Planner(make_site(), MemoryStore())
+    planner = Decider(make_site(), MemoryStore())
     planner.decide(reading(data, 80), forecast_of(data.rows(0, 4)))
     decision = planner.decide(reading(data, 80, after_s=5), forecast_of(data))
     assert decision.solve_reason is SolveReason.FORECAST
@@ -106,9 +109,9 @@ def test_a_longer_horizon_is_solved_for_when_its_end_mattered():
 
 def test_a_new_reserve_is_solved_for_but_the_same_site_is_not(started):
     planner, forecast = started
-    planner.set_site(make_site())
+    planner.site = make_site()
     assert planner.decide(reading(DAY, 50, after_s=5), forecast).solve_reason is None
-    planner.set_site(make_site(reserve_soc_percent=60))
+    planner.site = make_site(reserve_soc_percent=60)
     decision = planner.decide(reading(DAY, 50, after_s=10), forecast)
     assert decision.solve_reason is SolveReason.LIMITS
     assert decision.command.max_kw == 0
@@ -125,7 +128,7 @@ def test_a_limit_of_the_battery_is_solved_for_once_however_it_wobbles(started):
 
 @pytest.mark.parametrize("to_s", [0.5 * HOUR, 6.5 * HOUR])
 def test_a_jump_of_the_clock_gets_the_decision_for_the_new_time(to_s):
-    planner, forecast = Planner(make_site(), MemoryStore()), forecast_of(DAY)
+    planner, forecast = Decider(make_site(), MemoryStore()), forecast_of(DAY)
     planner.decide(reading(DAY, 50, after_s=3 * HOUR), forecast)
     decision = planner.decide(reading(DAY, 50, after_s=to_s), forecast)
     assert decision.solve_reason is not None
@@ -168,7 +171,7 @@ class Deferred(Executor):
 
 def test_ticks_go_on_while_the_curve_is_built_and_then_solve_against_it():
     executor = Deferred()
-    planner = Planner(make_site(), MemoryStore(), executor)
+    planner = Decider(make_site(), MemoryStore(), executor)
     forecast = forecast_of(DAY, scenarios=3)
     for n in range(20):
         forecast = changed(forecast, "import_price", 3, 0.1 + n / 1e3)
@@ -185,7 +188,7 @@ def test_ticks_go_on_while_the_curve_is_built_and_then_solve_against_it():
 
 def test_a_curve_that_fails_is_reported_once_and_the_mean_forecast_takes_over():
     executor = Deferred()
-    planner, forecast = Planner(make_site(), MemoryStore(), executor), forecast_of(DAY, scenarios=3)
+    planner, forecast = Decider(make_site(), MemoryStore(), executor), forecast_of(DAY, scenarios=3)
     planner.decide(reading(DAY, 50), forecast)
     executor.waiting.pop()[0].set_exception(MemoryError())
     with pytest.raises(MemoryError):
@@ -198,7 +201,7 @@ def test_energy_is_kept_for_an_evening_that_may_be_heavy(uncertainty):
     data = table([0.3, 0.9, 0.05, 0.05], load=[2, 2, 0, 0])
     loads_kw = np.array([[2, 0, 0, 0], [2, 4, 0, 0]], dtype=float)
     forecast = replace(forecast_of(data, scenarios=2), load_scenarios_kw=loads_kw)
-    planner, now = Planner(make_site(uncertainty=uncertainty), MemoryStore()), reading(data, 42.2)
+    planner, now = Decider(make_site(uncertainty=uncertainty), MemoryStore()), reading(data, 42.2)
     assert planner.decide(now, forecast).command.power_kw == pytest.approx(
         0 if uncertainty else 2, abs=0.25
     )
@@ -212,7 +215,7 @@ def test_energy_is_kept_for_an_evening_that_may_be_heavy(uncertainty):
 def test_a_value_that_is_not_a_number_never_reaches_the_solver(column, step, scenarios):
     forecast = changed(forecast_of(DAY, scenarios=scenarios), column, step, np.nan)
     with pytest.raises(ValueError, match="not finite"):
-        Planner(make_site(), MemoryStore()).decide(reading(DAY, 50), forecast)
+        Decider(make_site(), MemoryStore()).decide(reading(DAY, 50), forecast)
 
 
 def test_warm_up_leaves_no_kernel_of_the_planner_to_compile():

@@ -8,6 +8,7 @@ import pytest
 from tests.controller.planning.rig import (
     HOUR,
     MONDAY,
+    Decider,
     forecast_of,
     make_site,
     reading,
@@ -17,7 +18,6 @@ from tests.controller.planning.rig import (
 )
 from thetawatt.controller.model.site import SocTarget
 from thetawatt.controller.model.store import MemoryStore
-from thetawatt.controller.planning.planner import Planner
 
 with_and_without_spread = pytest.mark.parametrize("scenarios", [0, 2])
 
@@ -85,7 +85,7 @@ def test_a_cold_battery_gets_the_time_it_needs_and_full_power_when_it_warms():
     data = table([0.3, 0.3, 0.22, 0.21, 0.3, 0.1, 0.1, 0.1])
     steps = schedule_of(site, data, 20, max_charge_kw=2)
     assert [step.battery_kw for step in steps[:6]] == pytest.approx([0, 0, -2, -2, 0, -2])
-    planner, forecast = Planner(site, MemoryStore()), forecast_of(data)
+    planner, forecast = Decider(site, MemoryStore()), forecast_of(data)
     powers_kw = [
         planner.decide(reading(data, 20, 5 * HOUR + n, max_charge_kw=kw), forecast).command.power_kw
         for n, kw in enumerate([2, 2, 2, 5])

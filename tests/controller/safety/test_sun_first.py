@@ -3,7 +3,6 @@ from dataclasses import replace
 import pytest
 
 from tests.controller.scripted import SETPOINT, Bench, site
-from thetawatt.controller.model.decision import Decision
 from thetawatt.controller.model.device import Command, Reading
 from thetawatt.controller.model.site import Grid, Pv
 
@@ -14,9 +13,7 @@ async def capped(sun_kw, high_kw):
     """A policy that caps PV at zero, as under a negative price."""
     bench = Bench(replace(SETPOINT, can_curtail=True), where=HYBRID)
     inverter = bench.inverter
-    bench.loop.decider._planner.decide = lambda now, forecast: Decision(
-        command=Command.window(0, high_kw, now.load_kw, pv_limit_kw=0), reason="scripted"
-    )
+    bench.wanting(0, high_kw, pv_limit_kw=0)
 
     def metered(_):
         command = inverter.command or Command.forced(0)

@@ -1,20 +1,36 @@
-"""What a user may change while a site runs: the mode, the reserve and a target."""
+"""What an owner may change while a site runs: the mode, the reserve and a target."""
 
 import logging
 from contextlib import suppress
 from dataclasses import replace
 
-from .model.clock import Clock
-from .model.decision import Decision
-from .model.device import Command
-from .model.site import Site
-from .model.status import Mode
-from .model.store import Store
+from ..model.clock import Clock
+from ..model.decision import Decision
+from ..model.device import Command
+from ..model.site import Battery, Site
+from ..model.status import Mode
+from ..model.store import Store
 
 _log = logging.getLogger(__name__)
 
 _KEY = "controls"
 _LONGEST_S = 86_400.0
+
+
+def overridden(decision: Decision, battery: Battery, mode: Mode, left_s: float) -> Decision:
+    """The owner's mode in place of the plan's command."""
+    power_kw = {
+        Mode.HOLD: 0.0,
+        Mode.CHARGE: -battery.max_charge_kw,
+        Mode.DISCHARGE: battery.max_discharge_kw,
+    }.get(mode)
+    return replace(
+        decision,
+        command=None if power_kw is None else Command.forced(power_kw),
+        reason=f"set to {mode} by hand, for another {max(left_s / 60, 1):.0f} min",
+        purpose=mode,
+        urgent=False,
+    )
 
 
 class Controls:
@@ -33,6 +49,10 @@ class Controls:
     def mode(self) -> Mode:
         return self._mode if self._clock.monotonic_s() < self._mode_ends_s else Mode.AUTOMATIC
 
+    @property
+    def mode_left_s(self) -> float:
+        return self._mode_ends_s - self._clock.monotonic_s()
+
     def set_mode(self, mode: Mode, duration_s: float) -> None:
         if mode is not Mode.AUTOMATIC and not 0 < duration_s <= _LONGEST_S:
             raise ValueError("a mode must last more than no time and at most 24 hours")
@@ -49,22 +69,6 @@ class Controls:
             raise ValueError("a target's time must lie within the next 24 hours")
         deadlines = ((by_s, soc_percent),) if soc_percent else ()
         self._change(self.site.battery.reserve_soc_percent, deadlines)
-
-    def overridden(self, decision: Decision) -> Decision:
-        """The user's mode in place of the plan's. It has yet to pass the guard."""
-        battery, mode = self.site.battery, self.mode
-        power_kw = {
-            Mode.HOLD: 0.0,
-            Mode.CHARGE: -battery.max_charge_kw,
-            Mode.DISCHARGE: battery.max_discharge_kw,
-        }.get(mode)
-        minutes = max((self._mode_ends_s - self._clock.monotonic_s()) / 60, 1)
-        return replace(
-            decision,
-            command=None if power_kw is None else Command.forced(power_kw),
-            reason=f"set to {mode} by hand, for another {minutes:.0f} min",
-            urgent=False,
-        )
 
     def _check_soc(self, soc_percent: float) -> None:
         top = self.site.battery.max_soc_percent

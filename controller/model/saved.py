@@ -1,6 +1,6 @@
-"""Numbers that the planner keeps across restarts."""
+"""Numbers that the controller keeps across restarts."""
 
-from ..model.store import Store
+from .store import Store
 
 _VERSION = 1
 

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
+from datetime import datetime
 from functools import partial
 from math import ceil, inf
 
+import numpy as np
+
+from ..estimation.short_term import ShortTerm
 from ..forecasting.local_time import DAY_S, HOUR_S
 from ..model.decision import Measurement, SolveReason
 from ..model.forecast import Forecast
@@ -17,14 +21,16 @@ from .horizon import Horizon, Limits, build_horizon, step_in_progress
 from .one_step import OneStep, Scratch, Terminals, terminals_of
 from .peak_level import best_level_kw, unavoidable_kw
 from .peak_meter import PeakMeter
-from .senses import Senses
+from .targets import Recovery, deadlines_in
 from .uncertainty import REBUILD_S, value_curves
 
 _PEAK_HISTORY_S = 28 * DAY_S
+_SHORTFALL_REVIEW_S = 900.0
+_SHORT_PERCENT = 2.0
 _FULL_CHARGE_REVIEW_S = 6 * HOUR_S
 
 
-class Groundwork:
+class PlanningCache:
     """Each part is redone at set times and when its inputs change, so that replays repeat."""
 
     def __init__(self, site: Site, store: Store, executor: Executor | None) -> None:
@@ -36,11 +42,17 @@ class Groundwork:
         self._rules: tuple[Hashable, Rules] | None = None  # with the key of the curves they go with
         self._scratch = Scratch()
         self._curves: Job[Terminals] = Job(executor)
-        self._unavoidable_kw: Job[float] = Job(executor)
-        self._level_kw: Job[float] = Job(executor)
+        self._unavoidable_kw: Job[float] = Job(executor, is_needed_at_once=True)
+        self._level_kw: Job[float] = Job(executor, is_needed_at_once=True)
         self._full_at_s: Job[float | None] = Job(executor)
+        self._shortfall: Job[str | None] = Job(executor)
+        self._recovery = Recovery(store)
         self._full_log = FullChargeLog(store)
         self.set_site(site)
+
+    @property
+    def shortfall(self) -> str | None:
+        return self._shortfall.result
 
     def set_site(self, site: Site) -> None:
         old, fee = self._site, site.grid.demand_charge
@@ -72,21 +84,31 @@ class Groundwork:
         max_kwh = max(site.battery.energy_kwh(site.battery.max_soc_percent), energy_kwh)
         return OneStep(rules, index, step, max_kwh, terminal, self._scratch)
 
-    def update(self, now: Measurement, forecast: Forecast, senses: Senses) -> SolveReason | None:
+    def update(self, now: Measurement, forecast: Forecast, recent: ShortTerm) -> SolveReason | None:
         """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""
         site, before = self._site, self.limits
-        if senses.limits_changed(site.battery, now):
+        if recent.limits_changed(site.battery, now):
             self.limits = before._replace(
-                charge_kw=senses.charge_kw, discharge_kw=senses.discharge_kw
+                charge_kw=recent.charge_kw, discharge_kw=recent.discharge_kw
             )
         if self.meter is not None and site.grid.demand_charge is not None:
             self._update_level(now, forecast, self.meter, site.grid.demand_charge)
         elif before.month_end_s < inf:
-            self.limits = Limits(*self.limits[:3])
+            self.limits = self.limits._replace(peak_kw=inf, month_end_s=inf, later_peak_kw=inf)
         if (every_days := site.battery.full_charge_every_days) is not None:
             self._update_full_charge(now, forecast, every_days)
         elif before.full_at_s is not None:
             self.limits = self.limits._replace(full_at_s=None)
+        if (recover_by_s := self._recovery.due_s(site.battery, now)) != before.recover_by_s:
+            self.limits = self.limits._replace(recover_by_s=recover_by_s)
+        if site.battery.targets or site.battery.deadlines:
+            self._shortfall.refresh(
+                (now.time_s // _SHORTFALL_REVIEW_S, self._revision),
+                now.time_s,
+                lambda: partial(_shortfall, site, *self._horizon(now, forecast, self.limits)),
+            )
+        else:
+            self._shortfall.result = None
 
         has_new_curves = self._has_spread(forecast) and self._update_curves(now, forecast)
         if self.limits != before:
@@ -111,6 +133,7 @@ class Groundwork:
             self._rules = key, horizon.rules
         return self._curves.refresh(
             key,
+            now.time_s,
             lambda: partial(
                 _terminals, horizon or self._horizon(now, forecast, self.limits)[0], forecast
             ),
@@ -122,6 +145,7 @@ class Groundwork:
         time_s, end_s = now.time_s, meter.month_end_s
         self._unavoidable_kw.refresh(
             (time_s // DAY_S, self._site.battery),
+            time_s,
             lambda: partial(
                 unavoidable_kw,
                 self._site.battery,
@@ -143,7 +167,7 @@ class Groundwork:
                 best_level_kw, horizon, energy_kwh, this_month, fee.price_per_kw, paid_kw
             )
 
-        self._level_kw.refresh((time_s // HOUR_S, end_s, self._revision, usual_kw), search)
+        self._level_kw.refresh((time_s // HOUR_S, end_s, self._revision, usual_kw), time_s, search)
         if self._level_kw.result is not None:
             level_kw = max(self._level_kw.result, meter.peak_kw)
             if (level_kw, end_s) != (self.limits.peak_kw, self.limits.month_end_s):
@@ -164,6 +188,7 @@ class Groundwork:
             by_s = due_s + CHOICE_S * max(ceil((time_s - due_s + 1) / CHOICE_S), 0)
             self._full_at_s.refresh(
                 (by_s, time_s // _FULL_CHARGE_REVIEW_S, self._revision),
+                time_s,
                 lambda: partial(
                     _cheapest_full_s,
                     *self._horizon(now, forecast, self.limits._replace(full_at_s=None)),
@@ -176,6 +201,20 @@ class Groundwork:
 
 def _terminals(horizon: Horizon, forecast: Forecast) -> Terminals:
     return terminals_of(value_curves(horizon, forecast))
+
+
+def _shortfall(site: Site, horizon: Horizon, energy_kwh: float) -> str | None:
+    """The first of the owner's targets that the best plan misses."""
+    energies_kwh = np.append(energy_kwh, horizon.plan(energy_kwh).energies)
+    for time_s, soc_percent in sorted(deadlines_in(site, *horizon.edges_s[[0, -1]].tolist())):
+        reached = site.battery.soc_percent(float(np.interp(time_s, horizon.edges_s, energies_kwh)))
+        if reached < soc_percent - _SHORT_PERCENT:
+            by = datetime.fromtimestamp(time_s, site.timezone)
+            return (
+                f"{soc_percent:g}% by {by:%H:%M} is out of reach, and the plan gets to "
+                f"{reached:.0f}%; lower the target, or give it more time"
+            )
+    return None
 
 
 def _cheapest_full_s(horizon: Horizon, energy_kwh: float, by_s: float) -> float | None:

@@ -5,9 +5,7 @@ from math import exp, inf
 from ..model.decision import Measurement
 from ..model.site import Battery
 
-# A decision that stands this long sees its step's mean powers, which have no noise to ride out.
-ROW_S = 300.0
-
+_MEAN_OVER_S = 300.0
 _MOST_NOISE_PERCENT = 2.5  # a larger jump is the battery correcting its estimate
 _NOISE_MEMORY_S = 6 * 3600.0
 _MISS_PERSISTS = 10.0  # times as long as it has been seen
@@ -15,7 +13,7 @@ _TAPER_PERCENT = 10.0
 _LIMIT_CHANGE_SHARE = 0.1
 
 
-class Senses:
+class ShortTerm:
     def __init__(self) -> None:
         self.noise_percent = 0.0  # how far the SoC reading jumps for no reason
         self.charge_kw = inf  # what the battery accepts, leaving out the taper near its ends
@@ -26,13 +24,13 @@ class Senses:
     def observe(self, battery: Battery, now: Measurement, commanded_kw: float) -> None:
         last, self.last = self.last, now
         if last is None:
-            if now.step_s < ROW_S and now.soc_percent == round(now.soc_percent):
-                self.noise_percent = 1.0
+            if now.soc_percent == round(now.soc_percent):
+                self.noise_percent = now.for_noise(1.0)
         else:
             self.noise_percent *= exp(-now.step_s / _NOISE_MEMORY_S)
-            if now.soc_percent != last.soc_percent:
+            if now.soc_percent != last.soc_percent and not now.is_exact:
                 self._hear_noise(battery, last, now, commanded_kw)
-        self._seen_s = min(self._seen_s + now.step_s, max(ROW_S, now.step_s))
+        self._seen_s = min(self._seen_s + now.step_s, max(_MEAN_OVER_S, now.step_s))
         gain = now.step_s / self._seen_s
         self._load_kw += gain * (now.load_kw - self._load_kw)
         self._pv_kw += gain * (now.pv_kw - self._pv_kw)

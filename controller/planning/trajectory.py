@@ -19,7 +19,7 @@ from .step import Step
 _SAME = 1e-9  # forecasts that differ by less are one forecast, averaged twice
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """θ₀, and what it does in each step for which it is valid."""
 
     horizon: Horizon | OneStep
@@ -37,7 +37,7 @@ class Course(NamedTuple):
         energy_kwh: float,
         first_kw: tuple[float, float] | None,
         first: Solution,
-    ) -> Course:
+    ) -> Trajectory:
         """`first` is the horizon's solution for this energy and range of power."""
         powers_kwh = [first.power]
         if isinstance(horizon, OneStep):

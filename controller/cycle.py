@@ -1,0 +1,191 @@
+"""One pass of control, with no I/O. The daemon, the demo and the backtest all run this.
+
+estimate → forecast → plan → live policy → allocate → realise → limit writes → guard
+"""
+
+import logging
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import NamedTuple
+
+from .dispatch.allocate import allocate, seen_by
+from .dispatch.live_policy import LivePolicy
+from .dispatch.realise import as_planned
+from .estimation.clock_check import ClockCheck
+from .estimation.estimator import Estimate, Estimator
+from .forecasting import forecaster
+from .model.decision import Decision, Measurement, PlannedStep
+from .model.device import Command, Outcome, Write, total
+from .model.forecast import feed_errors
+from .model.inputs import Inputs
+from .model.site import Site
+from .model.status import DeviceStatus, Fault, FaultKind, Mode
+from .model.store import Store
+from .model.timing import Timing
+from .planning import planner
+from .steering import Steering
+
+_log = logging.getLogger(__name__)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel that a pass can need, so that no tick waits for one."""
+    planner.warm_up()
+    forecaster.warm_up()
+
+
+class Report(NamedTuple):
+    measurement: Measurement | None
+    decision: Decision
+    devices: dict[str, DeviceStatus]
+    faults: list[Fault]
+
+
+class Cycle:
+    """Call `step`, carry out its writes, and give their outcomes to `record`. Neither raises.
+
+    With no executor, slow planning runs inline, and the same inputs give the same commands.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        timing: Timing,
+        store: Store,
+        executor: Executor | None = None,
+        *,
+        dry_run: bool = False,
+    ) -> None:
+        self.forecaster = forecaster.Forecaster(site, store)
+        self.planner = planner.Planner(site, store, executor)
+        self.policy = LivePolicy()
+        self.devices = {each.id: Steering(each, timing, store, dry_run) for each in site.devices}
+        self._clock = ClockCheck(store, timing.earliest_s)
+        self._estimator = Estimator(site, timing.stale_after_s)
+        self._name = site.name
+        self._planned: planner.Planned | None = None
+        self._planned_for: tuple[object, Site] = (None, site)
+        self._now: Measurement | None = None
+        self._decision = Decision(command=None, reason="starting")
+        self._faults: list[Fault] = []
+        self._logged: set[tuple[str, type]] = set()
+
+    def step(self, inputs: Inputs) -> dict[str, Write]:
+        """A write for each device. Whatever fails, it is left to its inverter."""
+        self._faults, self._now = [], None
+        try:
+            self._run(inputs)
+        except Exception as error:
+            self.log_once("a tick", error)
+            fault = Fault(
+                FaultKind.INTERNAL, f"unexpected {error!r}; please report it with the log"
+            )
+            self._faults.append(fault)
+            self._decision = self._handed_back(fault, inputs.time_s)
+            for device in self.devices.values():
+                device.hand_back(self._decision.reason)
+        return {id_: device.write() for id_, device in self.devices.items()}
+
+    def record(self, outcomes: Mapping[str, Outcome]) -> Report:
+        devices = {id_: device.record(outcomes[id_]) for id_, device in self.devices.items()}
+        faults = self._faults + [fault for each in self.devices.values() for fault in each.faults]
+        return Report(self._now, self._decision, devices, faults)
+
+    def schedule(self) -> tuple[PlannedStep, ...]:
+        """The plan from the latest pass on."""
+        try:
+            return self.planner.schedule() if self._now and self._planned else ()
+        except Exception as error:
+            self.log_once("planning ahead", error)
+            return ()
+
+    def log_once(self, doing: str, error: Exception) -> None:
+        if (doing, type(error)) not in self._logged:
+            self._logged.add((doing, type(error)))
+            _log.error("%s: %s failed", self._name, doing, exc_info=error)
+
+    def _run(self, inputs: Inputs) -> None:
+        clock_problem = self._clock.problem(inputs.time_s)
+        for id_, device in self.devices.items():
+            device.begin(inputs, inputs.contacts[id_], is_clock_right=clock_problem is None)
+        active = {id_: device.limiter.active for id_, device in self.devices.items()}
+        watched = {id_ for id_, device in self.devices.items() if device.is_watched}
+        found = self._estimator.estimate(inputs, active, watched)
+        if clock_problem:
+            found.rule_out(Fault(FaultKind.CLOCK, clock_problem), *self.devices)
+        self._faults, self._now = found.faults, found.now
+
+        fit = [each for each in inputs.site.devices if each.id not in found.unfit]
+        if (now := found.now) is None or not fit:
+            self._decision = self._handed_back(next(iter(found.unfit.values())), inputs.time_s)
+        else:
+            self._decision = self._decide(inputs, now, total(active.values()))
+        wanted = self._decision.command
+        shares = {} if now is None or wanted is None else allocate(wanted, fit, now)
+        self._steer(inputs, found, shares)
+
+    def _decide(self, inputs: Inputs, now: Measurement, active: Command | None) -> Decision:
+        site, fault = self._site_to_plan(inputs.site, now), None
+        try:
+            self.forecaster.observe(now)
+            forecast = self.forecaster.forecast(now.time_s, inputs.feeds.data())
+            self._planned = self.planner.plan(site, now, forecast, active) if forecast else None
+        except Exception as error:
+            self.log_once("planning", error)
+            fault = Fault(FaultKind.SOLVER, f"planning failed with {error!r}; please report it")
+            self._planned = self._planned and self._planned.reused_at(now.time_s)
+        if self._planned is None and fault is None:
+            cure = feed_errors(inputs.feeds) or "check the price source and the system clock"
+            fault = Fault(FaultKind.NO_PRICES, f"there is no price for now; {cure}")
+        if fault:
+            self._faults.append(fault)
+        if self._planned and self._planned.shortfall:
+            self._faults.append(Fault(FaultKind.TARGET, self._planned.shortfall))
+        if fault and self._planned is None and inputs.mode is Mode.AUTOMATIC:
+            return self._handed_back(fault, now.time_s)
+        return self.policy.decide(site, self._planned, now, active, inputs.mode, inputs.mode_left_s)
+
+    def _steer(self, inputs: Inputs, found: Estimate, shares: dict[str, Command]) -> None:
+        """Each device gets what those before it, and those left alone, leave of the limits."""
+        now = found.now
+        states = now.devices if now else {}
+        powers_kw = {id_: state.power_kw for id_, state in states.items() if id_ not in shares}
+        for battery in inputs.site.devices:
+            device, wish = self.devices[battery.id], self._decision
+            if battery.id in found.doubted:
+                device.doubt(now)
+            if now is None or battery.id not in shares:
+                fault = found.unfit.get(battery.id)
+                device.hand_back(_left_to_it(fault) if fault else wish.reason)
+                continue
+            if (probe_kw := found.probes_kw.get(battery.id)) is not None:
+                wish = Decision(
+                    command=Command.forced(probe_kw),
+                    reason="testing the signs: the meter moved the same way as the battery",
+                    purpose="probe",
+                    urgent=True,
+                )
+            elif shares[battery.id] != wish.command:
+                wish = replace(wish, command=shares[battery.id])
+            powers_kw[battery.id] = device.steer(
+                wish, *seen_by(battery, inputs.site, now, powers_kw)
+            )
+
+    def _site_to_plan(self, site: Site, now: Measurement) -> Site:
+        devices = [each.capabilities for each in self.devices.values() if each.capabilities]
+        if (key := (site, devices, now.floor_percent)) != self._planned_for[0]:
+            self._planned_for = key, as_planned(*key)
+        return self._planned_for[1]
+
+    def _handed_back(self, fault: Fault, time_s: float) -> Decision:
+        """It keeps the prices, for as long as they are known to last."""
+        decision = Decision(command=None, reason=_left_to_it(fault))
+        if (planned := self._planned and self._planned.reused_at(time_s)) is None:
+            return decision
+        step = planned.policy.step
+        return replace(decision, import_price=step.import_price, export_price=step.export_price)
+
+
+def _left_to_it(fault: Fault) -> str:
+    return f"leaving it to the inverter: {fault.message.split(';')[0]}"

@@ -1,0 +1,184 @@
+"""The first stage: every reading, once, into the site's state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import nan
+
+from ..model.decision import DeviceState, Measurement
+from ..model.device import Command, Contact, Control, Reading, total
+from ..model.inputs import METER, PV, Inputs
+from ..model.site import Battery, Site
+from ..model.status import Fault, FaultKind
+from .net_load import NetLoad
+from .signs import SignCheck
+from .tracking import TrackingMonitor
+from .validation import BatteryValidator, UntrustedError, check_age, limit_kw
+
+_GRID_DOWN = Fault(FaultKind.GRID_OUTAGE, "the grid is down; control resumes when it returns")
+
+
+@dataclass(slots=True)
+class Estimate:
+    now: Measurement | None = None
+    faults: list[Fault] = field(default_factory=list)
+    unfit: dict[str, Fault] = field(default_factory=dict)  # devices to hand back, and why
+    doubted: set[str] = field(default_factory=set)  # devices that may have missed a write
+    probes_kw: dict[str, float] = field(default_factory=dict)  # powers that a test of signs needs
+
+    def rule_out(self, fault: Fault, *ids: str) -> None:
+        self.faults.append(fault)
+        self.unfit = dict.fromkeys(ids, fault) | self.unfit
+
+
+class Estimator:
+    def __init__(self, site: Site, stale_after_s: float) -> None:
+        self._site = site
+        self._stale_after_s = stale_after_s
+        self._validators = {d.id: BatteryValidator(d, stale_after_s) for d in site.devices}
+        self._signs = {d.id: SignCheck(d) for d in site.devices}
+        self._tracking = {d.id: TrackingMonitor(d) for d in site.devices}
+        self._net_load = NetLoad(site, stale_after_s)
+
+    def estimate(
+        self, inputs: Inputs, active: Mapping[str, Command | None], watched: set[str]
+    ) -> Estimate:
+        """`watched` are the devices that should be doing what is `active` on them."""
+        found, ids = Estimate(), list(self._validators)
+        states, is_whole = self._devices(inputs, found)
+        if not states:
+            return found
+        readings = [reading for id_ in states if (reading := inputs.contacts[id_].reading)]
+        batteries = _as_one(self._site, states)
+        try:
+            meter = self._meter(inputs.contacts, readings)
+            if not meter.grid_up:
+                found.rule_out(_GRID_DOWN, *ids)
+            commanded = total(active[id_] for id_ in states)
+            flows = self._net_load.estimate(
+                meter, batteries, is_whole, commanded, inputs.monotonic_s
+            )
+        except UntrustedError as error:
+            problem = inputs.contacts.get(METER, Contact()).problem
+            found.rule_out(
+                Fault(FaultKind.READING, f"meter: {problem}" if problem else str(error)), *ids
+            )
+            return found
+
+        if not meter.is_exact:
+            spare_kw = (
+                self._site.self_consumption_kw(flows.load_kw, flows.pv_kw) - batteries.power_kw
+            )
+            for id_, state in states.items():
+                self._check_signs(id_, state, meter, active[id_], inputs, found)
+                if id_ in watched and id_ not in found.unfit:
+                    self._track(id_, state, spare_kw, active[id_], inputs, found)
+                if (learnt_percent := self._tracking[id_].floor_percent) > state.floor_percent:
+                    states[id_] = state._replace(floor_percent=learnt_percent, is_floor_learnt=True)
+            batteries = _as_one(self._site, states)
+        found.now = Measurement(
+            time_s=inputs.time_s,
+            step_s=inputs.step_s,
+            soc_percent=batteries.soc_percent,
+            max_charge_kw=batteries.max_charge_kw,
+            max_discharge_kw=batteries.max_discharge_kw,
+            floor_percent=batteries.floor_percent,
+            is_exact=meter.is_exact,
+            devices=states,
+            **flows._asdict(),
+        )
+        return found
+
+    def _devices(self, inputs: Inputs, found: Estimate) -> tuple[dict[str, DeviceState], bool]:
+        """Those that can be trusted, and whether all of their powers are new."""
+        states, is_whole = {}, True
+        for id_, validator in self._validators.items():
+            contact = inputs.contacts[id_]
+            if (reading := contact.reading) is None:
+                problem = contact.problem or "the inverter cannot be reached"
+                found.rule_out(self._named(id_, Fault(FaultKind.INVERTER_LOST, problem)), id_)
+                continue
+            try:
+                soc_percent, power_kw, is_new = validator.take(reading, inputs.monotonic_s)
+            except UntrustedError as error:
+                found.rule_out(self._named(id_, Fault(FaultKind.READING, str(error))), id_)
+                continue
+            is_whole &= is_new
+            reserve_percent = reading.reserve_soc_percent or 0.0
+            states[id_] = DeviceState(
+                soc_percent,
+                power_kw,
+                limit_kw(reading.max_charge_kw),
+                limit_kw(reading.max_discharge_kw),
+                reserve_percent if 0 <= reserve_percent <= 100 else 0.0,
+            )
+        return states, is_whole
+
+    def _meter(self, contacts: Mapping[str, Contact], inverters: list[Reading]) -> Reading:
+        """Grid and PV power: from sensors of their own, or else from the inverters."""
+        meter = next((each for each in inverters if each.grid_kw is not None), inverters[0])
+        if METER not in contacts and PV not in contacts and len(inverters) == 1:
+            return meter
+        if METER in contacts:
+            meter = contacts[METER].reading or Reading()
+            check_age(meter, self._stale_after_s)
+        suns = [contacts[PV].reading or Reading()] if PV in contacts else inverters
+        pvs_kw = [s.pv_kw for s in suns if s.pv_kw is not None and s.age_s <= self._stale_after_s]
+        grid_up = meter.grid_up and all(each.grid_up for each in inverters)
+        return replace(meter, pv_kw=sum(pvs_kw) if pvs_kw else None, grid_up=grid_up)
+
+    def _check_signs(
+        self,
+        id_: str,
+        state: DeviceState,
+        meter: Reading,
+        command: Command | None,
+        inputs: Inputs,
+        found: Estimate,
+    ) -> None:
+        signs, device = self._signs[id_], inputs.contacts[id_].capabilities
+        follows = device is not None and device.control is Control.WINDOW
+        sets_power = command is not None and (command.is_forced or not follows)
+        grid_kw = nan if meter.grid_kw is None else meter.grid_kw
+        if problem := signs.check(state, grid_kw, sets_power, inputs.monotonic_s, inputs.step_s):
+            found.rule_out(self._named(id_, Fault(FaultKind.SIGN, problem)), id_)
+        if signs.probe_kw is not None:
+            found.probes_kw[id_] = signs.probe_kw
+
+    def _track(
+        self,
+        id_: str,
+        state: DeviceState,
+        spare_kw: float,
+        command: Command | None,
+        inputs: Inputs,
+        found: Estimate,
+    ) -> None:
+        tracking, device = self._tracking[id_], inputs.contacts[id_].capabilities
+        if command is None and device and not device.follows_meter:
+            command = Command.forced(0.0)
+        fault = tracking.check(state, spare_kw + state.power_kw, command, inputs.monotonic_s)
+        if tracking.doubts:
+            found.doubted.add(id_)
+        if fault and tracking.acts_by_itself:
+            found.rule_out(self._named(id_, fault), id_)
+        elif fault:
+            found.faults.append(self._named(id_, fault))
+
+    def _named(self, id_: str, fault: Fault) -> Fault:
+        return Fault(fault.kind, f"{id_}: {fault.message}") if self._site.batteries else fault
+
+
+def _as_one(site: Site, states: Mapping[str, DeviceState]) -> DeviceState:
+    """A battery that cannot be read counts as empty, and as taking no power."""
+    if not site.batteries:
+        return states[site.battery.id]
+    parts: list[tuple[Battery, DeviceState]] = [
+        (each, states[each.id]) for each in site.batteries if each.id in states
+    ]
+    return DeviceState(
+        site.battery.soc_percent(sum(b.energy_kwh(s.soc_percent) for b, s in parts)),
+        sum(s.power_kw for _, s in parts),
+        sum(min(b.max_charge_kw, s.max_charge_kw) for b, s in parts),
+        sum(min(b.max_discharge_kw, s.max_discharge_kw) for b, s in parts),
+        site.battery.soc_percent(sum(b.energy_kwh(s.floor_percent) for b, s in parts)),
+    )

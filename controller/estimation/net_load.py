@@ -1,0 +1,127 @@
+"""Load and PV, from the meter, the batteries' powers and what we have told them."""
+
+import logging
+from math import inf, isfinite
+from typing import NamedTuple
+
+from ..model.decision import DeviceState
+from ..model.device import Command, Reading
+from ..model.site import Site
+from .meter_lag import MeterLag
+from .validation import MeterValidator, UntrustedError
+
+_log = logging.getLogger(__name__)
+
+_WARN_AGAIN_S = 3600.0
+_NEAR_SHARE = 0.025  # of the battery's power
+_NEARLY_FULL_PERCENT = 5.0  # below the highest SoC: charging tapers from about here
+
+
+class Flows(NamedTuple):
+    battery_kw: float
+    load_kw: float
+    pv_kw: float
+    phase_load_kw: tuple[float, ...]
+    has_pv: bool
+    pv_is_held_back: bool
+
+
+class NetLoad:
+    def __init__(self, site: Site, stale_after_s: float) -> None:
+        self._site = site
+        self._stale_after_s = stale_after_s
+        self._validator = MeterValidator(site, stale_after_s)
+        self._lag = MeterLag(stale_after_s)
+        self._last: Flows | None = None
+        self._taken_s = self._pv_missed_s = self._told_s = -inf
+        self._active: Command | None = None
+        self._was_capped = False
+
+    def estimate(
+        self,
+        meter: Reading,
+        batteries: DeviceState,
+        is_whole: bool,
+        active: Command | None,
+        now_s: float,
+    ) -> Flows:
+        """The last good flows bridge a gap. Raises `UntrustedError` once they are too old.
+
+        `is_whole` is false while a battery's power is itself bridged.
+        """
+        try:
+            grid_kw = self._validator.take(meter, batteries.power_kw, now_s)
+        except UntrustedError:
+            if self._last is None or now_s - self._taken_s > self._stale_after_s:
+                raise
+            return self._last
+        if not is_whole and self._last is not None:
+            return self._last
+
+        battery_kw, pv_kw = batteries.power_kw, meter.pv_kw
+        # PV only splits net load into its parts, so control goes on without it.
+        if pv_kw is None or not (meter.is_exact or abs(pv_kw) <= self._validator.bound_kw):
+            if now_s - self._pv_missed_s > _WARN_AGAIN_S:
+                _log.warning("%s: there is no PV reading; it counts as zero", self._site.name)
+            self._pv_missed_s, pv_kw = now_s, 0.0
+        pv_kw, has_pv = max(pv_kw, 0.0), self._pv_missed_s < now_s
+        load_kw, unseen_kw, is_held_back = grid_kw + battery_kw + pv_kw, 0.0, False
+        if not meter.is_exact:
+            unseen_kw = self._unseen_kw(grid_kw, battery_kw, pv_kw, active, now_s)
+            load_kw -= unseen_kw
+            is_held_back = has_pv and self._is_held_back(batteries, load_kw, pv_kw, active)
+        phases_kw: tuple[float, ...] = ()
+        if len(meter.phase_kw) == 3 and isfinite(sum(meter.phase_kw)):
+            pairs = zip(meter.phase_kw, self._site.battery.phase_shares, strict=True)
+            phases_kw = tuple(kw + share * (battery_kw - unseen_kw) for kw, share in pairs)
+        self._last = Flows(battery_kw, load_kw, pv_kw, phases_kw, has_pv, is_held_back)
+        self._taken_s = now_s - meter.age_s
+        return self._last
+
+    def _unseen_kw(
+        self, grid_kw: float, battery_kw: float, pv_kw: float, active: Command | None, now_s: float
+    ) -> float:
+        """Tell our own moves of battery and PV from those that only answer the house or the sun."""
+        last = self._last or Flows(battery_kw, 0.0, pv_kw, (), True, False)
+        if active != self._active:
+            self._active, self._told_s = active, now_s
+        move_kw, pv_move_kw = battery_kw - last.battery_kw, pv_kw - last.pv_kw
+        awaited_kw, is_recent = 0.0, now_s - self._told_s < self._stale_after_s
+        if active is not None and active.is_forced:
+            awaited_kw = (active.power_kw - battery_kw) * is_recent
+        else:
+            net_kw = last.load_kw - last.pv_kw
+            told_kw = net_kw if active is None else active.at(net_kw)
+            move_kw = _up_to(move_kw, told_kw - last.battery_kw)
+        is_capped = active is not None and active.pv_limit_kw is not None
+        if is_capped or self._was_capped:
+            answered_kw = _up_to(battery_kw - last.battery_kw - move_kw, -pv_move_kw)
+            move_kw += pv_move_kw + answered_kw
+        elif last.pv_is_held_back:
+            move_kw += _up_to(pv_move_kw, -move_kw)  # clipped PV takes up what the battery does
+        self._was_capped = is_capped or (self._was_capped and is_recent)
+        return self._lag.unseen_kw(now_s, grid_kw, move_kw, awaited_kw)
+
+    def _is_held_back(
+        self, batteries: DeviceState, load_kw: float, pv_kw: float, active: Command | None
+    ) -> bool:
+        battery, power_kw = self._site.battery, batteries.power_kw
+        near_kw = _NEAR_SHARE * battery.rated_kw
+        cap_kw = inf if active is None or active.pv_limit_kw is None else active.pv_limit_kw
+        if pv_kw > cap_kw - near_kw:
+            return True
+        if pv_kw <= near_kw or abs(self._site.output_cap_kw(load_kw) - power_kw - pv_kw) > near_kw:
+            return False
+        # A battery that follows the meter also holds the grid at zero, but loses nothing.
+        lowest_kw = max(-battery.max_charge_kw, -batteries.max_charge_kw)
+        follows = (
+            abs(load_kw - pv_kw - power_kw) <= near_kw < abs(power_kw)
+            and power_kw > lowest_kw + near_kw
+            and batteries.soc_percent < battery.max_soc_percent - _NEARLY_FULL_PERCENT
+        )
+        return not follows
+
+
+def _up_to(value: float, end: float) -> float:
+    """The part of a value that lies between zero and `end`."""
+    return min(max(value, min(end, 0.0)), max(end, 0.0))

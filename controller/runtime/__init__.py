@@ -1,0 +1,1 @@
+"""What runs the cycle in real time: the timer, and the calls to devices."""
