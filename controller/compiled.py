@@ -5,8 +5,7 @@ of an inner kernel that was imported by name.
 """
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_args, get_type_hints
@@ -106,7 +105,7 @@ def _compile(function: _Function, **options: bool) -> _Function:
         # substitute, as the cache is executable code: compile at each start instead.
         compiled = numba.njit(error_model="numpy", **options)(function)
     if compiled is not function:
-        compiled.compile = _without_collection()(compiled.compile)
+        compiled.compile = _quickened(compiled.compile)
     return cast(_Function, compiled)
 
 
@@ -123,13 +122,19 @@ def _watch_imports(compiled: Any, function: Callable[..., Any]) -> None:
         )
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage takes a tenth of its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+def _quickened(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The compiler, without two habits of Python that each take a tenth of its time."""
+
+    def compile_quickly(signature: Any) -> Any:
+        enabled = gc.isenabled()
+        gc.disable()  # it makes a great many objects, and little garbage
+        try:
+            return compile_(signature)
+        finally:
+            if enabled:
+                gc.enable()
+
+    # Python maps and unmaps memory whenever calls cross the end of a block of frames. A huge frame
+    # gets a block with room for all the calls above it.
+    compile_quickly.__code__ = compile_quickly.__code__.replace(co_stacksize=2**16)
+    return compile_quickly

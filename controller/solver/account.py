@@ -13,11 +13,12 @@ def account(
     moves: Floats,
     energies: Floats,
     opening_theta: float,
+    valid_steps: int,
     closing_theta: float,
     powers: Floats,
     thetas: Floats,
 ) -> float:
-    """Fill in powers and θ for the steps, and return their cost.
+    """Fill in powers and θ (equations 2 and 3) as far as they reach. Returns the steps' cost.
 
     Going back, each θ is confined by its own move and by the next θ, from which it may differ
     only on an energy bound. Going forward, θ then changes as little as it can.
@@ -36,11 +37,13 @@ def account(
         step_cost, left, right = _cost_and_slopes(step, segments, moves[t], near)
         cost += step_cost
         least, most = min(max(least, left), right), min(max(most, left), right)
-        thetas[t], ceilings[t] = least, most
+        if t < len(thetas):
+            thetas[t], ceilings[t] = least, most
     theta = opening_theta
-    for t in range(len(steps)):
+    for t in range(min(len(steps), len(thetas))):
         step, move = steps[t], moves[t]
-        theta = thetas[t] = min(max(theta, thetas[t]), ceilings[t]) + 0.0
+        theta = min(max(theta, thetas[t]), ceilings[t]) + 0.0
+        thetas[t] = opening_theta if t < valid_steps else theta
         power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
         if abs(move) <= 0.01 * step.slack:
             power = 0.0

@@ -23,21 +23,24 @@ from .tables import (
 )
 
 # Rounding error in an energy, as a share of the largest energy that can be reached so far.
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
+_STEP_WORDS, _SEGMENT_WORDS = STEP.itemsize // 8, SEGMENT.itemsize // 8
 
 
 def build(limits: Limits, cost: Curves, terminal: Curves) -> Tables:
     """The tables of a problem whose shapes and values have been checked."""
     count, width = cost.slopes.shape
     # Each step may need a split at p = 0, and needs an end mark.
-    most = count * (width + 2) + terminal.slopes.size + 2
-    # NumPy makes views of plain memory much faster than it makes arrays of records.
-    offset = (count + 1) * STEP.itemsize
-    memory = np.empty(offset + most * SEGMENT.itemsize, np.uint8)
-    steps: Steps = np.ndarray(count + 1, STEP, memory)
-    segments: Segments = np.ndarray(most, SEGMENT, memory, offset)
+    steps, segments = empty_tables(count + 1, count * (width + 2) + terminal.slopes.size + 2)
     used, relaxed, convex, linear, breadth = _fill(steps, segments, *limits, *cost, *terminal)
     return Tables(steps, segments[:used], limits.initial, relaxed, convex, linear, breadth)
+
+
+def empty_tables(steps: int, segments: int) -> tuple[Steps, Segments]:
+    """NumPy makes views of plain memory much faster than it makes arrays of records."""
+    offset = steps * _STEP_WORDS
+    memory = np.empty(offset + segments * _SEGMENT_WORDS)
+    return np.ndarray(steps, STEP, memory), np.ndarray(segments, SEGMENT, memory, 8 * offset)
 
 
 @brief_kernel
@@ -102,14 +105,14 @@ def _fill(
             step.low, step.high = min(floor, most), max(ceiling, least)
             least, most = max(least, step.low), min(most, step.high)
             scale, span = max(scale, max(abs(least), abs(most))), max(span, most - least)
-            relaxed |= max(floor - step.low, step.high - ceiling) > _ROUNDING * scale
+            relaxed |= max(floor - step.low, step.high - ceiling) > ROUNDING * scale
             row_edges, row_slopes, row_bend = edges[t], slopes[t], _at(bend, t)
         else:
             step.low = step.high = 0.0
             step.charge_limit = step.discharge_limit = math.inf
             step.charge_efficiency = step.discharge_efficiency = 1.0
             row_edges, row_slopes, row_bend = end_edges[0], end_slopes[0], end_bend[0]
-        step.slack = _ROUNDING * scale
+        step.slack = ROUNDING * scale
         step.first = used
         _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else 1.0)
         used = step.last + 1

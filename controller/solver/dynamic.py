@@ -65,9 +65,10 @@ def backward(
 
 
 def warm_up() -> None:
-    """Compile the backward pass alone, which is the slowest kernel to compile."""
+    """Compile this pass alone, which is the slowest to compile."""
     nothing = Tables(np.empty(0, STEP), np.empty(0, SEGMENT), 0.0, False, False, False, 0.0)
-    backward(nothing, 0, 0, 0.0, 0.0, 0.0)
+    _, rules, offsets, _ = backward(nothing, 0, 0, 0.0, 0.0, 0.0)
+    forward(nothing.steps, nothing.segments, rules, offsets, 0.0, np.empty(0), np.empty(0))
 
 
 @direct_kernel

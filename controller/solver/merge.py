@@ -9,7 +9,7 @@ from typing import Annotated
 import numba
 import numpy as np
 
-from ..compiled import direct_kernel, inner_kernel
+from ..compiled import direct_kernel, inline_kernel
 from .tables import ONE, ZERO, Floats, Index, Records, Segments, Steps, Tables, record
 
 _STAIR = record("energy", "theta")  # θ holds from this energy to the next stair's
@@ -50,21 +50,23 @@ def _plan(
     for t in range(start, len(steps)):
         step = steps[t]
         move = segments[step.first].knot
-        for j in range(step.first, step.last):
+        for j in range(Index(step.first), Index(step.last)):
             if targets[j] - energy > segments[j].knot:
-                move = min(targets[j] - energy, segments[j + 1].knot)
+                move = min(targets[j] - energy, segments[j + ONE].knot)
         energy = min(max(energy + move, step.low), step.high)
         moves[t], energies[t] = move, energy
 
 
-@inner_kernel
+@inline_kernel
 def _step_back(
     step: Records, segments: Segments, old: Records, new: Records, targets: Floats
 ) -> int:
     """Merge the step into the stairs, and note the energy up to which each segment is taken."""
     i, used, last = Index(0), Index(0), Index(len(old) - 1)
-    for j in range(step.last - 1, step.first - 1, -1):
-        threshold, shift = segments[j].threshold, segments[j + 1].knot
+    j = Index(step.last)
+    while j > Index(step.first):
+        j -= ONE
+        threshold, shift = segments[j].threshold, segments[j + ONE].knot
         while i < last and old[i].theta > threshold:
             new[used].energy, new[used].theta = old[i].energy - shift, old[i].theta
             i, used = i + ONE, used + ONE

@@ -19,34 +19,33 @@ _WASTE = 32
 _MERGE_BREADTH = 500
 _MERGE_WORK = 5000
 # A named tuple's own constructor would add a fifth to the time of a short search.
-_new = tuple.__new__
+_new, _empty = tuple.__new__, np.empty
 
 
 def solve_tables(tables: Tables) -> Solution:
     """The first decision: by the dual search where that is certain, and else by one window."""
-    theta, power, valid, horizon, share, certain = decide(
-        tables.steps, tables.segments, tables.initial
-    )
-    if certain:
+    theta, power, valid, horizon, share = decide(tables.steps, tables.segments, tables.initial)
+    if valid:
         return _new(Solution, (theta, power, valid, horizon, share, tables.relaxed, "dual"))
     return _first_window(tables, theta, *np.empty((4, len(tables.steps))))[0]
 
 
 def plan_tables(tables: Tables) -> Plan:
     """The whole plan. It opens with the very decision that `solve_tables` makes."""
-    steps, segments, count = tables.steps, tables.segments, len(tables.steps)
-    moves, energies = np.empty(count), np.empty(count)
-    powers, thetas = np.empty(count), np.empty(count)
+    steps, segments, relaxed = tables.steps, tables.segments, tables.relaxed
+    count = len(steps)
+    moves, energies = _empty(count), _empty(count)
+    powers, thetas = _empty(count - 1), _empty(count - 1)
     can_merge = tables.convex and tables.linear
     rather_merge = can_merge and _MERGE_WORK / count <= tables.breadth <= _MERGE_BREADTH
     until = 1 if rather_merge else count
     t, decision = follow(steps, segments, 0, tables.initial, until, _WASTE, moves, energies)
     if t > 0:
-        first = _new(Solution, (*decision[:5], tables.relaxed, "dual"))
+        first = _new(Solution, (*decision, relaxed, "dual"))
     else:
         first, t = _first_window(tables, decision[0], moves, energies, powers, thetas)
 
-    method = first.method
+    theta, power, valid, method = first.theta, first.power, first.valid_steps, first.method
     if t < count and can_merge:
         merge(tables, t, energies[t - 1], moves, energies)
         t = count
@@ -56,17 +55,16 @@ def plan_tables(tables: Tables) -> Plan:
             t, _, _, window_method = _window(tables, t, energies[t - 1], moves, energies)
             method = method if method == "approximate" else window_method
 
-    objective = account(steps, segments, moves, energies, first.theta, 0.0, powers, thetas)
-    powers[0], thetas[: first.valid_steps] = first.power, first.theta
-    relaxed = tables.relaxed
-    return _new(Plan, (powers[:-1], energies[:-1], thetas[:-1], objective, relaxed, method, first))
+    objective = account(steps, segments, moves, energies, theta, valid, 0.0, powers, thetas)
+    powers[0] = power
+    return _new(Plan, (powers, energies[:-1], thetas, objective, relaxed, method, first))
 
 
 def bound_tables(tables: Tables) -> Bounds:
     """Prefer-charge at the higher dual, and prefer-discharge at the lower."""
     steps, reluctant, initial = tables.steps, tables.segments, tables.initial
-    high, power, _, _, _, certain = decide(steps, reluctant, initial)
-    if certain:
+    high, power, valid, _, _ = decide(steps, reluctant, initial)
+    if valid:
         return Bounds((high, high), (power, power))
     eager = reluctant.copy()
     prefer_charge(steps, eager)
@@ -103,7 +101,7 @@ def _first_window(
 ) -> tuple[Solution, int]:
     stop, closing_theta, horizon, method = _window(tables, 0, tables.initial, moves, energies)
     steps, segments = tables.steps[:stop], tables.segments
-    account(steps, segments, moves, energies, near_theta, closing_theta, powers, thetas)
+    account(steps, segments, moves, energies, near_theta, 0, closing_theta, powers, thetas)
     return Solution(thetas.item(0), powers.item(0), 1, horizon, 0.0, tables.relaxed, method), stop
 
 

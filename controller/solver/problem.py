@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks, convert
@@ -12,7 +13,8 @@ from .parse import parse
 from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
 from .results import Bounds, Plan, SharedPlan, Solution
 from .sampled import SampledProblem, function_steps
-from .tables import Tables
+from .tables import Curves, Limits, Tables
+from .tariff import tariff_tables
 
 if TYPE_CHECKING:
     from .shared.problem import SharedProblem
@@ -29,6 +31,9 @@ class Problem:
     _form: Tables | SampledProblem
 
     def __init__(self, storage: Storage, cost: Cost, terminal: Terminal) -> None:
+        if tables := tariff_tables(storage, cost, terminal):
+            self._form = tables
+            return
         at_least = terminal.at_least if isinstance(terminal, LinearTerminal) else None
         if isinstance(cost, FunctionCost):
             limits = convert.storage_limits(storage, function_steps(cost), at_least)
@@ -49,10 +54,8 @@ class Problem:
 
 def solve(problem: Problem) -> Solution:
     """θ₀ and the first power, reading no further ahead than they need."""
-    if type(problem) is Problem and type(problem._form) is Tables:
-        return solve_tables(problem._form)
-    form = _form_of(problem)
-    return solve_tables(form) if isinstance(form, Tables) else form.opening()[0].first
+    form = problem._form if type(problem) is Problem else _form_of(problem)
+    return solve_tables(form) if type(form) is Tables else form.opening()[0].first
 
 
 @overload
@@ -83,8 +86,8 @@ def plan(
 
         if isinstance(problem, SharedProblem):
             return plan_shared(problem, start, gap, max_rounds)
-    form = _form_of(problem)
-    return plan_tables(form) if isinstance(form, Tables) else form.plan()[0]
+    form = problem._form if type(problem) is Problem else _form_of(problem)
+    return plan_tables(form) if type(form) is Tables else form.plan()[0]
 
 
 def bounds(problem: Problem) -> Bounds:
@@ -133,19 +136,7 @@ def shaped_problem(
 
 
 def warm_up() -> None:
-    """Compile or load every kernel that a shaped problem can need."""
-    problem = shaped_problem(
-        initial=0.0,
-        low=0.0,
-        high=1.0,
-        charge_limit=1.0,
-        discharge_limit=1.0,
-        charge_efficiency=1.0,
-        discharge_efficiency=1.0,
-        edges=[[-1.0, 1.0]],
-        slopes=[[-1.0]],
-        terminal_edges=[0.0, 1.0],
-        terminal_slopes=[-2.0],
-    )
-    assert isinstance(problem._form, Tables)
-    try_every_method(problem._form)
+    """Compile or load every kernel that building and solving tables can need, and no check."""
+    zero, one, edges = np.zeros(1), np.ones(1), np.array([[-1.0, 1.0]])
+    cost, terminal = (Curves(edges, np.array([[slope]]), zero, 0.0) for slope in (-1.0, -2.0))
+    try_every_method(build(Limits(0.0, zero, one, one, one, 1.0, 1.0, 0.0), cost, terminal))

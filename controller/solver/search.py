@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import brief_kernel, direct_kernel, inline_kernel, inner_kernel, stack_array
-from .tables import FEW_SEGMENTS, ONE, ZERO, Floats, Index, Records, Segments, Steps, record
+from .tables import ONE, ZERO, Floats, Index, Records, Segments, Steps, record
 
 # On a curved cost, a bracket this small beside the largest slope is one straight piece.
 _RESOLUTION = 1e-24
 # With more thresholds than this in its bracket, the funnel is slower than bisection.
 _MOST_OPEN = 80
+# A store with this many steps' travel to either bound may well reach neither.
+_FAR = 8
 _new_stairs = stack_array(512, record("threshold", "width"))
 
 
-# θ, the power, the valid steps, the horizon, the tie share, and whether all that is certain.
-Decision = tuple[float, float, int, int, float, bool]
+# θ, the power, the valid steps, the horizon and the tie share. If uncertain, no step is valid.
+Decision = tuple[float, float, int, int, float]
 
 
 class _Block(NamedTuple):
@@ -34,6 +36,7 @@ class _Block(NamedTuple):
     side: int  # the bound that σ touches there: 1 for high, -1 for low, 0 for neither
     horizon: int  # one past the last step that was read
     certain: bool  # falling slopes cannot change the answer
+    clear: bool  # the steps are simple, and σ touches no bound before the terminal cost
 
 
 @brief_kernel
@@ -64,8 +67,8 @@ def follow(
         allowance += waste * (block.stop - t) - (block.horizon - t)
         for i in range(Index(t), Index(block.stop)):
             step = steps[i]
-            moves[i] = _shared_move(step, segments, block)
-            energy = energies[i] = min(max(energy + moves[i], step.low), step.high)
+            move = moves[i] = _shared_move(step, segments, block)
+            energy = energies[i] = min(max(energy + move, step.low), step.high)
         t = block.stop
         if block.side != 0:
             energy = energies[t - 1] = steps[t - 1].high if block.side > 0 else steps[t - 1].low
@@ -140,17 +143,17 @@ def _shared_move(step: Records, segments: Segments, block: _Block) -> float:
     return most if block.share == 1 else least + block.share * (most - least)
 
 
-@inner_kernel
+@inline_kernel
 def _decision(steps: Steps, segments: Segments, block: _Block) -> Decision:
     step = steps[0]
     move = _shared_move(step, segments, block)
     power = -move * step.discharge_efficiency if move < 0 else -move / step.charge_efficiency
     power = min(max(power, -step.charge_limit), step.discharge_limit) + 0.0
-    valid = min(block.stop, len(steps) - 1)
-    return block.theta, power, valid, _horizon(steps, block), block.share, block.certain
+    valid = min(block.stop, len(steps) - 1) if block.certain else 0
+    return block.theta, power, valid, _horizon(steps, block), block.share
 
 
-@inner_kernel
+@inline_kernel
 def _horizon(steps: Steps, block: _Block) -> int:
     """The last step's limits belong to the terminal condition, so reading them counts as both."""
     return block.horizon if block.horizon < len(steps) - 1 else len(steps)
@@ -164,20 +167,26 @@ def _funnel(steps: Steps, segments: Segments, start: int, energy: float) -> tupl
     A stair that passes a bound is dropped, until none is left.
     """
     stairs = _new_stairs()
-    first = last = Index(0)
+    first = last = Index(len(stairs) // 2)
+    stairs[last].threshold, room = math.inf, Index(0)
     low, high, least, most = -math.inf, math.inf, energy, energy
     for t in range(Index(start), Index(len(steps))):
         step = steps[t]
-        if not step.simple or last - first > _MOST_OPEN or last > len(stairs) - FEW_SEGMENTS:
+        if not step.simple:
             break
         j = Index(step.first)
         while segments[j].threshold <= low:
             j += ONE
         least += segments[j].knot
         while segments[j].threshold < high:
+            if room == 0:  # see how many more are sure to fit
+                ends = min(first, Index(len(stairs) - 1) - last)
+                room = min(Index(_MOST_OPEN) - (last - first), ends)
+                if room == 0:
+                    return low, high
             threshold, width = segments[j].threshold, segments[j + ONE].knot - segments[j].knot
-            last = _insert(stairs, first, last, threshold, width)
-            j += ONE
+            first, last = _insert(stairs, first, last, threshold, width)
+            j, room = j + ONE, room - ONE
         most += segments[j].knot
         while most > step.high + step.slack:
             if first == last:
@@ -193,23 +202,45 @@ def _funnel(steps: Steps, segments: Segments, start: int, energy: float) -> tupl
 
 
 @inline_kernel
-def _insert(stairs: Records, first: int, last: int, threshold: float, width: float) -> int:
-    """Add a stair in its place, or widen the one that is there. Returns the new `last`."""
+def _insert(
+    stairs: Records, first: int, last: int, threshold: float, width: float
+) -> tuple[int, int]:
+    """Add a stair from the nearer end, or widen the one that is there. Returns the new ends.
+
+    Past the last stair lies a threshold above any that can be added.
+    """
     i = last
-    while i > first and stairs[i - ONE].threshold > threshold:
-        stairs[i] = stairs[i - ONE]
-        i -= ONE
-    if i == first or stairs[i - ONE].threshold < threshold:
+    if threshold < stairs[(first + last) >> ONE].threshold:
+        i = first - ONE
+        while stairs[i + ONE].threshold < threshold:
+            i = _shift(stairs, i, i + ONE)
+        if stairs[i + ONE].threshold > threshold:
+            stairs[i].threshold, stairs[i].width = threshold, width
+            return first - ONE, last
+        stairs[i + ONE].width += width
+        while i >= first:
+            i = _shift(stairs, i, i - ONE)
+        return first, last
+    while stairs[i - ONE].threshold > threshold:
+        i = _shift(stairs, i, i - ONE)
+    if stairs[i - ONE].threshold < threshold:
+        stairs[last + ONE].threshold = math.inf
         stairs[i].threshold, stairs[i].width = threshold, width
-        return last + ONE
+        return first, last + ONE
     stairs[i - ONE].width += width
     while i < last:
-        stairs[i] = stairs[i + ONE]
-        i += ONE
-    return last
+        i = _shift(stairs, i, i + ONE)
+    return first, last
 
 
-@inner_kernel
+@inline_kernel
+def _shift(stairs: Records, gap: int, source: int) -> int:
+    """Fill a gap from its neighbour, which is the new gap."""
+    stairs[gap].threshold, stairs[gap].width = stairs[source].threshold, stairs[source].width
+    return source
+
+
+@inline_kernel
 def _bracket(steps: Steps, segments: Segments, start: int, energy: float) -> tuple[float, float]:
     """Close in on θ. Both ends meet on a threshold, or lie on one straight piece of the policy."""
     lowest, highest = steps[-1].lowest, steps[-1].highest
@@ -248,41 +279,102 @@ def _bracket(steps: Steps, segments: Segments, start: int, energy: float) -> tup
 
 @inner_kernel
 def _block(steps: Steps, segments: Segments, start: int, energy: float) -> _Block:
-    """Find θ, then narrow the share of its ties for which σ stays within bounds."""
-    under, top = _bracket(steps, segments, start, energy)
+    """Find θ, and the steps for which it holds (Corollary 2)."""
+    step, end = steps[Index(start)], steps[-1]
+    travel = segments[Index(step.last)].knot - segments[Index(step.first)].knot
+    far = min(step.high - energy, energy - step.low) > _FAR * travel > 0
+    far &= step.simple & end.simple != 0
+    while True:
+        if far:  # if σ stays clear of both bounds, θ is the terminal cost's slope (equation 2d)
+            j = Index(end.last) - ONE
+            while j > end.first and segments[j].knot > -energy:
+                j -= ONE
+            under = top = segments[j].threshold
+        else:
+            under, top = _bracket(steps, segments, start, energy)
+        block = _share(steps, segments, start, energy, under, top)
+        if not far or (block.clear and 0 < block.share < 1):
+            return block
+        far = False
+
+
+@inline_kernel
+def _share(
+    steps: Steps, segments: Segments, start: int, energy: float, under: float, top: float
+) -> _Block:
+    """Narrow the share of θ's ties for which σ stays within bounds."""
     over = np.nextafter(top, math.inf)
     sigma, tied = energy, 0.0  # σ at a share s is sigma + s × tied
     least, most = 0.0, 1.0
     on_low = on_high = start  # one past the steps that last pinned `least` and `most`
     share, stop, side, horizon, certain = 0.0, len(steps), 0, len(steps), True
-    for t in range(start, len(steps)):
+    t, clear = start, True
+    while t < len(steps):
         step = steps[Index(t)]
-        move, full_move = _moves(step, segments, under, over)
-        sigma, tied = sigma + move, tied + (full_move - move)
-        if not step.convex and certain:
-            certain = _single_valley(step, segments, under, top)
+        if step.simple & step.convex:
+            t, sigma, tied = _coast(steps, segments, t, sigma, tied, least, most, under, over)
+            step = steps[Index(t - 1)]
+        else:
+            move, full_move = _moves(step, segments, under, over)
+            t, sigma, tied = t + 1, sigma + move, tied + (full_move - move)
+            clear &= step.simple != 0
+            if not step.convex and certain:
+                certain = _single_valley(step, segments, under, top)
         lower, upper = sigma + least * tied, sigma + most * tied
         if upper < step.high - step.slack and lower > step.low + step.slack:
             continue
+        clear &= t == len(steps)
         if lower > step.high + step.slack:
-            share, stop, side, horizon = least, on_low, -1, t + 1
+            share, stop, side, horizon = least, on_low, -1, t
             break
         if upper < step.low - step.slack:
-            share, stop, side, horizon = most, on_high, 1, t + 1
+            share, stop, side, horizon = most, on_high, 1, t
             break
         if upper >= step.high - step.slack:
-            on_high = t + 1
+            on_high = t
             if upper > step.high and tied > 0:
                 most = max(least, min(most, (step.high - sigma) / tied))
         if lower <= step.low + step.slack:
-            on_low = t + 1
+            on_low = t
             if lower < step.low and tied > 0:
                 least = min(most, max(least, (step.low - sigma) / tied))
         share = least
     if stop == start:  # no bound was touched: the limits cannot be met from this energy
         stop, side, certain = horizon, 0, False
     theta = 0.0 if under <= 0 <= top else under + share * (top - under)
-    return _Block(theta, under, over, share, stop, side, horizon, certain)
+    return _Block(theta, under, over, share, stop, side, horizon, certain, clear and side == 0)
+
+
+@inline_kernel
+def _coast(
+    steps: Steps,
+    segments: Segments,
+    t: int,
+    sigma: float,
+    tied: float,
+    least: float,
+    most: float,
+    under: float,
+    over: float,
+) -> tuple[int, float, float]:
+    """Follow σ through simple, convex steps, up to one that nears a bound, as the last must."""
+    step, down, up = steps[Index(t)], least * tied, most * tied
+    while True:
+        j = Index(step.first)
+        while segments[j].threshold < under:
+            j += ONE
+        t, move = t + 1, segments[j].knot
+        sigma += move
+        if segments[j].threshold < over:
+            while segments[j].threshold < over:
+                j += ONE
+            tied += segments[j].knot - move
+            down, up = least * tied, most * tied
+        if not (sigma + up < step.high - step.slack and sigma + down > step.low + step.slack):
+            return t, sigma, tied
+        step = steps[Index(t)]
+        if not step.simple & step.convex:
+            return t, sigma, tied
 
 
 @inner_kernel

@@ -6,7 +6,7 @@ which the segment is worth taking. The terminal cost is one more step, which emp
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, cast, final
 
 import numba
 import numpy as np
@@ -60,6 +60,7 @@ Segments = Annotated[Records, numba.from_dtype(SEGMENT)[::1]]
 Steps = Annotated[Records, numba.from_dtype(STEP)[::1]]
 
 
+@final
 @dataclass(slots=True)
 class Tables:
     """A problem as the kernels read it."""

@@ -64,9 +64,9 @@ class Pool:
     def outcome(self, draws: Rows) -> tuple[Rows, Rows, float]:
         """The powers, closing energies and true cost of feasible draws."""
         powers, energies = np.empty((2, *draws.shape))
-        amounts, unused = np.zeros(len(self.rows)), np.zeros((2, len(self.rows)))
+        amounts, unused = np.zeros(len(self.rows)), np.empty(0)
         wear = _follow(self.stores, self.slots, draws, powers, energies, amounts)
-        cost = account(self.rows, self.segments, amounts, amounts, 0.0, 0.0, *unused)
+        cost = account(self.rows, self.segments, amounts, amounts, 0.0, 0, 0.0, unused, unused)
         return powers, energies, wear + cost
 
 

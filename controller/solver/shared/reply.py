@@ -127,7 +127,8 @@ def _insert(
     """Move the corners above θ from before `old` to before `new`, and put one more below them."""
     while old > first and corners[old - ONE].theta > theta:
         old, new = old - ONE, new - ONE
-        corners[new] = corners[old]
+        into, corner = corners[new], corners[old]
+        into.theta, into.jump, into.bend = corner.theta, corner.jump, corner.bend
     corner = corners[new - ONE]
     corner.theta, corner.jump, corner.bend = theta, jump, bend
     return old, new - ONE

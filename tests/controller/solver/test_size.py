@@ -39,7 +39,7 @@ def test_a_year_is_exact_and_costs_what_one_backward_pass_finds(kind):
     _, rules, offsets, exact = dynamic.backward(tables, 0, count, initial, initial, 0.0)
     moves, energies, powers, thetas = np.empty((4, count))
     dynamic.forward(tables.steps, tables.segments, rules, offsets, initial, moves, energies)
-    cost = methods.account(tables.steps, tables.segments, moves, energies, 0.0, 0.0, powers, thetas)
+    cost = methods.account(tables.steps, tables.segments, moves, energies, 0, 0, 0, powers, thetas)
     assert exact
     assert whole.objective == pytest.approx(cost, abs=1e-7)
 
@@ -71,6 +71,7 @@ from tests.controller.solver.cases import problem_of, random_case
 from thetawatt.controller import solver
 
 solver.warm_up()
+problem_of(random_case(0, "falling", "piecewise"))  # a site has no need of the checks
 with event.install_recorder("numba:compiler_lock") as recorder:
     for seed in range(20):
         case = random_case(seed, "falling", "piecewise", (1, 9))
