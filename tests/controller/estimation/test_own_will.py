@@ -24,6 +24,10 @@ def planned_low_percent(house):
 @devices
 async def test_a_reserve_that_the_device_states_is_planned_with(device):
     house = House(EXPORTING, 3, 0, 43, device, site(min_soc_percent=10), tick_s=5)
+    # Like some real ones, it keeps that reserve only while it has no command.
+    house.plant.on_step.append(
+        lambda _: setattr(house.faults, "reserve_percent", 0 if house.plant.order else 40)
+    )
     house.inverter.extras = lambda: {"reserve_soc_percent": 40}
     tick = await house.run(600)
     assert planned_low_percent(house) == pytest.approx(40, abs=0.1) == house.plant.soc_percent
