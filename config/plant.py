@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from .base import WEEKDAYS, BadKeyError, ClockTime, Percent, Section, Weekdays
+from .links import SignalSettings
 
 _MAX_KW = 1e7
 # No battery fills in under six minutes, so a higher rate means that watts were given.
@@ -100,6 +101,14 @@ class DemandChargeSettings(Section):
     """The length of the mean."""
 
 
+class DimmingSettings(Section):
+    """A grid operator's limit, such as Germany's §14a."""
+
+    max_kw: Kilowatts = 4.2
+    """What all that thetawatt steers may take from the grid together, while the signal is true."""
+    signal: SignalSettings
+
+
 class GridSettings(Section):
     """The grid connection."""
 
@@ -112,6 +121,7 @@ class GridSettings(Section):
     phase_voltage: float = Field(230, ge=90, le=1000)
     """Between a phase and neutral, in volts."""
     demand_charge: DemandChargeSettings | None = None
+    dimming: DimmingSettings | None = None
 
 
 class PvSettings(Section):

@@ -10,6 +10,7 @@ from .base import BadKeyError, Section, SitePath
 from .control import ControlSettings
 from .errors import InputError
 from .forecast import ForecastSettings
+from .home import CarSettings, LoadSettings, NamedBatterySettings, as_one, check_names
 from .home_assistant import HomeAssistantSettings
 from .http import HttpSettings
 from .inverter import InverterSettings, MeterSettings, PvInverterSettings
@@ -33,7 +34,13 @@ class SiteFile(Section):
     """Labels the site's metrics, topics and stored state."""
     timezone: Annotated[str, AfterValidator(known_timezone)]
     """The IANA zone of its tariff and daily habits, such as Europe/Berlin."""
-    battery: BatterySettings
+    only_battery: BatterySettings | None = Field(None, alias="battery")
+    batteries: tuple[NamedBatterySettings, ...] = Field((), max_length=16)
+    """Several batteries behind one meter, instead of `battery` and `inverter`."""
+    cars: tuple[CarSettings, ...] = Field((), max_length=16)
+    """Cars to charge, or only to watch."""
+    loads: tuple[LoadSettings, ...] = Field((), max_length=16)
+    """Boilers, pumps and other loads on a relay."""
     grid: GridSettings = Field(default_factory=GridSettings)
     pv: PvSettings = Field(default_factory=PvSettings)
     inverter: InverterSettings | None = None
@@ -47,6 +54,21 @@ class SiteFile(Section):
     home_assistant: HomeAssistantSettings = Field(default_factory=HomeAssistantSettings)
     state_dir: SitePath = Field(Path("state"), validate_default=True)
     """The folder for history, saved inverter settings and cached prices."""
+
+    @property
+    def battery(self) -> BatterySettings:
+        """All of its batteries as one."""
+        return self.only_battery or as_one(self.batteries)
+
+    @model_validator(mode="after")
+    def _names_its_batteries_once(self) -> Self:
+        if not (self.only_battery or self.batteries):
+            raise BadKeyError("battery", "is missing; add it, or `batteries` for several")
+        if self.batteries and (self.only_battery or self.inverter):
+            key = "battery" if self.only_battery else "inverter"
+            raise BadKeyError(key, "cannot go with `batteries`; move it into that list")
+        check_names({"batteries": self.batteries, "cars": self.cars, "loads": self.loads})
+        return self
 
     @model_validator(mode="after")
     def _has_what_its_devices_need(self) -> Self:

@@ -93,7 +93,7 @@ class Monitor:
     def plan(self) -> Columns:
         """The plan ahead, with a column for each field of `PlannedStep`."""
         steps = self._running.schedule()
-        names = (field.name for field in fields(PlannedStep))
+        names = (field.name for field in fields(PlannedStep) if field.name != "devices")
         return {name: [_rounded(getattr(step, name)) for step in steps] for name in names}
 
 

@@ -1,10 +1,12 @@
-"""What an owner may change while a site runs: the mode, the reserve and a target."""
+"""What an owner may change while a site runs: the mode, the reserve, a target and a car's need."""
 
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ..model.clock import Clock
+from ..model.consumers import CarMode, Wish
 from ..model.decision import Decision
 from ..model.device import Command
 from ..model.site import Battery, Site
@@ -15,6 +17,7 @@ _log = logging.getLogger(__name__)
 
 _KEY = "controls"
 _LONGEST_S = 86_400.0
+_MOST_KWH = 1000.0
 
 
 def overridden(decision: Decision, battery: Battery, mode: Mode, left_s: float) -> Decision:
@@ -44,6 +47,12 @@ class Controls:
         self._mode = Mode.AUTOMATIC
         self._mode_ends_s = 0.0
         self._load()
+        for car in site.cars:
+            with suppress(LookupError, TypeError, ValueError):
+                if (saved := store.get(f"wish.{car.id}"))["version"] == 1:
+                    *numbers, mode = saved["wish"]
+                    need = (None if each is None else float(each) for each in numbers)
+                    self._wish(car.id, Wish._make((*need, mode and CarMode(mode))))
 
     @property
     def mode(self) -> Mode:
@@ -70,16 +79,44 @@ class Controls:
         deadlines = ((by_s, soc_percent),) if soc_percent else ()
         self._change(self.site.battery.reserve_soc_percent, deadlines)
 
+    def set_car(self, car_id: str, change: Wish) -> None:
+        car = next((each for each in self.site.cars if each.id == car_id and each.is_steered), None)
+        if car is None:
+            raise ValueError("this site steers no car of that name")
+        energy_kwh, soc_percent, by_s, mode = change
+        if not 0 <= (energy_kwh or 0) <= _MOST_KWH:
+            raise ValueError(f"a car's need must lie between 0 and {_MOST_KWH:g} kWh")
+        if not 0 <= (soc_percent or 0) <= 100:
+            raise ValueError("an SoC must lie between 0 and 100%")
+        if soc_percent is not None and car.capacity_kwh is None:
+            raise ValueError("an SoC needs the car's capacity_kwh in the site file")
+        if by_s is not None and not 0 < by_s - self._clock.now_s() <= 7 * _LONGEST_S:
+            raise ValueError("a car's deadline must lie within the next 7 days")
+        if energy_kwh is None and soc_percent is None:
+            energy_kwh, soc_percent = car.wish.energy_kwh, car.wish.soc_percent
+        mode = CarMode(mode) if mode else car.wish.mode
+        self._wish(car_id, Wish(energy_kwh, soc_percent, by_s or car.wish.ready_by_s, mode))
+
+    def forget_car(self, car_id: str) -> None:
+        self._wish(car_id, Wish())
+
+    def _wish(self, car_id: str, wish: Wish) -> None:
+        cars = (replace(car, wish=wish) if car.id == car_id else car for car in self.site.cars)
+        self.site = replace(self.site, cars=tuple(cars))
+        self._store.put(f"wish.{car_id}", {"version": 1, "wish": list(wish)})
+
     def _check_soc(self, soc_percent: float) -> None:
         top = self.site.battery.max_soc_percent
         if not 0 <= soc_percent <= top:
             raise ValueError(f"an SoC must lie between 0 and {top:g}%")
 
     def _change(self, reserve_percent: float, deadlines: tuple[tuple[float, float], ...]) -> None:
-        battery = replace(
-            self.site.battery, reserve_soc_percent=reserve_percent, deadlines=deadlines
-        )
-        self.site = replace(self.site, battery=battery)
+        in_file = self._from_file
+        changes: dict[str, Any] = {"deadlines": deadlines}
+        if reserve_percent != in_file.battery.reserve_soc_percent:
+            changes["reserve_soc_percent"] = reserve_percent
+        battery, *each = (replace(b, **changes) for b in (in_file.battery, *in_file.batteries))
+        self.site = replace(self.site, battery=battery, batteries=tuple(each))
         saved = {
             "version": 1,
             "file_reserve_percent": self._from_file.battery.reserve_soc_percent,

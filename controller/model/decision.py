@@ -39,6 +39,8 @@ class Measurement:
     pv_is_held_back: bool = False  # by a cap or a limit, so the sun may give more than is measured
     is_exact: bool = False  # see `Reading`; there is then no noise to ride out
     devices: Mapping[str, DeviceState] = field(default_factory=dict)
+    consumers_kw: float = 0.0  # the part of `load_kw` that cars and switchable loads take
+    is_dimmed: bool = False  # by the grid operator
 
     @property
     def net_load_kw(self) -> float:
@@ -81,6 +83,13 @@ class Decision:
     solve_seconds: float = 0.0
 
 
+class PlannedDevice(NamedTuple):
+    power_kw: float  # positive when a battery discharges, and when a car or a load consumes
+    theta: float
+    reason: str
+    soc_percent: float | None = None  # of a battery
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PlannedStep:
     """One step of the plan ahead, with mean powers and the closing SoC."""
@@ -97,3 +106,5 @@ class PlannedStep:
     soc_percent: float
     theta: float
     reason: str
+    # By id, at a site with several devices. `load_kw` then includes cars and switchable loads.
+    devices: Mapping[str, PlannedDevice] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""What passes between the controller and an inverter."""
+"""What passes between the controller and an inverter, a charger or a relay."""
 
 from __future__ import annotations
 
@@ -11,6 +11,16 @@ from typing import Protocol
 
 class DeviceError(Exception):
     """The device cannot be reached, or refused. The message gives the likely cause and cure."""
+
+
+class Plug(StrEnum):
+    """What a charger says of its car."""
+
+    EMPTY = "empty"
+    CONNECTED = "connected"  # plugged in and not charging, for our pause or for no stated reason
+    CHARGING = "charging"
+    DECLINING = "declining"  # current is on offer, and the car is full or asleep
+    FAULTED = "faulted"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +44,12 @@ class Reading:
     # False when the device's own registers show that our last command or release is not in
     # force: it rebooted, its watchdog ran out, or someone else wrote to it.
     command_in_force: bool = True
+    # Of a charger or a relay. Its `soc_percent` is the car's, and `phase_kw` its own.
+    power_kw: float | None = None  # what the car or the load takes
+    counter_kwh: float | None = None  # a meter that only rises, though it may restart from zero
+    plug: Plug | None = None
+    offered_a: float | None = None  # the limit in force on each phase; 0 is paused
+    is_on: bool | None = None  # a relay's output, or the signal that dims the site
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,12 +57,25 @@ class Command:
     """Follow the meter between `min_kw` and `max_kw`; equal ends force a power.
 
     `power_kw` is what that means at the latest reading, for devices that take only a setpoint.
+    A charger takes `current_a` and `phases`, and a relay `is_on`; their power is negative.
     """
 
     power_kw: float
     min_kw: float
     max_kw: float
     pv_limit_kw: float | None = None  # a cap on PV production; None lifts it
+    current_a: float = 0.0  # on each phase; 0 pauses
+    phases: int = 0  # 1 to 3 for a charger, which switches to that many if it can
+
+    @classmethod
+    def taking(cls, power_kw: float, current_a: float = 0.0, phases: int = 0) -> Command:
+        """For a charger or a relay."""
+        kw = 0.0 - power_kw
+        return cls(power_kw=kw, min_kw=kw, max_kw=kw, current_a=current_a, phases=phases)
+
+    @property
+    def is_on(self) -> bool:
+        return self.power_kw < 0
 
     @classmethod
     def window(
@@ -100,6 +129,8 @@ class Control(StrEnum):
     EITHER = "either"  # unknown: it gets both the window and a fresh `power_kw`
     LIMIT = "limit"  # self-consumption with a cap on discharge: a window of [-P, cap]
     MODES = "modes"  # no powers: it forces at its own full power, holds, or blocks one direction
+    CURRENT = "current"  # a charger: a limit in amperes, where zero pauses
+    SWITCH = "switch"  # a relay
     NONE = "none"  # read-only
 
 
@@ -122,6 +153,9 @@ class Capabilities:
     rated_charge_kw: float | None = None
     rated_discharge_kw: float | None = None
     rated_capacity_kwh: float | None = None
+    rated_current_a: float | None = None  # of a charger
+    current_step_a: float = 1.0  # 0 for an ideal charger, which gives any mean power
+    switches_phases: bool = False  # between one and all, and sequences that itself
     most_flash_writes: int = 8  # that one `apply`, `release` or `restore` can cost
     notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`
 
@@ -226,11 +260,14 @@ class Actuator(Protocol):
         """Restart the watchdog of the command in force, with as few writes as it takes."""
 
     async def release(self) -> None:
-        """Return to self-consumption, whoever left a command on it."""
+        """Return to self-consumption, whoever left a command on it.
+
+        A charger goes to its car's `fallback_a` and a relay opens, as when a command expires.
+        """
 
     async def restore(self) -> None:
         """Release, and put back every saved setting, also those that an earlier run saved."""
 
 
 class Inverter(Sensor, Actuator, Protocol):
-    """A battery inverter, which is both read and steered."""
+    """A battery inverter, a charger or a relay, which is both read and steered."""

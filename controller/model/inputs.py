@@ -8,7 +8,7 @@ from .forecast import Feeds
 from .site import Site
 from .status import Mode
 
-METER, PV = "meter", "pv"  # the ids of the two sensors that a site may have beside its devices
+METER, PV, DIMMING = "meter", "pv", "dimming"  # the ids of the sensors beside a site's devices
 
 
 class Inputs(NamedTuple):

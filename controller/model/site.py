@@ -8,6 +8,7 @@ from datetime import time
 from math import inf
 from zoneinfo import ZoneInfo
 
+from .consumers import Car, Load
 from .losses import Losses
 
 MAIN = "battery"  # the id of a site's only battery
@@ -85,6 +86,7 @@ class Grid:
     max_export_kw: float = inf  # the inverter clips PV that would pass it
     max_phase_kw: float = inf  # the fuse on each phase, in either direction
     demand_charge: DemandCharge | None = None
+    dimmed_kw: float = inf  # what all that we steer may take from the grid, while it is dimmed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,6 +101,8 @@ class Site:
     timezone: ZoneInfo
     battery: Battery  # all of its batteries, as one
     batteries: tuple[Battery, ...] = ()  # each of them, where there are several
+    cars: tuple[Car, ...] = ()
+    loads: tuple[Load, ...] = ()
     grid: Grid = Grid()
     pv: Pv = Pv()
     horizon_s: float = 36 * 3600.0
@@ -107,7 +111,7 @@ class Site:
 
     @property
     def devices(self) -> tuple[Battery, ...]:
-        """All that is steered."""
+        """Each battery."""
         return self.batteries or (self.battery,)
 
     def output_cap_kw(self, load_kw: float) -> float:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Protocol
+from math import nan
+from typing import NamedTuple, Protocol
 
+from .consumers import CarMode
 from .decision import Decision, Measurement, PlannedStep
 from .device import Command, WriteCounts, total
 from .forecast import FeedStatus
@@ -13,6 +15,7 @@ from .site import Site
 
 class FaultKind(StrEnum):
     INVERTER_LOST = "inverter_lost"
+    DEVICE_LOST = "device_lost"  # a charger, a relay or the dimming signal
     READING = "reading"  # stale, missing or implausible
     SIGN = "sign"  # a sensor's sign looks inverted
     NO_PRICES = "no_prices"
@@ -54,6 +57,21 @@ class Mode(StrEnum):
     OFF = "off"  # left to the inverter
 
 
+class Kind(StrEnum):
+    BATTERY = "battery"
+    CAR = "car"
+    LOAD = "load"
+
+
+class Progress(NamedTuple):
+    """Of a car's session, or of a load's day."""
+
+    done_kwh: float
+    left_kwh: float
+    due_s: float
+    short_kwh: float = 0.0  # of `left_kwh`, what will not be in on time
+
+
 @dataclass(frozen=True, slots=True)
 class DeviceStatus:
     """What became of one device's part of the decision. None is self-consumption."""
@@ -62,6 +80,12 @@ class DeviceStatus:
     active: Command | None  # what it holds, by the outcome of our writes
     wanted: Command | None  # what it would hold if no write had to wait; in a dry run, too
     reason: str  # for `active`, and why that is not what the plan or the owner asked for
+    kind: Kind = Kind.BATTERY
+    is_up: bool = True
+    power_kw: float = nan  # measured; positive when a battery discharges, or a car or load consumes
+    theta: float = nan
+    soc_percent: float = nan
+    progress: Progress | None = None  # None for a battery, and while no car is plugged in
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -83,11 +107,12 @@ class Tick:
     @property
     def status(self) -> DeviceStatus:
         """Of all batteries as one."""
-        first, *others = sorted(self.devices.values(), key=lambda d: d.state is State.FALLBACK)
+        batteries = [each for each in self.devices.values() if each.kind is Kind.BATTERY]
+        first, *others = sorted(batteries, key=lambda d: d.state is State.FALLBACK)
         if not others:
             return first
-        active = total(each.active for each in self.devices.values())
-        return replace(first, active=active, wanted=total(d.wanted for d in self.devices.values()))
+        active = total(each.active for each in batteries)
+        return replace(first, active=active, wanted=total(each.wanted for each in batteries))
 
     @property
     def state(self) -> State:
@@ -125,3 +150,17 @@ class RunningSite(Protocol):
 
     def set_target(self, soc_percent: float, by_s: float) -> None:
         """Reach an SoC once, by a time within a day; 0% cancels. Raises ValueError."""
+
+    def set_car(
+        self,
+        car_id: str,
+        *,
+        energy_kwh: float | None = None,
+        soc_percent: float | None = None,
+        ready_by_s: float | None = None,
+        mode: CarMode | None = None,
+    ) -> None:
+        """Change what is given, until the car is next unplugged. Raises ValueError.
+
+        It shows as the `wish` of that car in `site.cars`.
+        """

@@ -10,6 +10,7 @@ from typing import TypeVar
 from ..cycle import Cycle
 from ..dispatch.owner import Controls
 from ..model.clock import Clock
+from ..model.consumers import CarMode, Wish
 from ..model.decision import PlannedStep
 from ..model.device import Inverter, Sensor, WriteCounts
 from ..model.forecast import Feeds, FeedStatus
@@ -82,6 +83,17 @@ class ControlLoop:
 
     def set_target(self, soc_percent: float, by_s: float) -> None:
         self._controls.set_target(soc_percent, by_s)
+
+    def set_car(
+        self,
+        car_id: str,
+        *,
+        energy_kwh: float | None = None,
+        soc_percent: float | None = None,
+        ready_by_s: float | None = None,
+        mode: CarMode | None = None,
+    ) -> None:
+        self._controls.set_car(car_id, Wish(energy_kwh, soc_percent, ready_by_s, mode))
 
     async def run(self, ticks: float = inf) -> None:
         """Tick at a steady rate. Ticks that were missed are dropped, not caught up."""
