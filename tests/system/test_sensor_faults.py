@@ -146,3 +146,20 @@ async def test_pv_is_not_curtailed_while_it_cannot_be_read(style, tmp_path):
         rig.plant.faults.sensors["pv_kw"] = lambda _: None
         await rig.run(45)
         assert rig.plant.pv_kw == 4
+
+
+@in_virtual_time
+async def test_readings_that_are_polled_once_a_minute_are_no_fault(tmp_path):
+    """As through Home Assistant, where a reversal leaves the old power showing for a while."""
+    data = hourly(1.0, import_price=[0.05, 0.7, 0.1], export_price=[0.01, 0.6, 0.05])
+    async with Rig("huawei", tmp_path, data, 20) as rig:
+
+        def polled():
+            seen = {}
+            return lambda value: seen.setdefault((rig.clock.now_s() + 5) // 60, value)
+
+        for name in ("soc_percent", "battery_kw", "grid_kw"):
+            rig.plant.faults.sensors[name] = polled()
+        ticks = await rig.run(3900)
+        assert not {messages(tick) for tick in ticks} - {""}
+        assert rig.plant.battery_kw == pytest.approx(5, abs=0.01)
