@@ -28,7 +28,7 @@ requests:
     body:
       config_entry: ${config_entry}
       date: ${start:%Y-%m-%d}
-      areas: ["${area}"]
+      areas: ${area}   # its schema refuses a list
       currency: ${currency}
     mapping: {records: "service_response.${area}", start: start, end: end, value: price}
     unit: ${currency}/MWh

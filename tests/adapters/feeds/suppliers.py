@@ -438,8 +438,7 @@ class Suppliers:
     async def ha_nordpool(self, request):
         data = await self._action(request)
         require(
-            (data["config_entry"], data["areas"], data["currency"])
-            == ("nordpool-1", ["SE3"], "SEK")
+            (data["config_entry"], data["areas"], data["currency"]) == ("nordpool-1", "SE3", "SEK")
         )
         rows = [
             {"start": iso(t), "end": iso(t + 900), "price": spot(t)}
