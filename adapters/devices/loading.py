@@ -6,7 +6,7 @@ from ...config.base import plain_key
 from ...config.errors import InputError
 from ...config.inverter import DeviceSettings, bare_host
 from ...config.loader import load_yaml
-from ...config.profile.link import PLACEHOLDER, LinkSpec, OptionSpec
+from ...config.profile.link import LinkSpec, OptionSpec
 from ...config.profile.points import PointSpec, term_parts
 from ...config.profile.problems import problems
 from ...config.profile.profile import Profile
@@ -154,7 +154,8 @@ def _with_entities(profile: Profile, settings: DeviceSettings, place: str) -> Pr
     points: dict[str, PointSpec] = {name: profile.points[name] for name in bare}
     parts: dict[str, list[str]] = {}
     for name, spec in profile.points.items():
-        usual = [PLACEHOLDER.sub(lambda m: str(options[m[1]]), spec.entity)] if spec.entity else []
+        # Ids are in lower case, and a prefix may be empty.
+        usual = [str(fill(spec.entity, options)).lower().replace("._", ".")] if spec.entity else []
         entities = settings.entities.get(name, usual)
         several = len(entities) > 1
         parts[name] = [f"{name}_#{n}" if several else name for n in range(1, len(entities) + 1)]

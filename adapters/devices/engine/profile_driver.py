@@ -56,18 +56,21 @@ class ProfileDriver:
             self._control = None
             self.capabilities = read_only(self._profile.name, self._failed[0].otherwise)
         self._list_points(poll.transport.guards)
+        asked = self.polled
         try:
             values = await poll.read((*self.polled, *self._measurements.needed_for("capacity_wh")))
         except RefusedError:
             if not self.controls:
                 raise
             # A measurement that it refuses must not stand in the way of a release.
-            values = await poll.read(self.controls)
+            values = await poll.read(asked := self.controls)
+        if self._control:
+            await poll.transport.check_controls()
         notes = [
             *self.capabilities.notes,
             *(check.otherwise for check in failed if check not in self._failed),
             *notes,
-            *self._findings(values, poll),
+            *self._findings(asked, values, poll),
         ]
         self.capabilities = replace(
             self.capabilities,
@@ -155,7 +158,7 @@ class ProfileDriver:
             *self.controls,
         )
 
-    def _findings(self, values: Values, poll: Poll) -> list[str]:
+    def _findings(self, asked: tuple[Point, ...], values: Values, poll: Poll) -> list[str]:
         notes = [
             f"{step.point} reads 0, as in a hold. If `thetawatt release` does not lift it, set it "
             "in the maker's app."
@@ -166,7 +169,7 @@ class ProfileDriver:
         ]
         notes += [
             f"{poll.transport.place(point)} has no value now."
-            for point in dict.fromkeys(self.polled)
+            for point in dict.fromkeys(asked)
             if point not in values and not (point.optional or point.write_only)
         ]
         if not self._profile.read.grid_w:

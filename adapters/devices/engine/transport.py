@@ -56,6 +56,7 @@ class Context:
 class Transport(ABC):
     name: str  # its address, for messages
     whole = True  # the registers of one point can be written at once
+    may_skip = False  # it can answer a write with success, and not make it
     guards: tuple[Point, ...] = ()  # read with every poll, and must not change
 
     @abstractmethod
@@ -73,6 +74,10 @@ class Transport(ABC):
     @abstractmethod
     async def close(self) -> None:
         """Never fails. The next request connects again."""
+
+    async def check_controls(self) -> None:
+        """Raises if it can tell, without writing, that a step of the profile cannot work."""
+        return
 
     def place(self, point: Point) -> str:
         """How its owner would look for it."""

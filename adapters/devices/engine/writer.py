@@ -23,6 +23,7 @@ class Writer:
         self._transport = transport
         self._settle_s = settle_s
         self._has_changed = False  # something, earlier in the plan in hand
+        self._confirms_each = False
         self._clock = clock
 
     async def carry_out(
@@ -38,6 +39,8 @@ class Writer:
         writes = plan(values)
         await self._save(writes, values, saved)
         self._has_changed = False
+        # Or else a mode could be turned on over an old power. A release goes on regardless.
+        self._confirms_each = self._transport.may_skip and not persevere
         changed: list[Write] = []
         refusals: list[RefusedError] = []
         for frame in _frames(writes):
@@ -150,8 +153,9 @@ class Writer:
             self.armed_s = self._clock.monotonic_s()
         if wait_s := max(write.wait_s for write in frame):
             await self._clock.sleep(wait_s)
-        await self._read_back([write for write in changed if write.arms_watchdog])
-        return [write for write in changed if not write.arms_watchdog]
+        urgent = [write for write in changed if write.arms_watchdog or self._confirms_each]
+        await self._read_back(urgent)
+        return [write for write in changed if write not in urgent]
 
     def _count(self, kind: str, number: int) -> None:
         setattr(self.counts, kind, getattr(self.counts, kind) + number)

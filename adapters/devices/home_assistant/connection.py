@@ -14,7 +14,7 @@ from ....controller.model.device import DeviceError
 from ..engine.transport import Message, UnreachableError
 
 _ATTRIBUTES = ("unit_of_measurement", "min", "max", "step", "options")
-_MAX_MESSAGE_BYTES = 4_000_000
+_MAX_MESSAGE_BYTES = 16_000_000  # the list of actions comes whole
 _ACTION_TIMEOUT_S = 15.0  # it answers once the integration has reached the device
 
 
@@ -36,6 +36,7 @@ class Connection:
         self._url = URL.build(scheme=scheme, host=host, port=spec.port or port, path=path)
         self.name = f"Home Assistant at {host}:{spec.port or port}"
         self._spec = spec
+        self._action_timeout_s = max(spec.timeout_s, _ACTION_TIMEOUT_S)
         self._token = token
         self._entities = sorted(entities)
         self._attributes = {*_ATTRIBUTES, *attributes}
@@ -47,13 +48,15 @@ class Connection:
         self._last_id = 0
 
     async def exchange(self, request: Message) -> Message:
-        """`states` is answered with those of the entities, and an `action` with any `error`."""
+        """Answers `states` with `states`, an `action` with any `error`, `actions` with `absent`."""
         try:
             if self._open is None:
                 async with asyncio.timeout(self._spec.timeout_s):
                     await self._connect()
             if "action" in request:
                 return await self._call(request)
+            if "actions" in request:
+                return {"absent": await self._absent(request["actions"])}
             # Changes arrive in order, so after the answer none is still on its way.
             await self._ask({"type": "ping"}, self._spec.timeout_s)
         except (TimeoutError, aiohttp.ClientError, OSError, ValueError, TypeError) as error:
@@ -94,9 +97,15 @@ class Connection:
     async def _call(self, request: Message) -> Message:
         domain, _, service = request["action"].partition(".")
         call = {"domain": domain, "service": service, "service_data": request["data"]}
-        timeout_s = max(self._spec.timeout_s, _ACTION_TIMEOUT_S)
-        reply = await self._ask({"type": "call_service", **call}, timeout_s)
+        reply = await self._ask({"type": "call_service", **call}, self._action_timeout_s)
         return {} if reply.get("success") else {"error": reply.get("error") or {}}
+
+    async def _absent(self, actions: list[str]) -> list[str]:
+        reply = await self._ask({"type": "get_services"}, self._action_timeout_s)
+        if not isinstance(domains := reply.get("result"), dict):
+            return []  # a call will tell
+        known = {f"{domain}.{service}" for domain in domains for service in domains[domain]}
+        return [action for action in actions if action not in known]
 
     async def _ask(self, message: Message, timeout_s: float) -> Message:
         assert self._open is not None
@@ -147,5 +156,7 @@ class Connection:
             return DeviceError(f"{self.name} {what}; it may be restarting")
         cure = "check host, port and `tls`; it may also be restarting"
         if isinstance(error, aiohttp.ClientSSLError):
-            cure = "check `tls`, and for a certificate that it signed itself, set verify_tls: false"
+            cure = (
+                "remove `tls` if it has none; for a self-signed certificate, set verify_tls: false"
+            )
         return UnreachableError(f"cannot connect to {self.name}; {cure}")

@@ -26,17 +26,21 @@ class Entity(Point):
     attribute: str | None = None
     unit: str | None = None
     max_age_s: float | None = None
-    bounds: dict[str, float] = field(default_factory=dict)  # `min`, `max` and `step`, as last seen
+    bounds: dict[str, float] = field(default_factory=dict)  # range, step and unit, as last seen
 
     def take(self, state: Message) -> Raw | None:
-        if state["state"] in _NO_VALUE or state["age_s"] > (self.max_age_s or inf):
+        if state["state"] in _NO_VALUE:
             return None
         attributes = state["attributes"]
         raw = self.parse(attributes.get(self.attribute) if self.attribute else state["state"])
-        if raw is None or self.kind != "number" or self.attribute:
+        # A battery in its own mode can hold a meter at exactly zero all night.
+        if raw != 0 and state["age_s"] > (self.max_age_s or inf):
+            return None
+        if raw is None or self.kind != "number" or self.attribute not in (None, "min", "max"):
             return raw
         worth = self.unit_worth(state)
         given = {key: self.parse(attributes.get(key)) for key in ("min", "max", "step")}
+        given["unit"] = 1
         self.bounds.clear()
         self.bounds.update({key: x * worth for key, x in given.items() if x is not None})
         return self.parse(raw * worth)
@@ -58,6 +62,8 @@ class Entity(Point):
         """A power is only ever brought nearer to zero; a timeout may also be lengthened."""
         step = abs(self.bounds.get("step") or 1)
         low, high = self.bounds.get("min", -inf), self.bounds.get("max", inf)
-        if not round_up:
+        if round_up:  # Home Assistant enforces no step, and one of ten minutes suits no watchdog
+            step = min(step, self.bounds.get("unit", 1))
+        else:
             low, high = min(low, 0), max(high, 0)
         return self.parse(min(max(whole(count / step, round_up) * step + self.offset, low), high))

@@ -5,10 +5,12 @@ from functools import partial
 from typing import cast
 
 from ....config.inverter import DeviceSettings, as_list
+from ....config.profile.control import QUANTITIES
+from ....config.profile.link import placeholders
 from ....config.profile.profile import Profile
 from ....controller.model.device import DeviceError
 from ..engine.driver import Write
-from ..engine.points import Point, Raw, Values, common_fields
+from ..engine.points import Point, Raw, Values, as_text, common_fields
 from ..engine.templates import fill, request_for
 from ..engine.transport import (
     ILLEGAL_ADDRESS,
@@ -29,14 +31,29 @@ _REFUSALS = {
 }
 _BUSY = 6  # trying again later may work
 
+# The domains that can be set, by the type of a point.
+_NUMBERS = ("number", "input_number")
+_SELECTS = ("select", "input_select")
+_SWITCHES = ("switch", "input_boolean", "script")
+_SETTABLE = {
+    "number": (*_NUMBERS, *_SELECTS, *_SWITCHES, "button", "input_button"),
+    "text": (*_SELECTS, "text", "input_text", "time"),
+    "switch": (*_SWITCHES, "button", "input_button"),
+}
+
 
 class HomeAssistantTransport(Transport):
+    may_skip = True
+
     def __init__(
         self, profile: Profile, settings: DeviceSettings, credentials: Credentials, context: Context
     ) -> None:
         self._profile = profile
         self._context = context
         self._options = option_values(profile)
+        # Even an optional point must be there if its owner named it.
+        self._named = {entity for entities in settings.entities.values() for entity in entities}
+        self._controls_checked = False
         specs = profile.points.values()
         entities = {spec.entity for spec in specs if spec.entity}
         for request in profile.requests.values():
@@ -70,8 +87,10 @@ class HomeAssistantTransport(Transport):
         states = await self._states([entity.entity_id or "" for entity in entities])
         values = Values()
         for entity in entities:
-            if entity.entity_id not in states and not entity.optional:
-                raise self._absent(entity.entity_id, f"name yours as entities.{entity.name}")
+            is_needed = not entity.optional or entity.entity_id in self._named
+            if is_needed and entity.entity_id not in states:
+                key = entity.name.partition("_#")[0]
+                raise self._absent(entity.entity_id, f"name yours as entities.{key}")
             if (state := states.get(entity.entity_id or "")) and (
                 raw := entity.take(state)
             ) is not None:
@@ -85,6 +104,30 @@ class HomeAssistantTransport(Transport):
         known = self._options | known
         return [partial(self._act, fill(spec.action, known), fill(spec.data or {}, known))]
 
+    async def check_controls(self) -> None:
+        """Only until it passes, so that what goes missing later cannot stand in a release's way."""
+        profile = self._profile
+        if self._controls_checked or profile.control is None:
+            return
+        requests = set()
+        for step in profile.control.steps:
+            carriers = {step.request, *(profile.points[name].write for name in step.targets)}
+            requests |= {name for name in carriers if name}
+            if carriers == {None}:
+                await self._check_settable(*next(iter(step.targets.items())))
+        actions = {
+            fill(action, self._options)
+            for action in (profile.requests[name].action for name in requests)
+            if {*placeholders(action)} <= {*self._options}
+        }
+        if actions and (absent := (await self._ask({"actions": sorted(actions)}))["absent"]):
+            raise RefusedError(
+                f"{self.name} has no action {absent[0]}; unless it is still starting, add that "
+                "script, or turn on control in its integration",
+                ILLEGAL_ADDRESS,
+            )
+        self._controls_checked = True
+
     async def close(self) -> None:
         await self._connection.close()
 
@@ -95,24 +138,36 @@ class HomeAssistantTransport(Transport):
         entity_id = entity.entity_id or ""
         domain, data = entity_id.partition(".")[0], {"entity_id": entity_id}
         state = (await self._available([entity_id]))[entity_id]
-        if domain.endswith("number") and entity.kind == "number":
+        if domain.endswith("number"):
             value = entity.parse(raw / entity.unit_worth(state))
             await self._call(f"{domain}.set_value", data | {"value": value})
         elif domain.endswith("select"):
             await self._call(f"{domain}.select_option", data | {"option": str(raw)})
         elif domain.endswith("button"):
             await self._call(f"{domain}.press", data)
-        elif domain in ("switch", "input_boolean", "script"):
+        elif domain in _SWITCHES:
             await self._call(f"{domain}.turn_{'on' if raw else 'off'}", data)
-        elif domain in ("text", "input_text", "time"):
+        else:
             await self._call(
                 f"{domain}.set_value", data | {"time" if domain == "time" else "value": raw}
             )
-        else:
+
+    async def _check_settable(self, name: str, value: Raw) -> None:
+        spec, cure = self._profile.points[name], f"name yours as entities.{name}"
+        entity_id = spec.entity or ""
+        if (state := (await self._states([entity_id])).get(entity_id)) is None:
+            if spec.optional:
+                return
+            raise self._absent(entity_id, cure)
+        is_amount = value in QUANTITIES and value != "saved"
+        domains = _NUMBERS if is_amount else _SETTABLE[spec.type]
+        if entity_id.partition(".")[0] not in domains:
+            raise RefusedError(f"{entity_id} is no {domains[0]} entity; {cure}", ILLEGAL_ADDRESS)
+        options = state["attributes"].get("options")
+        if isinstance(options, list) and value != "saved" and as_text(value) not in options:
             raise RefusedError(
-                f"{entity_id} cannot be set; name a number, select, switch or button as "
-                f"entities.{entity.name}",
-                ILLEGAL_ADDRESS,
+                f"{entity_id} has no option '{value}'; update its integration, or {cure}",
+                ILLEGAL_VALUE,
             )
 
     async def _act(self, action: str, data: Message) -> None:

@@ -14,8 +14,8 @@ points:
   charging: {unit: W}
   discharging: {unit: W}
   grid: {unit: W, max_age_s: 600}
-  grid_import: {unit: W}
-  grid_export: {unit: W}
+  grid_import: {unit: W, max_age_s: 600}
+  grid_export: {unit: W, max_age_s: 600}
   pv: {unit: W}
   capacity: {unit: Wh}
   reserve: {unit: "%"}

@@ -124,16 +124,28 @@ def entity(state, unit=None, **attributes):
     return {"s": str(state), "a": attributes | ({"unit_of_measurement": unit} if unit else {})}
 
 
+def set_to(entity_id, value):
+    return f"{entity_id.partition('.')[0]}.set_value", {"entity_id": entity_id, "value": value}
+
+
+def choose(entity_id, option):
+    return "select.select_option", {"entity_id": entity_id, "option": option}
+
+
+def turn(entity_id, state):
+    return f"{entity_id.partition('.')[0]}.turn_{state}", {"entity_id": entity_id}
+
+
 class HomeAssistant(_OnHttp):
     """Its WebSocket API, from its developer docs. `state` has an `entity(...)` for each id.
 
     A write is `(action, data)`. It sets numbers, selects and switches itself, and like the real
     one it skips an unavailable entity in silence. `on_write(state, action, data)` does the rest,
-    and may return an error code.
+    and may return an error code. `actions` are those that scripts and integrations add.
     """
 
-    def __init__(self, state, on_write=None):
-        self.state, self.on_write = state, on_write
+    def __init__(self, state, on_write=None, actions=()):
+        self.state, self.on_write, self.actions = state, on_write, actions
 
     async def restart(self):
         for socket in list(self.sockets):
@@ -156,6 +168,10 @@ class HomeAssistant(_OnHttp):
             last_id, reply = message["id"], {"type": "result", "success": True}
             if message["type"] == "ping":
                 reply = {"type": "pong"}
+            elif message["type"] == "get_services":
+                reply["result"] = {}
+                for domain, service in (action.split(".") for action in self.actions):
+                    reply["result"].setdefault(domain, {})[service] = {}
             elif message["type"] == "subscribe_entities":
                 await socket.send_json({"id": last_id} | reply)
                 subscription, reply = message, None

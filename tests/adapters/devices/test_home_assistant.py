@@ -1,9 +1,15 @@
 import pytest
 
-from tests.adapters.devices.brands.test_ha_solax import MODE, POWER, PRESS, TRIGGER, set_to
+from tests.adapters.devices.brands.test_ha_solax import (
+    DURATION,
+    MODE,
+    POWER,
+    PRESS,
+    TRIGGER,
+)
 from tests.adapters.devices.brands.test_home_assistant import CONTROLS, MOCK, SENSORS
 from tests.adapters.devices.harness import CHARGE, brand, connect, figures, writes
-from tests.adapters.devices.mocks import TOKEN, Web, entity
+from tests.adapters.devices.mocks import TOKEN, Web, entity, set_to
 from thetawatt.config.errors import InputError
 from thetawatt.controller.model.device import Command, DeviceError
 
@@ -62,6 +68,7 @@ async def test_a_call_that_does_nothing_is_caught(bench, verdict, message):
     bench.mock.on_write = lambda _, action, data: data["entity_id"] == POWER and verdict
     with pytest.raises(DeviceError, match=message):
         await device.apply(CHARGE, 90)
+    assert bench.mock.take_writes()[-1] == set_to(POWER, 2000), "the old power must not be sent"
 
 
 async def test_after_a_restart_the_whole_command_is_given_again(bench):
@@ -85,6 +92,52 @@ async def test_a_frozen_meter_is_no_value_but_a_steady_soc_is(bench):
     assert await figures(device) == (55, -1.2, None, 3)
     bench.mock.state[GRID] = entity(351, "W")
     assert await figures(device) == (55, -1.2, -0.351, 3)
+
+
+async def test_a_meter_that_the_battery_holds_at_zero_is_not_frozen(bench):
+    device = await connect(bench, "ha-solax", {GRID: entity(0, "W")})
+    bench.clock.advance(8 * 3600)
+    assert await figures(device) == (55, -1.2, 0, 3)
+
+
+async def test_a_timeout_is_rounded_up_to_a_whole_unit_and_not_to_a_coarse_step(bench):
+    device = await connect(bench, "ha-solax", {DURATION: entity(0, "min", max=480, step=10)})
+    assert (await writes(bench, device.apply(CHARGE, 90)))[0] == set_to(DURATION, 2)
+
+
+@pytest.mark.parametrize(
+    ("entities", "message"),
+    [
+        ({"trigger": "button.trigga"}, "has no entity button.trigga; .* entities.trigger"),
+        ({"setpoint": GRID}, f"{GRID} is no number entity; name yours as entities.setpoint"),
+        ({"mode": TRIGGER}, f"{TRIGGER} is no select entity"),
+        ({"mode": "select.fan"}, "select.fan has no option 'Enabled Battery Control'"),
+    ],
+)
+async def test_a_control_that_cannot_work_is_found_without_a_write(bench, entities, message):
+    fan = {"select.fan": entity("Disabled", options=["Disabled", "Fast"])}
+    with pytest.raises(DeviceError, match=message):
+        await connect(bench, "ha-solax", fan, entities=entities)
+    assert not bench.mock.take_writes()
+
+
+async def test_a_missing_script_is_found_at_the_start_but_later_blocks_no_release(bench):
+    await bench.start(MOCK)
+    keys = {"token": TOKEN, "variant": "scripts", "entities": SENSORS}
+    with pytest.raises(DeviceError, match=r"has no action script\.thetawatt_release"):
+        await bench.open("home-assistant", **keys)
+    device = await bench.open("home-assistant", options={"release_script": "let_go"}, **keys)
+    bench.mock.actions = ["script.let_go"]
+    await device.open()
+    assert await writes(bench, device.release()) == [("script.let_go", {})]
+
+
+@pytest.mark.parametrize("point", ["soc", "pv"])
+async def test_a_mistyped_sensor_is_named_and_no_other_is_blamed(bench, point):
+    device = await connect(bench, "ha-solax", entities={point: "sensor.tpyo"})
+    assert not [note for note in bench.capabilities.notes if "no value" in note]
+    with pytest.raises(DeviceError, match=f"has no entity sensor.tpyo; .* entities.{point}"):
+        await device.read()
 
 
 async def test_an_owner_renames_a_presets_entities(bench):

@@ -7,7 +7,7 @@ from tests.adapters.devices.harness import (
     Meter,
     ReadOnly,
 )
-from tests.adapters.devices.mocks import TOKEN, HomeAssistant, entity
+from tests.adapters.devices.mocks import TOKEN, HomeAssistant, entity, set_to, turn
 
 MOCK = HomeAssistant(
     {
@@ -21,20 +21,14 @@ MOCK = HomeAssistant(
         **{f"sensor.l{n}": entity(power_w, "W") for n, power_w in enumerate((-400, 30, 20), 1)},
         "input_number.power": entity(0, "kW", min=-5, max=5, step=0.1),
         "input_boolean.remote": entity("off"),
-    }
+    },
+    actions=["script.thetawatt_command", "script.let_go"],
 )
 SENSORS = {"soc": "sensor.level", "battery": "sensor.battery", "capacity": "sensor.size"}
 SENSORS |= {"grid_import": "sensor.in", "grid_export": "sensor.out"}
 SENSORS |= {"pv": ["sensor.east", "sensor.west"]}
 CONTROLS = {"setpoint": "input_number.power", "control": "input_boolean.remote"}
-
-
-def power(value_kw):
-    return "input_number.set_value", {"entity_id": "input_number.power", "value": value_kw}
-
-
-def turn(state):
-    return f"input_boolean.turn_{state}", {"entity_id": "input_boolean.remote"}
+POWER, REMOTE = CONTROLS.values()
 
 
 def run(power_w):
@@ -46,10 +40,10 @@ class TestSetpoint(Battery):
     keys = {"token": TOKEN, "variant": "setpoint", "entities": SENSORS | CONTROLS}
     capabilities = {"has_watchdog": False, "rated_capacity_kwh": 9.6}
     exchanges = [
-        (CHARGE, [power(-2), turn("on")]),
+        (CHARGE, [set_to(POWER, -2), turn(REMOTE, "on")]),
         (KEEP_ALIVE, []),
-        (DISCHARGE, [power(1.5)]),
-        (RELEASE, [turn("off")]),
+        (DISCHARGE, [set_to(POWER, 1.5)]),
+        (RELEASE, [turn(REMOTE, "off")]),
     ]
     released = {"input_boolean.remote": "off"}
 
