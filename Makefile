@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := adapters cli config controller simulator
 
-.PHONY: demo test lint types bench reference soak clean
+.PHONY: demo test test-home-assistant lint types bench reference soak clean
 
 demo: .venv/.run
 	$(BIN)/thetawatt demo
 
 test: .venv/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-home-assistant: .venv/.test
+	tests/real_home_assistant/run.sh $(BIN)/pytest tests/real_home_assistant
 
 lint: .venv/.lint types
 	$(BIN)/ruff check .

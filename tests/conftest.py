@@ -5,6 +5,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.mosquitto import Mosquitto
 
+collect_ignore = ["real_home_assistant"]  # see `make test-home-assistant`
+
 settings.register_profile(
     "seeded",
     derandomize=True,
