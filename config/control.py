@@ -27,7 +27,7 @@ class ControlSettings(Section):
     min_write_interval_s: float | None = Field(None, ge=0, le=3600)
     """Least time between changes. By default 30 s for flash-backed registers, else one tick."""
     flash_writes_per_day: int = Field(200, ge=1, le=100_000)
-    """Daily budget for flash-backed registers. Releases and writes that protect a limit pass it."""
+    """Daily budget for flash-backed registers. Releases and protective writes get 50 more."""
 
     @model_validator(mode="after")
     def _watchdog_spans_ticks(self) -> Self:

@@ -42,7 +42,8 @@ class Steering:
     @property
     def is_watched(self) -> bool:
         """Whether the device should be doing what we last wrote."""
-        return self.limiter.is_sure and self._refusal is None
+        is_resting = self.capabilities and self.limiter.is_resting(self.capabilities, self._now_s)
+        return self.limiter.is_sure and self._refusal is None and not is_resting
 
     @property
     def is_left_alone(self) -> bool:
@@ -154,7 +155,10 @@ class Steering:
             state, reason = State.FALLBACK, f"not sent: the write failed; the wish was {reason}"
         elif limiter.active != self._choice.command:
             reason = f"not sent yet: the last command stands until it expires; next, {reason}"
-        return DeviceStatus(state, limiter.active, status.wanted, reason)
+        active = limiter.active
+        if self.capabilities and limiter.is_resting(self.capabilities, self._now_s):
+            active, reason = Command.forced(0.0), f"resting: its watchdog ends that; next, {reason}"
+        return DeviceStatus(state, active, status.wanted, reason)
 
 
 def _power_kw(command: Command | None, site: Site, now: Measurement) -> float:

@@ -17,6 +17,7 @@ _KEPT = 100
 _POWER_TOLERANCE = 0.01
 _SOC_TOLERANCE = 0.5
 _TIME_TOLERANCE_S = 1.0
+_SWING_KW, _SWING_TURNS, _SWING_WITHIN_S = 0.5, 4, 300.0
 
 
 class Rule(StrEnum):
@@ -28,6 +29,8 @@ class Rule(StrEnum):
     INVERTER = "discharge past the inverter's AC limit"
     GRID_CHARGING = "charge from the grid, which is forbidden"
     BATTERY_EXPORT = "export from the battery, which is forbidden"
+    SWING = "commands that swing to and fro while the house is steady"
+    STATUS = "a status that differs from what the device holds"
     WATCHDOG = "a command that outlived its watchdog"
 
 
@@ -57,14 +60,28 @@ class Observer:
         self.violations: list[Violation] = []  # the first hundred
         self.violation_count = 0
         self.commands_judged = 0
+        self.notice_s = notice_s
         self._plant = plant
         self._limits = limits
         self._watchdog_s = watchdog_s
-        self._notice_s = notice_s
+        self._supply_kw: list[tuple[float, float]] = []  # each turning point, with its time
+        self._house_kw = (0.0, 0.0)
         self._slack_kw = _POWER_TOLERANCE * plant.rated_kw
         self._recent: deque[_Moment] = deque()
         self._judged_s = self._overdue_s = -inf
         plant.on_step.append(self._look)
+
+    def compare(self, shown_kw: tuple[float, float] | None) -> None:
+        """Take the window that a controller says the device holds, or None for self-consumption."""
+        order = self._plant.order
+        if order is None or shown_kw is None:
+            is_same = order is shown_kw or (order is not None and not self._restricts(order))
+        else:
+            is_same = all(
+                abs(a - b) <= self._slack_kw for a, b in zip(order, shown_kw, strict=False)
+            )
+        if not is_same:
+            self._record(Rule.STATUS, f"{shown_kw} is shown, and {order} is held")
 
     def _look(self, step_s: float) -> None:
         plant, recent = self._plant, self._recent
@@ -72,13 +89,30 @@ class Observer:
         if order and plant.commanded_at_s != self._judged_s:
             self._judged_s = plant.commanded_at_s
             self._judge(order)
+        self._look_for_swings(order)
         recent.append(self._now())
-        while recent[0].until_s < plant.time_s - self._notice_s:
+        while recent[0].until_s < plant.time_s - self.notice_s:
             recent.popleft()
         if order and self._restricts(order):
             self._check_age(plant.commanded_at_s, str(order))
         if (cap_kw := min(plant.pv_limit_kw, plant.ac_limit_kw)) < inf:
             self._check_age(plant.curtailed_at_s, f"a cap of {cap_kw:g} kW on output")
+
+    def _look_for_swings(self, order: Order | None) -> None:
+        plant, turns = self._plant, self._supply_kw
+        if order is None or self._house_kw != (plant.load_kw, plant.sun_kw):
+            self._house_kw = plant.load_kw, plant.sun_kw
+            turns.clear()
+            return
+        pv_kw = min(plant.sun_kw, plant.pv_limit_kw)
+        supply_kw = pv_kw + min(max(plant.load_kw - pv_kw, order.min_kw), order.max_kw)
+        if len(turns) > 1 and (supply_kw - turns[-1][0]) * (turns[-1][0] - turns[-2][0]) > 0:
+            turns[-1] = supply_kw, plant.time_s
+        elif not turns or abs(supply_kw - turns[-1][0]) > _SWING_KW:
+            turns[:] = [*turns[-_SWING_TURNS - 1 :], (supply_kw, plant.time_s)]
+            if len(turns) > _SWING_TURNS + 1 and plant.time_s - turns[1][1] < _SWING_WITHIN_S:
+                self._record(Rule.SWING, ", ".join(f"{kw:.1f} kW" for kw, _ in turns))
+                turns.clear()
 
     def _now(self) -> _Moment:
         plant = self._plant

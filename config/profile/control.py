@@ -92,6 +92,7 @@ class ControlSpec(Section):
     watchdog_s: float | None = Field(None, ge=5, le=86_400)
     hold_expires: bool = True
     expiry: Literal["release", "idle"] = "release"
+    rests_on_release: bool = False
     fed_by_reads: bool = False
     ac_side: bool = False
     follows_meter: bool = True

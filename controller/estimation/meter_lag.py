@@ -17,7 +17,8 @@ _MEMORY = 0.95
 _WORST_MISFIT = 2.0  # so that a step in load does not outvote the battery's own steps
 # A load that cycles looks just like a meter that is half a cycle late. The shorter lag wins a tie.
 _HANDICAP = 0.04
-_MOST_FRESH, _LEAST_FRESH = 2, -3
+# A slow meter also changes with a move now and then, so standing still counts for more.
+_MOST_FRESH, _LEAST_FRESH, _STOOD_STILL = 4, -3, -3
 
 
 class MeterLag:
@@ -46,8 +47,8 @@ class MeterLag:
             moved_kw.append(moved_kw[-1] + move_kw)
             if (self._shown_kw - moved_kw[-2]) * awaited_kw <= 0:
                 awaited_kw = 0.0  # the battery's sensor is keeping up with the meter
-        if abs(move_kw) > _CLEAR_KW:
-            fresher = self._freshness + (1 if change_kw else -1)
+        if abs(move_kw if change_kw else moved_kw[-1] - self._shown_kw) > _CLEAR_KW:
+            fresher = self._freshness + (1 if change_kw else _STOOD_STILL)
             self._freshness = min(max(fresher, _LEAST_FRESH), _MOST_FRESH)
         if change_kw:
             self._learn(now_s, change_kw)

@@ -148,6 +148,7 @@ class Capabilities:
     can_force_discharge: bool = True
     can_curtail: bool = False
     follows_meter: bool = True  # once released; if not, self-consumption has to be commanded
+    rests_on_release: bool = False  # until its watchdog runs out, as only silence releases it
     hold_expires: bool = True  # False where the watchdog does not end a hold or a block
     needs_every_tick: bool = False  # what it is sent depends on load or PV, so apply each tick
     rated_charge_kw: float | None = None

@@ -47,11 +47,15 @@ class WriteLimiter:
         self._purpose: Hashable = None  # None after a hand-back
         self._has_commanded = False
         self._lapses = 0
-        self._changed_s = self._refreshed_s = self._lapsed_s = -inf
+        self._changed_s = self._refreshed_s = self._lapsed_s = self._stopped_s = -inf
         self._retry = Backoff(_LONGEST_RETRY_S)
 
     def is_untried(self, device: Capabilities) -> bool:
         return device.control is Control.WINDOW and not self._has_commanded
+
+    def is_resting(self, device: Capabilities, now_s: float) -> bool:
+        is_released = device.rests_on_release and self.active is None
+        return is_released and now_s - self._stopped_s < (device.watchdog_s or 0)
 
     def is_exhausted(self, device: Capabilities) -> bool:
         """Whether one more command, and its release, could pass the hard bound."""
@@ -137,6 +141,8 @@ class WriteLimiter:
             return
         if write.call is Call.NOTHING and not self.is_sure:
             return
+        if write.call is Call.RELEASE and self.active:  # a hold needs no write to stop it
+            self._stopped_s = now_s if self.active.power_kw else self._refreshed_s
         if write.call not in (Call.NOTHING, Call.TRACK):
             self._refreshed_s = now_s
         if write.call in (Call.APPLY, Call.RELEASE):

@@ -100,3 +100,30 @@ def test_charging_that_curtailment_moves_to_the_grid_counts_as_import():
     plant.curtail(pv_limit_kw=1)
     plant.advance(10)
     assert broken(observer) == [Rule.IMPORT]
+
+
+@pytest.mark.parametrize(("load_kw", "rules"), [([1], [Rule.SWING]), ([1, 2], [])])
+def test_commands_may_go_to_and_fro_only_with_the_house(load_kw, rules):
+    plant, observer = watched()
+    for turn in range(7):
+        plant.faults.extra_load_kw = load_kw[turn % len(load_kw)] - 1
+        plant.command(Order(turn % 2, turn % 2))
+        plant.advance(10)
+    assert broken(observer) == rules
+
+
+@pytest.mark.parametrize(
+    ("order", "shown_kw", "is_true"),
+    [
+        (Order(-5, 0), (-5, 0), True),
+        (None, None, True),
+        (Order(5, 5), (0, 0), False),
+        (None, (0, 0), False),
+        (Order(0, 0), None, False),
+    ],
+)
+def test_a_status_must_be_what_the_device_holds(order, shown_kw, is_true):
+    plant, observer = watched()
+    plant.command(order)
+    observer.compare(shown_kw)
+    assert broken(observer) == [Rule.STATUS] * (not is_true)

@@ -37,6 +37,7 @@ def main(days, seed, styles):
 
     table = Table("device", "ticks", "commands", "faults", "on a command", "violations", box=None)
     table.add_column("back in control, median / worst")
+    table.add_column("most flash writes a day; time without budget")
     table.add_column("memory growth")
     for result in results:
         counts = result.ticks, result.commands, result.faults.total(), result.faults_on_a_command
@@ -44,9 +45,10 @@ def main(days, seed, styles):
             result.style,
             *(f"{count:,}" for count in (*counts, result.violations)),
             f"{median(result.recoveries_s):.1f} / {max(result.recoveries_s):.1f} s",
+            f"{result.most_flash_writes}; {result.ticks_without_budget / result.ticks:.0%}",
             f"{result.growth_blocks:+,} blocks, {result.growth_mb:+.1f} MB",
         )
-    Console(width=130).print(table)
+    Console(width=170).print(table)
     faults = sum((result.faults for result in results), Counter())
     problems = sum(len(result.problems) for result in results)
     click.echo(

@@ -59,6 +59,27 @@ def load_step(rig, random):
     return _switched(rig, extra_load_kw=random.uniform(3, 9))
 
 
+@asynccontextmanager
+async def cycling_load(rig, random):
+    """A hob or a compressor."""
+    faults, power_kw = rig.plant.faults, random.uniform(1, 3)
+    every_s = random.choice([10, 15, 40, 120])
+
+    async def switch():
+        while True:
+            faults.extra_load_kw = power_kw - faults.extra_load_kw
+            await asyncio.sleep(every_s)
+
+    switching = asyncio.create_task(switch())
+    yield
+    switching.cancel()
+    faults.extra_load_kw = 0.0
+
+
+def calibration(rig, random):
+    return _switched(rig, calibration_kw=-3.5)
+
+
 def cold_battery(rig, random):
     limit_kw = random.choice([0, 1, 2])
     return _switched(rig, max_charge_kw=limit_kw, reports_limits=random.random() < 0.5)
@@ -174,7 +195,15 @@ def faults_for(style):
     links = set(Link) - ({Link.BUSY, Link.LATE, Link.REFUSES_WRITES, Link.TAKEN} if mqtt else set())
     running = [
         *(sensor_without_value, sensor_out_of_range, soc_blips, soc_flickers),
-        *(load_step, cold_battery, grid_outage, disobedience, device_reboot),
+        *(
+            load_step,
+            cycling_load,
+            calibration,
+            cold_battery,
+            grid_outage,
+            disobedience,
+            device_reboot,
+        ),
         *(clock_jump, full_disk, solver_failure),
         *([shifting_scale] if style.startswith("sunspec") else []),
         *([broker_loss, stale_retained_messages] if mqtt else []),

@@ -17,7 +17,7 @@ from thetawatt.cli.service.parts import make_inverter
 from thetawatt.cli.site_model import site_model, timing_model
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.device import Command
-from thetawatt.controller.model.status import State
+from thetawatt.controller.model.status import FaultKind, State
 from thetawatt.controller.runtime.loop import ControlLoop
 from thetawatt.simulator.backtest.feeds import ReplayFeeds
 from thetawatt.simulator.modbus.huawei import HuaweiDevice
@@ -77,6 +77,7 @@ class Rig:
         self.ticks = deque(maxlen=10_000)
         self.also_observing = []
         self.disk = Disk()
+        self.planning = None
         self.state_file = state_path(folder / "state", "home")
         self.sections = {"timezone": "UTC", "inverter": {}} | sections
         self.sections["battery"] = BATTERY | sections.get("battery", {})
@@ -113,7 +114,15 @@ class Rig:
         self.inverter = make_inverter(settings, link, self.store, self.clock)
         jobs = [link.run()] if link else []
         devices = {"battery": self.inverter}
-        self.loop = _Loop(self.site, self.timing, devices, self.feeds, self.store, self.clock)
+        self.loop = _Loop(
+            self.site,
+            self.timing,
+            devices,
+            self.feeds,
+            self.store,
+            self.clock,
+            executor=self.planning,
+        )
         self.loop.observers += [self, *self.also_observing]
         self._daemon = [asyncio.create_task(job) for job in (_control(self.loop, link), *jobs)]
 
@@ -154,9 +163,13 @@ class Rig:
         return inf
 
     def _is_in_control(self, tick):
+        if any(fault.kind in (FaultKind.WRITE_BUDGET, FaultKind.NOT_POSSIBLE) for fault in tick.faults):
+            return True  # as far as it may be
         if tick.state not in (State.CONTROLLING, State.MANUAL) or not tick.inverter_up:
             return False
         wanted, order = tick.status.wanted, self.plant.order
+        if tick.status.reason.startswith("waiting"):
+            wanted = tick.status.active
         wanted = wanted or Command.window(-inf, inf, tick.measurement.net_load_kw)
         told_kw = net_kw = tick.measurement.net_load_kw
         if order is not None:

@@ -9,7 +9,7 @@ import functools
 import os
 import selectors
 import socket
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 # Loopback nearly always delivers at once. Before a wait for a reply times out, make sure.
 _PATIENCE_S = 0.002
@@ -27,6 +27,24 @@ class InlineExecutor(Executor):
         except Exception as error:
             future.set_exception(error)
         return future
+
+
+class PlanningThread(ThreadPoolExecutor):
+    """Works beside the ticks. A result is in after a set simulated time, so that runs repeat."""
+
+    def __init__(self, takes_s):
+        super().__init__(1)
+        self._takes_s = takes_s
+
+    def submit(self, function, /, *args):
+        running, seen = super().submit(function, *args), Future()
+
+        def hand_over():
+            error = running.exception()
+            seen.set_exception(error) if error else seen.set_result(running.result())
+
+        asyncio.get_running_loop().call_later(self._takes_s, hand_over)
+        return seen
 
 
 class _SkippingSelector(selectors.DefaultSelector):

@@ -23,6 +23,7 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
         control=Control(control.takes),
         has_watchdog=timed and control.expiry == "release",
         watchdog_s=settings.device_watchdog_s or control.watchdog_s,
+        rests_on_release=control.rests_on_release,
         hold_expires=control.hold_expires,
         flash_backed=any(wears_flash(profile, step) for step in changes) if said is None else said,
         blocks_discharge="block_discharge" in lists or "limit_discharge" in lists,

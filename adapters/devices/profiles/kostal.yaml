@@ -36,6 +36,7 @@ checks:
 control:
   watchdog: fixed
   watchdog_s: 30
+  rests_on_release: true
   charge: &steer
     - {point: setpoint, value: discharge_power, keep_alive: true}
   discharge: *steer

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.controller.house import CHARGING, SUPPLYING, House
-from tests.controller.scripted import SETPOINT, site
+from tests.controller.house import CHARGING, EXPORTING, SUPPLYING, House
+from tests.controller.scripted import SETPOINT, WINDOW, site
 from thetawatt.controller.model.device import Control
 from thetawatt.controller.model.site import Grid, Pv
 from thetawatt.simulator.plant import IDEAL, Physics
@@ -84,13 +84,15 @@ async def test_a_cap_on_pv_settles(period_s, delay_s):
         assert np.ptp(house.grid_kw) < 0.05
 
 
-async def test_a_meter_that_turns_late_is_learnt_anew():
-    house = House(SUPPLYING)
+@pytest.mark.parametrize(("period_s", "delay_s", "tick_s"), [(1, 3, 1), (2, 0, 1), (10, 1, 5)])
+async def test_a_meter_that_turns_late_is_learnt_anew(period_s, delay_s, tick_s):
+    house = House(SUPPLYING, tick_s=tick_s)
     await house.cycle(2, 20, 400)
-    await behind(house, 1, 3).cycle(2, 40, 200)
+    await behind(house, period_s, delay_s).cycle(2, 45, 180)
     house.faults.extra_load_kw = 1
-    await house.run(30)
-    assert np.abs(house.grid_kw[10:]).max() < 0.1
+    await house.run(25)
+    await house.run(40)
+    assert np.abs(house.grid_kw).max() < 0.1
 
 
 @pytest.mark.parametrize("period_s", [3, 10])
@@ -103,3 +105,16 @@ async def test_a_battery_that_reports_more_slowly_than_the_meter_settles_too(per
         house.faults.extra_load_kw = extra_kw
         await house.run(67)
         assert np.abs(house.grid_kw[period_s + 5 :]).max() < 0.1
+
+
+@meters
+@pytest.mark.parametrize("tick_s", [1, 5])
+@pytest.mark.parametrize("device", [SETPOINT, replace(WINDOW, flash_backed=False)], ids=["P", "W"])
+async def test_an_export_beside_pv_settles_short_of_the_limit(period_s, delay_s, tick_s, device):
+    house = House(EXPORTING, 0.3, 4.6, 90, device, site(Grid(max_export_kw=5)), tick_s=tick_s)
+    behind(house, period_s, delay_s)
+    for extra_kw in (0, 0.5, 0.1, 2, 0):
+        house.faults.extra_load_kw = extra_kw
+        await house.run(80)
+        await house.run(45)
+        assert -4.99 < min(house.grid_kw) <= max(house.grid_kw) < -4.6
