@@ -75,7 +75,7 @@ class Observer:
         """Take the window that a controller says the device holds, or None for self-consumption."""
         order = self._plant.order
         if order is None or shown_kw is None:
-            is_same = order is shown_kw or (order is not None and not self._restricts(order))
+            is_same = not self._restricts(order) if order else shown_kw is None
         else:
             is_same = all(
                 abs(a - b) <= self._slack_kw for a, b in zip(order, shown_kw, strict=False)

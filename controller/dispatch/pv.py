@@ -13,6 +13,7 @@ _FILL_S = 900.0  # under curtailment the last room is filled gently, as batterie
 # A discharge stops short of a limit by this share of its power; wider by day, for fewer writes.
 _GAP_BY_DAY, _GAP_BY_NIGHT = 0.05, 0.02
 _DAYLIGHT_KW = 0.1
+_SLOWEST_METER_S = 30.0
 
 
 class PvPolicy:
@@ -20,6 +21,7 @@ class PvPolicy:
         self._absorbing = Hysteresis()
         self._cap_kw: float | None = None
         self._is_day = False
+        self._sun_kw, self._sun_s = 0.0, -inf
 
     def storing_clipped(self, site: Site, window: Window, now: Measurement) -> Window:
         """Store the PV that the inverter would clip. It cannot be measured, so probe for it."""
@@ -76,6 +78,12 @@ class PvPolicy:
             or (not now.has_pv and site.pv.shared_ac_limit_kw < inf)
         )
         self._is_day = now.pv_kw > _DAYLIGHT_KW or (self._is_day and is_hidden)
+        # PV that drops may have been displaced, by a discharge for a load that has since ended.
+        # Taking its room would displace more, so that waits until any meter has caught up.
+        has_dropped = now.battery_kw > gap_kw and now.pv_kw < self._sun_kw - gap_kw / 2
+        if not has_dropped or now.time_s - self._sun_s > _SLOWEST_METER_S:
+            self._sun_kw, self._sun_s = now.pv_kw, now.time_s
+        room_kw -= self._sun_kw - now.pv_kw
         most_kw = 0.0 if is_hidden and self._is_day else max(room_kw - gap_kw, 0.0)
         # A load at the AC limit holds the output there, just as a forced discharge would.
         is_overloaded = now.load_kw > site.pv.shared_ac_limit_kw - gap_kw

@@ -97,13 +97,15 @@ class NetLoad:
         if is_capped or self._was_capped:
             answered_kw = _up_to(battery_kw - last.battery_kw - move_kw, -pv_move_kw)
             move_kw += pv_move_kw + answered_kw
-        elif last.pv_is_held_back or battery_kw + pv_kw > self._near_limit_kw(last.load_kw):
+        elif last.pv_is_held_back or self._is_at_limit(last.load_kw, grid_kw, battery_kw + pv_kw):
             move_kw += _up_to(pv_move_kw, -move_kw)  # clipped PV takes up what the battery does
         self._was_capped = is_capped or (self._was_capped and is_recent)
         return self._lag.unseen_kw(now_s, grid_kw, move_kw, awaited_kw)
 
-    def _near_limit_kw(self, load_kw: float) -> float:
-        return self._site.output_cap_kw(load_kw) - _NEAR_SHARE * self._site.battery.rated_kw
+    def _is_at_limit(self, load_kw: float, grid_kw: float, output_kw: float) -> bool:
+        """The load may itself be out of date, so the meter's own word counts too."""
+        cap_kw = self._site.output_cap_kw(min(load_kw, grid_kw + output_kw))
+        return output_kw > cap_kw - _NEAR_SHARE * self._site.battery.rated_kw
 
     def _is_held_back(
         self, batteries: DeviceState, load_kw: float, pv_kw: float, active: Command | None

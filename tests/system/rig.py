@@ -163,7 +163,9 @@ class Rig:
         return inf
 
     def _is_in_control(self, tick):
-        if any(fault.kind in (FaultKind.WRITE_BUDGET, FaultKind.NOT_POSSIBLE) for fault in tick.faults):
+        if any(
+            fault.kind in (FaultKind.WRITE_BUDGET, FaultKind.NOT_POSSIBLE) for fault in tick.faults
+        ):
             return True  # as far as it may be
         if tick.state not in (State.CONTROLLING, State.MANUAL) or not tick.inverter_up:
             return False
