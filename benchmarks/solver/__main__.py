@@ -3,7 +3,7 @@
 import argparse
 
 from ..page import DOCS, machine, write_results
-from . import paper, scaling, targets
+from . import many_stores, one_store, paper, scaling
 
 
 def main():
@@ -12,7 +12,14 @@ def main():
     write = parser.parse_args().write
     sections = [machine("numba", "highspy", "gurobipy")]
     print(sections[0], flush=True)
-    for report in (targets.report, scaling.report, paper.piecewise_report, paper.negative_report):
+    for report in (
+        one_store.report,
+        scaling.report,
+        many_stores.report,
+        many_stores.growth_report,
+        paper.piecewise_report,
+        paper.negative_report,
+    ):
         sections.append(report())
         print(sections[-1], flush=True)
     scaling.plot(DOCS / "images" / "solver-scaling.png")

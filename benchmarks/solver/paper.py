@@ -5,7 +5,7 @@ from thetawatt.controller import Problem, bounds, plan, solve
 
 from . import peers
 from .instances import dispatch, tracking
-from .targets import check_agreement
+from .one_store import check_agreement
 from .timing import best_seconds, duration, progress, table
 
 _TRIALS = 5

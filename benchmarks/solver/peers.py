@@ -7,7 +7,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from tests.oracle import Model
+from tests.oracle import Model, SharedModel
 
 GAP = 1e-6
 TIME_LIMIT_S = 60.0
@@ -67,6 +67,8 @@ def highs(model, limit_s=TIME_LIMIT_S, **options):
         seconds = _timed(solver.run)
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return Run(seconds, None)
+        if isinstance(model, SharedModel):
+            return Run(seconds, solver.getObjectiveValue())
         solution = solver.getSolution()
         power = model.first_power(solution.col_value)
         return Run(seconds, solver.getObjectiveValue(), -model.first_dual(solution.row_dual), power)

@@ -36,7 +36,7 @@ def report():
     growth = [
         f"{what}, {steps}" for what in ("Time", "Memory") for steps in ("to 36 days", "to a year")
     ]
-    title = "Ten times the horizon: median (worst) growth, against a target of 15"
+    title = "Ten times the horizon: median (worst) growth"
     return table(title, ["Prices", "A year's plan", "Its memory", *growth], rows)
 
 

@@ -6,16 +6,19 @@ import timeit
 import tracemalloc
 from functools import partial
 
+import numpy as np
 
-def best_seconds(function, *arguments, rounds=15):
+
+def best_seconds(function, *arguments, rounds=15, clock=time.process_time):
     """The CPU time of one call, from the quickest of several batches of about 0.2 ms."""
-    timer = timeit.Timer(partial(function, *arguments), timer=time.process_time)
+    timer = timeit.Timer(partial(function, *arguments), timer=clock)
     calls = max(1, int(2e-4 / min(timer.repeat(2, 1))))
     return min(timer.repeat(rounds, calls)) / calls
 
 
-def single_seconds(function, *arguments):
-    """The time of one call, with whatever the processor's caches hold now."""
+def cold_seconds(function, *arguments):
+    """The CPU time of one call, after 64 MB has passed through the processor's caches."""
+    np.ones(2**23).sum()
     start = time.process_time()
     function(*arguments)
     return time.process_time() - start

@@ -85,6 +85,7 @@ def _fill(
     end_bend: Floats,
     end_constant: float,
 ) -> tuple[int, bool, bool, bool, float]:
+    """Write problem 1 against the change in stored energy (equation 1d), step by step."""
     count = Index(len(slopes))
     least = most = initial  # the energies that can be reached
     scale, span, travel = abs(initial), 0.0, 0.0
@@ -177,6 +178,7 @@ def _cut(
 ) -> None:
     """Write the step's segments, from full discharge to full charge.
 
+    Their thresholds are the θ at which equations 2a and 2b hold between the power limits.
     No feasible move comes near `reach`. Stopping there keeps precision under a vast power limit.
     """
     gain, keep = step.charge_efficiency, step.discharge_efficiency
@@ -219,7 +221,7 @@ def _cut(
 
 @direct_kernel
 def prefer_charge(steps: Steps, segments: Segments) -> None:
-    """Where slopes fall, bring the earlier segments forward instead of holding the later back."""
+    """Where slopes fall, bring the earlier segments forward instead (Proposition 5)."""
     for t in range(len(steps)):
         for j in range(steps[t].last - 1, steps[t].first - 1, -1):
             segments[j].threshold = min(segments[j].slope_in, segments[j + 1].threshold)

@@ -3,6 +3,7 @@
 The least cost from a step onward is a continuous, piecewise-quadratic function of the stored
 energy. Going back one step splits it, and the step's cost, into convex runs, merges the slopes of
 each pair, and keeps the lower envelope. Only the resulting rule of each step is stored.
+This is Bellman's equation for the paper's problem 1, with its ban on doing both at once (1c).
 """
 
 import math

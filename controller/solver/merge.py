@@ -34,6 +34,7 @@ def _plan(
     moves: Floats,
     energies: Floats,
 ) -> None:
+    """Equation 2c going back, for every energy at once; then Proposition 1 going forward."""
     old, new = stairs[: len(targets)], stairs[len(targets) :]
     first = last = ZERO
     old[0].energy = 0.0

@@ -1,7 +1,8 @@
 """The paper's dual search, made exact at ties. It needs no memory but 8 kB of stack.
 
 σ is the energy that the store would hold if every step acted on one guess of θ. The bound that σ
-passes first says whether the guess was too high or too low.
+passes first says whether the guess was too high or too low. Equations and theorems are
+numbered as in the paper.
 """
 
 import math
@@ -41,7 +42,7 @@ class _Block(NamedTuple):
 
 @brief_kernel
 def decide(steps: Steps, segments: Segments, energy: float) -> Decision:
-    """The first decision."""
+    """The first decision: θ₀ by Theorem 3, and the power by Proposition 1."""
     return _decision(steps, segments, _block(steps, segments, ZERO, energy))
 
 
@@ -56,10 +57,11 @@ def follow(
     moves: Floats,
     energies: Floats,
 ) -> tuple[int, Decision]:
-    """Plan block after block. Returns the step reached and, if `start` is 0, the first decision.
+    """Plan block after block (Corollary 2). Returns the step reached and the first decision.
 
-    Stops at `until` or later, before an uncertain block, or after reading more than `waste`
-    steps for each one planned: a far horizon for each short block would take quadratic time.
+    That decision holds only if `start` is 0. Stops at `until` or later, before an uncertain block,
+    or after reading more than `waste` steps for each one planned: a far horizon for each short
+    block would take quadratic time.
     """
     t, allowance = start, 256 * waste
     first = block = _block(steps, segments, t, energy)
@@ -107,13 +109,13 @@ def find_cut(
 
 @direct_kernel
 def first_move(steps: Steps, segments: Segments, theta: float) -> float:
-    """The policy's move in the first step, with no tied segment taken."""
+    """The policy's move in the first step, with no tied segment taken (Proposition 6)."""
     return _policy(steps[0], segments, theta)[0]
 
 
 @inline_kernel
 def _policy(step: Records, segments: Segments, theta: float) -> tuple[float, float, float]:
-    """The step's move at θ, and the values below and above θ between which it stays the same."""
+    """The move at θ (equations 4 to 6), and the values of θ between which it stays the same."""
     j = Index(step.first)
     size = Index(step.last) - j
     while size > 3:  # halve down to three segments, which is all that a tariff has
@@ -161,7 +163,7 @@ def _horizon(steps: Steps, block: _Block) -> int:
 
 @inner_kernel
 def _funnel(steps: Steps, segments: Segments, start: int, energy: float) -> tuple[float, float]:
-    """Try every θ in one sweep, as far as a small, fixed memory goes. Returns a bracket.
+    """Apply Theorem 3 to every θ in one sweep, as far as a fixed memory goes. Returns a bracket.
 
     σ is a staircase in θ, which rises from `least` just above `low` to `most` just below `high`.
     A stair that passes a bound is dropped, until none is left.
@@ -242,7 +244,7 @@ def _shift(stairs: Records, gap: int, source: int) -> int:
 
 @inline_kernel
 def _bracket(steps: Steps, segments: Segments, start: int, energy: float) -> tuple[float, float]:
-    """Close in on θ. Both ends meet on a threshold, or lie on one straight piece of the policy."""
+    """Close in on θ (Theorem 3). The ends meet on a threshold, or lie on one straight piece."""
     lowest, highest = steps[-1].lowest, steps[-1].highest
     resolution = _RESOLUTION * max(abs(lowest), abs(highest))
     low, high = _funnel(steps, segments, start, energy)
@@ -302,7 +304,7 @@ def _block(steps: Steps, segments: Segments, start: int, energy: float) -> _Bloc
 def _share(
     steps: Steps, segments: Segments, start: int, energy: float, under: float, top: float
 ) -> _Block:
-    """Narrow the share of θ's ties for which σ stays within bounds."""
+    """Narrow the share of θ's ties for which σ (equation 9) stays within bounds."""
     over = np.nextafter(top, math.inf)
     sigma, tied = energy, 0.0  # σ at a share s is sigma + s × tied
     least, most = 0.0, 1.0
@@ -357,7 +359,7 @@ def _coast(
     under: float,
     over: float,
 ) -> tuple[int, float, float]:
-    """Follow σ through simple, convex steps, up to one that nears a bound, as the last must."""
+    """Equation 9 for simple, convex steps, up to one that nears a bound, as the last must."""
     step, down, up = steps[Index(t)], least * tied, most * tied
     while True:
         j = Index(step.first)
@@ -379,7 +381,10 @@ def _coast(
 
 @inner_kernel
 def _single_valley(step: Records, segments: Segments, under: float, top: float) -> bool:
-    """Whether cost less θ × move only falls and then only rises, as a convex cost's would."""
+    """Whether cost less θ × move only falls and then only rises, as a convex cost's would.
+
+    Then equation 1c, the ban that Proposition 4 is about, changes nothing in this step.
+    """
     for j in range(step.first, step.last):
         segment = segments[j]
         if segment.slope_in < min(top, segment.threshold) and under <= segment.threshold:

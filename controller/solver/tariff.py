@@ -138,7 +138,7 @@ def _write(
     tariff: tuple[float, float, float, float],
     extremes: tuple[float, float],
 ) -> tuple[float, float]:
-    """Write a step's segments, from full discharge to full charge. Returns the extreme slopes."""
+    """Write a step's segments (equations 2a and 2b), by rising move. Returns the extreme slopes."""
     charge_limit, discharge_limit, gain, keep = store
     buy, sell, load, wear = tariff
     step.charge_limit, step.discharge_limit = charge_limit, discharge_limit

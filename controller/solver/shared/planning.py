@@ -18,7 +18,7 @@ from .reply import CORNER, STAGE
 GAP = 0.001
 MOST_ROUNDS = 1000
 # Smaller groups would need more rounds than their threads win back.
-_STORES_A_GROUP = 128
+_STORES_A_GROUP = 64
 # The first give, in ranges of a store's draw. It grows with the root of the number of stores.
 _GIVE = 2.6
 _LEAST_PRICE = 1e-100  # so that dividing by a typical price cannot overflow
@@ -88,6 +88,8 @@ def _work(pool: Pool, groups: int, start: SharedPlan | None) -> rounds.Work:
     links["price"], links["give"] = prices, give / (1 + abs(prices) / level)
     work.paces["factor"] = 1.0
     state["level"], state["give"], state["convex"] = level, give, pool.convex
+    # A cold first round is not worth a bound. A warm one is, and no change exceeds NaN.
+    state["estimate"] = math.inf if start is None else math.nan
     state["idle_cost"], state["objective"], state["bound"] = pool.idle_cost, math.inf, -math.inf
     return work
 

@@ -204,7 +204,8 @@ def _follow(
         store, energy = stores[i], stores[i].initial
         for t in range(steps):
             slot, draw = slots[i, t], draws[i, t]
-            draw = draw if abs(draw) * store.charge_efficiency > 0.01 * store.slack else 0.0
+            if abs(draw) <= 0.01 * store.slack * store.discharge_efficiency:
+                draw = 0.0
             draw = min(max(draw, slot.least_draw), slot.most_draw)
             energy += min(draw * store.charge_efficiency, draw / store.discharge_efficiency)
             energy = energies[i, t] = min(max(energy, slot.low), slot.high)

@@ -25,7 +25,7 @@ _FLAT = 1e-9
 def find_thetas(
     store: Records, slots: Records, policy: Records, stages: Records, corners: Records
 ) -> None:
-    """Give each stage its θ."""
+    """Give each stage its θ: Theorem 3 going forward, and equation 2c going back."""
     first = last = ZERO
     least = most = store.initial  # σ below the first corner, and above the last
     for t in range(len(stages)):

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from ...compiled import direct_kernel, inline_kernel, inner_kernel
-from ..tables import ONE, ZERO, Index, Records, record
+from ..tables import ZERO, Index, Records, record
 from .connection import LINK, area, price_of_total, write_policy
 from .pool import POINT, SLOT, STORE
 from .reply import CORNER, STAGE, find_moves, find_thetas, moves_at
@@ -28,13 +28,15 @@ STATE = record(
     "bound",
     "allowed",  # the distance between those two at which to stop
     "last_bound",
-    "last_estimate",
+    "shared",  # the connection's part of the bound
+    "estimate",  # of the current plan's cost
+    "change",  # in that, over the last round
     task="i8",
     rounds="i8",
     most_rounds="i8",
     convex="i8",
     kept="i8",  # which of the two arrays of θ belongs to the bound
-    seed="u8",
+    seed="i8",
 )
 REPLY, BOUND, DONE = 0, 1, 2
 # The plans in `draws` and `costs`. The fourth row of `costs` holds each store's part of the bound.
@@ -47,6 +49,7 @@ _SAME_MISS, _HURRY, _RELAX, _LEAST_FACTOR, _MOST_FACTOR = 0.6, 0.5, 1.5, 1e-8, 3
 # The saving counts within these shares of the value of the energy moved. Else a steep limit that
 # idle stores would break makes any plan look good, and with nothing to save none is good enough.
 _LEAST_SAVING, _MOST_SAVING = 1e-3, 0.25
+_UNSETTLED, _STALLED = 3.0, 0.1  # changes in a round, as shares of the allowed gap
 _REPLIES_A_CHECK = 16
 
 
@@ -168,43 +171,65 @@ def _move_prices(work: Work) -> int:
         # With less give at a higher price, a price climbs a steep limit in few rounds.
         link.price, link.give = price, pace.factor * state.give / (1 + abs(price) / state.level)
     state.rounds += 1
-    return BOUND
+    before = state.estimate
+    _estimate(work)
+    state.change = abs(state.estimate - before)
+    # While the plan's cost still moves by much more than the gap, a bound could prove nothing.
+    settling = not state.change > _UNSETTLED * state.allowed
+    return BOUND if settling or state.rounds >= state.most_rounds else _shuffle(work)
+
+
+@inline_kernel
+def _estimate(work: Work) -> None:
+    """Find the plan's cost at the new prices, and from its saving the gap that is allowed."""
+    state, links = work.state[0], work.links[-1]
+    shared = estimate = turnover = 0.0
+    for t in range(len(links)):
+        shared += _conjugate(work.points[work.offsets[t] : work.offsets[t + 1]], links[t].price)
+        estimate += links[t].price * links[t].total
+    for i in range(len(work.order)):
+        estimate, draws = estimate + work.costs[CURRENT, i], work.draws[CURRENT, i]
+        for t in range(len(links)):
+            turnover += abs(draws[t]) * max(abs(links[t].price), state.level)
+    state.shared, state.estimate = shared, shared + estimate
+    saving = min(
+        max(state.idle_cost - state.estimate, _LEAST_SAVING * turnover), _MOST_SAVING * turnover
+    )
+    state.allowed = state.gap * saving + 1e-14 * (abs(shared) + abs(estimate))
 
 
 @inner_kernel
 def _judge(work: Work) -> int:
     """Add up the bound, and see whether the plan is proven good enough."""
-    state, links, count = work.state[0], work.links[-1], len(work.order)
-    bound = estimate = turnover = 0.0  # the estimate is the plan's cost at these prices
-    for t in range(len(links)):
-        shared = _conjugate(work.points[work.offsets[t] : work.offsets[t + 1]], links[t].price)
-        bound, estimate = bound + shared, estimate + shared + links[t].price * links[t].total
-    for i in range(count):
-        bound, estimate = bound + work.costs[DUAL, i], estimate + work.costs[CURRENT, i]
-        draws, moved = work.draws[CURRENT, i], 0.0
-        for t in range(len(links)):
-            moved += abs(draws[t]) * max(abs(links[t].price), state.level)
-        turnover += moved
+    state, links = work.state[0], work.links[-1]
+    bound = state.shared
+    for i in range(len(work.order)):
+        bound += work.costs[DUAL, i]
     if bound > state.bound:
         state.bound, state.kept = bound, 1 - state.kept
         for t in range(len(links)):
             work.paces[t].best_price = links[t].price
-    saving = state.idle_cost - max(estimate, min(state.objective, estimate + state.allowed))
-    saving = min(max(saving, _LEAST_SAVING * turnover), _MOST_SAVING * turnover)
-    state.allowed = state.gap * saving + 1e-14 * abs(bound)
-
-    # Where the problem is not convex, the gap need never close.
-    change = abs(bound - state.last_bound) + abs(estimate - state.last_estimate)
-    state.last_bound, state.last_estimate = bound, estimate
-    last = state.rounds >= state.most_rounds or (not state.convex and change < 0.1 * state.allowed)
-    if last or estimate - state.bound <= state.allowed < state.objective - state.bound:
+    # At a negative price a store's own problem is not convex, and the gap need never close.
+    lowest = 0.0
+    for t in range(0 if state.convex else len(links)):
+        lowest = min(lowest, links[t].price)
+    change = state.change + abs(bound - state.last_bound)
+    stalled = lowest < 0 and change < _STALLED * state.allowed
+    state.last_bound = bound
+    last = state.rounds >= state.most_rounds or stalled
+    if last or state.estimate - state.bound <= state.allowed < state.objective - state.bound:
         _settle(work)
-    if last or state.objective - state.bound <= state.allowed:
-        return DONE
-    for i in range(count - 1, 0, -1):
-        state.seed = state.seed * Index(6364136223846793005) + ONE
-        j = (state.seed >> Index(33)) % Index(i + 1)
-        work.order[i], work.order[j] = work.order[j], work.order[i]
+    return DONE if last or state.objective - state.bound <= state.allowed else _shuffle(work)
+
+
+@inner_kernel
+def _shuffle(work: Work) -> int:
+    """Start another round. In a fixed order, many stores would chase each other."""
+    state, order = work.state[0], work.order
+    for i in range(len(order) - 1, 0, -1):
+        state.seed = (state.seed * 1103515245 + 12345) % 2**31
+        j = state.seed * (i + 1) >> 31
+        order[i], order[j] = order[j], order[i]
     return REPLY
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from benchmarks.solver.instances import street
+from benchmarks.solver.many_stores import saving
 from tests.controller.solver.cases import (
     COSTS,
     in_other_units,
@@ -45,17 +46,6 @@ def judged(case, whole, best=None):
     assert whole.lower_bound <= best + 1e-6
     assert whole.lower_bound <= whole.objective
     return whole.objective - best
-
-
-def saving(case, best):
-    """Against idle batteries, and cars that charge at once with no limit in their way."""
-    powers = []
-    for store in each_store(case):
-        most = storage_of(store, "charge_limit").cumsum()
-        need = store["terminal"].get("at_least", 0) / store["storage"]["charge_efficiency"]
-        powers.append(-np.diff(np.minimum(most, need), prepend=0))
-    unlimited = case["cost"] | {"slopes": case["cost"]["slopes"][:, [1, 1, 2]]}
-    return cost_of(case | {"cost": unlimited}, powers) - best
 
 
 @pytest.mark.parametrize(
@@ -299,3 +289,10 @@ plan(Problem.from_dict(simple_case()))
 assert not [name for name in sys.modules if "solver.shared" in name]
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[3])
+
+
+def test_the_manuals_examples_print_what_their_comments_say(capsys):
+    page = (Path(__file__).parents[3] / "docs" / "solver.md").read_text("utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)", code, re.M)

@@ -1,4 +1,4 @@
-"""The solver beside its peers, on the problems that have a speed target."""
+"""One store, beside HiGHS and Gurobi."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,37 +10,25 @@ from thetawatt.controller import LinearTerminal, Problem, Storage, TariffCost, p
 
 from . import peers
 from .instances import dispatch, home, oversized
-from .timing import best_seconds, duration, figure, progress, single_seconds, table
+from .timing import best_seconds, cold_seconds, duration, figure, progress, table
 
 
 class _Family(NamedTuple):
     name: str
     make: Callable[[int], dict]
     count: int
-    targets: dict[str, str]  # what is timed, and the aim
+    tasks: list[str]
 
 
 _FIRST, _WHOLE, _RAW = "θ₀ and p₁", "whole plan", "checks and whole plan"
 _FAMILIES = [
-    _Family("Tariff, T = 192", home, 100, {_FIRST: "1,000×", _RAW: "50×"}),
-    _Family("Flat price, T = 192", partial(home, kind="flat"), 20, {_FIRST: "", _RAW: ""}),
-    _Family("Store never full or empty, T = 192", oversized, 20, {_FIRST: "", _RAW: ""}),
-    _Family(
-        "T = 100, J = 1,000", partial(dispatch, steps=100, segments=1000), 10, {_FIRST: "100,000×"}
-    ),
-    _Family("T = 96, J = 5,000", partial(dispatch, steps=96, segments=5000), 4, {_FIRST: "50 µs"}),
-    _Family(
-        "Negative prices, T = 192",
-        partial(home, kind="negative"),
-        40,
-        {_FIRST: "200×, 1 ms", _WHOLE: ""},
-    ),
-    _Family(
-        "Export above import, T = 192",
-        partial(home, kind="export"),
-        15,
-        {_FIRST: "200×, 1 ms", _WHOLE: ""},
-    ),
+    _Family("Tariff, T = 192", home, 100, [_FIRST, _RAW]),
+    _Family("Flat price, T = 192", partial(home, kind="flat"), 20, [_FIRST, _RAW]),
+    _Family("Store never full or empty, T = 192", oversized, 20, [_FIRST, _RAW]),
+    _Family("T = 100, J = 1,000", partial(dispatch, steps=100, segments=1000), 10, [_FIRST]),
+    _Family("T = 96, J = 5,000", partial(dispatch, steps=96, segments=5000), 4, [_FIRST]),
+    _Family("Negative prices, T = 192", partial(home, kind="negative"), 40, [_FIRST, _WHOLE]),
+    _Family("Export above import, T = 192", partial(home, kind="export"), 15, [_FIRST, _WHOLE]),
 ]
 
 
@@ -51,19 +39,24 @@ def report():
         progress(f"{family.name}: {family.count} instances")
         runs = [_measure(family, seed) for seed in range(family.count)]
         series = {key: np.array([run[key] for run in runs]) for key in runs[0]}
-        for task, target in family.targets.items():
-            name, ours = f"{family.name}: {task}", series[task]
-            sides = [series[peer] for peer in ("tuned", "default", "gurobi")]
-            cold = duration(np.median(series[f"cold {task}"]))
-            times.append([name, family.count, _spread(ours), cold, *map(_spread, sides)])
-            ratios.append([name, target, *(_ratio(side / ours) for side in sides)])
-    names = ["HiGHS, tuned", "HiGHS, defaults", "Gurobi"]
+        for task in family.tasks:
+            name, warm, cold = f"{family.name}: {task}", series[task], series[f"cold {task}"]
+            tuned, *others = sides = [series[peer] for peer in ("tuned", "default", "gurobi")]
+            ours = _spread(warm), duration(np.median(cold))
+            times.append([name, family.count, *ours, *map(_spread, sides)])
+            against = [tuned / warm, tuned / cold, *(side / warm for side in others)]
+            ratios.append([name, *map(_ratio, against)])
+    tuned, *others = names = ["HiGHS, tuned", "HiGHS, defaults", "Gurobi"]
     return "\n".join(
         [
-            table("Times faster: median (least)", ["Problem", "Target", *names], ratios),
             table(
-                "Time: median (worst)",
-                ["Problem", "Instances", "thetawatt", "Cold call", *names],
+                "One store, times faster: median (least)",
+                ["Problem", tuned, "The same, our call cold", *others],
+                ratios,
+            ),
+            table(
+                "One store, time: median (worst)",
+                ["Problem", "Instances", "Warm call", "Cold call", *names],
                 times,
             ),
         ]
@@ -92,7 +85,7 @@ def _measure(family, seed):
         _RAW: (_from_raw_arrays, *case.values()),
     }
     # Timed on both sides of the peers, so that one busy moment cannot decide the figure.
-    seconds = {task: best_seconds(*calls[task]) for task in family.targets}
+    seconds = {task: best_seconds(*calls[task]) for task in family.tasks}
     runs = {
         "gurobi": peers.gurobi(model),
         "tuned": peers.highs_tuned(model),
@@ -100,9 +93,8 @@ def _measure(family, seed):
         if len(model.columns) < 200_000
         else None,  # else 12 s each
     }
-    for task in family.targets:
-        np.ones(2**23).sum()  # 64 MB, to flush the caches
-        seconds[f"cold {task}"] = single_seconds(*calls[task])
+    for task in family.tasks:
+        seconds[f"cold {task}"] = cold_seconds(*calls[task])
         seconds[task] = min(seconds[task], best_seconds(*calls[task]))
     check_agreement(plan(problem).objective, *runs.values())
     return seconds | {name: run.seconds if run else np.nan for name, run in runs.items()}
