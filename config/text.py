@@ -64,27 +64,27 @@ def is_unicode(raw: bytes) -> bool:
     return True
 
 
-def decode(raw: bytes, origin: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or, failing those, the Western Windows code page."""
+def decode(raw: bytes, origin: str, code_page: str = "cp1252") -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or, failing those, a Windows code page."""
     if raw.startswith(_PACKED):
         cure = "unpack it, or save the sheet as CSV"
         raise InputError(f"{origin}: this is an archive or a workbook, not a text file; {cure}")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
-        text = "".join(map(_decode_line, raw.splitlines(keepends=True)))
+        text = "".join(_decode_line(line, code_page) for line in raw.splitlines(keepends=True))
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{origin}: this is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode_line(line: bytes) -> str:
+def _decode_line(line: bytes, code_page: str) -> str:
     """Line by line, so that one pasted line does not garble the rest of a UTF-8 file."""
     try:
         return line.decode()
     except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+        return line.decode(code_page, errors="replace")
 
 
 def _encoding(raw: bytes) -> str:

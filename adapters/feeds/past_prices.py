@@ -44,8 +44,9 @@ async def past_prices(
     on_progress: Callable[[int, int], None] | None = None,
     clock: Clock | None = None,
 ) -> PastPrices:
-    """The site file's prices, with its fees and tax. Raises InputError.
+    """The site file's prices, with its fees and tax.
 
+    Raises InputError, or ConnectionError where a service fails.
     `prices_file` stands in for import's source. `on_progress` is told how many calls to a
     service are done, and of how many.
     """
@@ -76,7 +77,7 @@ async def past_prices(
             raw = await past.of(
                 priced, replace(use, place=priced.place, columns=tuple(priced.fees)), gaps_s
             )
-        except InputError as error:
+        except (InputError, ConnectionError) as error:
             backed = {c for other in sources if other.is_fallback for c in other.fees}
             if not (priced.fees.keys() <= (prices.keys() if priced.is_fallback else backed)):
                 raise

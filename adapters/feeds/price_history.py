@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.errors import InputError
 from ...config.source_settings import ServiceSettings
 from ...controller.model.clock import Clock
 from ...controller.model.store import MemoryStore
@@ -51,7 +50,7 @@ class PriceHistory:
     async def fetch(
         self, spans_s: list[tuple[float, float]], on_progress: Callable[[int, int], None]
     ) -> None:
-        """Add the days of these spans that are missing. Raises InputError, and keeps what came."""
+        """Add the days of these spans that are missing. On ConnectionError, what came is kept."""
         chunks = self._chunks(spans_s)
         if not chunks:
             return
@@ -111,7 +110,7 @@ class PriceHistory:
                 if not (self.columns or "429" in cause):  # more likely a mistake than bad luck
                     failures = _TRIES
             if failures >= _TRIES or wait_s > _LONGEST_WAIT_S:
-                raise InputError(
+                raise ConnectionError(
                     f"{self._place}: {cause}. What was fetched is kept: "
                     "run this again, or give the prices with --prices FILE"
                 )

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...config.errors import InputError
 from .headers import name_words, speaks_of_time, time_role, words
-from .layouts import day_columns, from_day_rows, from_times_across, times_across
+from .layouts import day_columns, from_day_rows, from_times_across, times_across, with_one_date
 from .meanings import meaning
+from .meters.eiep13a import eiep13a_table, is_eiep13a
 from .meters.nem12 import is_nem12, nem12_table
 from .numbers import is_number
 from .packed_rows import BLOCK_ROWS, JOINT, Block, PackedRows, packed
@@ -48,6 +49,8 @@ def parse_csv(source: Source, text: str) -> Table:
         raise source.error("it is empty; export it again")
     if is_nem12(head):
         return nem12_table(source, chain(head, reader), separator)
+    if is_eiep13a(head):
+        return eiep13a_table(source, chain(head, reader), separator)
     if across := times_across(head):
         index, first = across
         return from_times_across(source, [*head[index:], *reader], first, _title(head[:index]))
@@ -65,9 +68,8 @@ def parse_csv(source: Source, text: str) -> Table:
     body, lines = _body(source, chain(opening, rows), len(names))
     names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     is_whole = text[-1] == "\n"
-    return from_day_rows(
-        Table(source, names, body, lines, "line", header_line, separator, title, is_whole)
-    )
+    table = Table(source, names, body, lines, "line", header_line, separator, title, is_whole)
+    return from_day_rows(with_one_date(table))
 
 
 def _body(source: Source, rows: Iterator[Row], width: int) -> tuple[PackedRows, Sequence[int]]:

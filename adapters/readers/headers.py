@@ -59,6 +59,13 @@ def speaks_of_time(name: str) -> bool:
     return bool(tagged(words(name), *_TIME_TAGS)[0])
 
 
+def known_words(text: str) -> int:
+    """How many of its words with letters beyond ASCII are in words.yaml."""
+    tags = {tag for language in _languages() for tag in language}
+    accented = {word for word in _WORD.findall(text) if not word.isascii()}
+    return sum(any(says(word, tag) for tag in tags) for word in accented)
+
+
 def _parted(found: list[str]) -> list[str]:
     """GRIDIMPORTKWH is three words."""
     return [part for word in found for part in _known_parts(word) or [word]]

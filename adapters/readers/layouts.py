@@ -1,4 +1,4 @@
-"""Tables whose times run across the page, turned so that each row has one time and one value."""
+"""Tables whose times run across the page or over several columns, made so each row has one time."""
 
 import re
 from collections.abc import Sequence
@@ -94,6 +94,26 @@ def from_day_rows(table: Table) -> Table:
     names = [table.names[dates[0]], name, value, *(table.names[place] for place in texts)]
     layout = "a table with a day on each row"
     return replace(table, names=names, rows=turned, row_numbers=lines, format=layout)
+
+
+def with_one_date(table: Table) -> Table:
+    """Joins columns of the year, month and day, and drops times that repeat for each register."""
+    names, first = list(table.names), table.rows[0]
+    for place, name in enumerate(table.names):
+        earlier = table.names.index(name)
+        is_twin = earlier < place and _is_spelt_stamp(first[place])
+        if is_twin and table.column(earlier) == table.column(place):
+            names[place] = f"{name} (again)"
+    parts = [
+        next((p for p, name in enumerate(names) if says(name, tag) and first[p].isdigit()), None)
+        for tag in ("year", "month", "date")
+    ]
+    places = [place for place in parts if place is not None]
+    if len(set(places)) < 3 or any(map(_is_spelt_stamp, first)):
+        return replace(table, names=names)
+    others = [place for place in range(len(names)) if place not in places]
+    rows = [("-".join(row[p] for p in places), *(row[p] for p in others)) for row in table.rows]
+    return replace(table, names=["date", *(names[place] for place in others)], rows=rows)
 
 
 def _clock(name: str) -> re.Match[str] | None:

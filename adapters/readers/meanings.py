@@ -26,6 +26,8 @@ _SINKS = {"grid": "export", "load": "load", "used": "load", "battery": "charge"}
 # Meters the world over number their registers so: 1.8.0 is all import, 2.8.1 export at rate 1.
 _OBIS = re.compile(r"(?:\d-\d{1,2}:)?(?<![\d.])([12])\.(?:[5789]|29)\.(\d)(?!\d)")
 _ACTIVE = re.compile(r"(?<![\w-])(?:([-+])A|A([-+]))(?![A-Za-z0-9])")
+# Australia's channels: E1 and E2 are import, B1 is export.
+_CHANNEL = re.compile(r"(?:\w+#)?([EB])(\d)")
 _STEP_LENGTH = re.compile(r"(?i)\d+[ _-]?min[a-z]*")
 _MARK = re.compile(r"\d+|[abcflpt]")
 
@@ -46,6 +48,8 @@ def meaning(name: str) -> Meaning:
     is_money = bool(parse_unit(unit, for_price=True)) and not parse_unit(unit, for_price=False)
     if is_money or unit == "%" or "%" in name or _price_column(name):
         return Meaning("other")
+    if channel := _CHANNEL.fullmatch(name):
+        return Meaning("import" if channel[1] == "E" else "export", (channel[2],))
     text = _OBIS.sub(_obis_words, _STEP_LENGTH.sub(" ", name[:200]))
     text = _ACTIVE.sub(lambda match: " import " if "+" in match[0] else " export ", text)
     remarks = [

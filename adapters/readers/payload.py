@@ -4,12 +4,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...config.text import decode, read_bytes
+from ...config.text import decode, is_unicode, read_bytes
 from ..json_path import parse_json
 from .archives import MAX_BYTES, unpacked
+from .headers import known_words
 from .source import Source
 
 _JSON_START = re.compile(r"""\s*(?://.*\n\s*){0,20}(?:\{|\[\s*(?:[\[{"'\]\d/-]|$))""")
+_CODE_PAGES = "cp1252", "cp1250", "cp932"  # Western, Central European, Japanese
 _FENCED = re.compile(r"\s*```\w*\n")
 
 
@@ -31,7 +33,15 @@ def texts_in(source: Source, data: str | bytes) -> dict[str, str]:
     if isinstance(data, str):
         return {"": _unfenced(data.lstrip("\ufeff"))}
     parts = unpacked(source, data)
-    return {name: _unfenced(decode(part, source.origin)) for name, part in parts.items()}
+    return {name: _unfenced(_decoded(source, part)) for name, part in parts.items()}
+
+
+def _decoded(source: Source, raw: bytes) -> str:
+    """An old code page is told by the words that its letters spell."""
+    if is_unicode(raw):
+        return decode(raw, source.origin)
+    page = max(_CODE_PAGES, key=lambda page: known_words(raw[:2000].decode(page, "replace")))
+    return decode(raw, source.origin, page)
 
 
 def _unfenced(text: str) -> str:

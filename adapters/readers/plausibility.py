@@ -77,10 +77,12 @@ def refuse_high_power(power: Intervals) -> None:
     """Watts under a name in kW show only beside the size of the site."""
     site_kw = power.table.source.request.site_kw
     if len(high := np.flatnonzero(power.values > max(_ANY_SITE_KW, _POWER_OVER_SITE * site_kw))):
+        is_lone = len(high) < len(power.values) / 100
+        cure = "empty that cell" if is_lone else "if it is in watts, put `(W)` in its name"
         raise power.error(
             int(high[0]),
             f"{quoted(power.name)} comes to {power.values[high[0]]:g} kW, far beyond this site's "
-            f"{site_kw:g} kW; if it is in watts, put `(W)` in its name; "
+            f"{site_kw:g} kW; {cure}; "
             "if it is real, set grid.max_import_kw to the connection's size",
         )
 

@@ -53,7 +53,11 @@ class TimeColumns:
         clocks = [name for name in clocks if name in named or ":" in first[name]]
         numbered = [name for name in named if _STEP_NUMBER.fullmatch(first[name])]
         clocks = clocks or [name for name in numbered if len(set(table.cells(name))) > 1]
-        stamps = [name for name in named if name in dated] or list(filter(speaks_of_time, spelt))
+        stamps = [name for name in named if name in dated]
+        if not stamps or not (clocks or any(":" in first[name] for name in stamps)):
+            # A date may stand beside whole stamps that have longer names.
+            whole = [name for name in spelt if not stamps or (":" in first[name] and edge(name))]
+            stamps = list(filter(speaks_of_time, whole)) or stamps
         stamps = stamps or spelt[:1] or dated[:1] or named[:1]
         if not stamps:
             raise table.header_error(f"no time among {listed(table.names)}; add a column `time`")
@@ -90,7 +94,8 @@ class TimeColumns:
     ) -> Times:
         """The keywords are what a known format says; the header and the user come next."""
         name = f"{self.stamp} {self.clock or ''}"
-        zone = header_zone(name) or zone or title_zone(table.title) or table.source.request.timezone
+        zone = header_zone(name) or zone or title_zone(table.title) or _column_zone(table)
+        zone = zone or table.source.request.timezone
         order = order or header_order(self.stamp)
         if self.clock and (times := self._numbered_steps(table, self.clock, zone, order)):
             return times
@@ -188,6 +193,17 @@ class TimeColumns:
             starts, ends = zip(*map(split_range, cells), strict=True)
             return list(starts), None if CLOCK.fullmatch(first_end) else list(ends)
         return cells, table.cells(self.end) if self.end else None
+
+
+def _column_zone(table: Table) -> tzinfo | None:
+    """One that changes with the season is taken for the user's own."""
+    for place, name in enumerate(table.names):
+        if says(name, "zone") and len(cells := set(map(str, table.column(place)))) == 1:
+            cell = cells.pop()
+            if zone := header_zone("UTC" * cell.startswith(("+", "-")) + cell):
+                table.source.notes.append(f"took the time zone {quoted(cell)} from {quoted(name)}")
+                return zone
+    return None
 
 
 def _is_spelt_date(text: str) -> bool:

@@ -8,7 +8,8 @@ from .headers import BRACKETS, name_words, words
 from .source import Source, quoted
 
 _POWER_KW = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0, "kilowatt": 1.0, "mw": 1e3}
-_ENERGY_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "mwhr": 1e3, "mwhe": 1e3}
+_POWER_KW |= {"kwatts": 1.0, "kilowatts": 1.0}
+_ENERGY_KWH = {"wh": 1e-3, "kwh": 1.0, "kwhs": 1.0, "mwh": 1e3, "mwhr": 1e3, "mwhe": 1e3}
 _CODES = (
     "aud bam bgn brl cad chf cny czk dkk eur gbp huf ils inr isk jpy krw mdl mkd mxn nok nzd php "
     "pln ron rsd sek sgd thb try twd uah usd zar"

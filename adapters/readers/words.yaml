@@ -2,7 +2,7 @@
 # Letter case and accents do not count, and * stands for any letters within one word.
 #
 # Of times:  start, end, date, time; closing, for a meter's stamp that ends its step;
-#            beside, for words that may stand with those.
+#            beside, for words that may stand with those; zone; year and month, as columns.
 # Of values, in the order in which they are tried:
 #   other      nothing that the balance needs: costs, gas, shares of a flow, numbers of meters
 #   discharge, charge, export, import, battery, pv, load (the house's), grid (both ways)
@@ -10,6 +10,7 @@
 #   used       consumption: an inverter's load, but a meter's import
 #   register   marks one of several parts that add up
 #   counter, price, unit, and plain words that say nothing more
+# Of a column whose cells say which flow each row is of: direction
 
 English:
   start: start, starts, starting, from, begin, beginning, startdate, starttime
@@ -19,6 +20,10 @@ English:
     time, timestamp, datetime, stamp, ts, hour, period, interval, mtu, settlementdate, changed,
     utc, gmt, unix, epoch, dd, mm, yyyy, hh, ss
   beside: local, at, valid, delivery, last, of, and, cet, cest, s, ms, seconds, iso, /
+  zone: time zone, timezone, tz, utc offset
+  year: year
+  month: month
+  direction: direction, flow, channel, suffix
   other: >
     cost*, compensation, revenue, earning*, saving*, gas, water, heat, reactive, apparent, kvar*,
     max, maximum, min, minimum, self, selfcons*, directly, direct use, device, voltage, frequency,
@@ -29,14 +34,15 @@ English:
   charge: charge, charged, charging, battery in, to battery, to powerwall
   export: >
     export*, feed in, feedin, fed in, to grid, to the grid, into grid, return, returned, injection,
-    injected, sold, sell*, received, surplus*, reverse, grid out, metering grid ms tot whout
+    injected, sold, sell*, received, surplus*, reverse, grid out, metering grid ms tot whout, ret,
+    outflow
   import: >
     import*, from grid, from the grid, offtake, purchas*, bought, buy*, delivered, forward, grid in,
-    general usage, generalusage, controlled load, controlledload, metering grid ms tot whin
+    general usage, generalusage, controlled load, controlledload, metering grid ms tot whin, inflow
   battery: battery, powerwall, storage
   pv: pv, solar, photovoltaic*, yield, metering tot whout, grid ms totw
   load: load, loads, home, house, household, consumers
-  grid: grid, net, mains
+  grid: grid, net, mains, net consumption, net usage
   made: production, produced, generation, generated
   used: consumption, consumed, usage, used, use, demand
   register: >
@@ -48,7 +54,7 @@ English:
   plain: >
     energy, electricity, electric, power, active, value, values, volume, quantity, amount, total,
     sum, meter, read, measured, interval, step, mean, avg, average, ac, in, of, the, per, system,
-    site, sensor, calculated, actual, delta, profile
+    site, sensor, calculated, actual, delta, profile, act
 
 German:
   start: von, ab, beginn, anfang, startdatum, startzeit, startuhrzeit
@@ -57,6 +63,10 @@ German:
   time: zeit, uhrzeit, zeitstempel, *zeitpunkt, *zeitraum, stunde
   closing: messzeitpunkt
   beside: und, der, des
+  zone: zeitzone
+  year: jahr
+  month: monat
+  direction: "*richtung"
   other: >
     *kosten, betrag, *vergütung, wasser, blind*, eigen*, direkt*, spannung, ladezustand, autarkie*,
     *nummer, zählpunkt*, ersatzwert, qualität
@@ -82,6 +92,10 @@ Dutch:
   start: van, vanaf
   end: tot, eind, einde
   time: tijd, tijdstip, uur, periode
+  zone: tijdzone
+  year: jaar
+  month: maand
+  direction: "*richting"
   other: kosten, eigen verbruik
   discharge: ontla*
   charge: opgeladen, geladen
@@ -105,6 +119,10 @@ French:
   time: heure, horodatage
   closing: horodate
   beside: de, et, la
+  zone: fuseau
+  year: année
+  month: mois
+  direction: sens
   other: coût*, gaz, eau, réactive, autoconso*, identifiant, prm, tension
   discharge: décharge
   export: injecté*, vers le réseau
@@ -126,6 +144,10 @@ Spanish and Portuguese:
   date: fecha, data, dia
   time: hora, periodo
   beside: y, e
+  zone: zona horaria
+  year: año
+  month: mes
+  direction: sentido
   other: coste, custo, reactiva, reativa, autocons*, cups, estado
   discharge: descarga
   export: vertid*, excedente*, injeção, inyec*, as kwh
@@ -146,6 +168,9 @@ Italian:
   end: fine, alle
   date: giorno
   time: ora, orario
+  year: anno
+  month: mese
+  direction: verso, direzione
   other: costo, reattiva, pod
   discharge: scarica
   export: immess*, immissione
@@ -165,6 +190,8 @@ Danish, Norwegian and Swedish:
   end: til, slut, slutt, sluttid*
   date: dato
   time: tid, tidspunkt, tidpunkt, klokkeslett, timme
+  zone: tidszon*, tidssone
+  direction: retning, riktning
   other: kostnad*, målepunkt*, kvalitet
   export: eksport*, inmatning, innmating, salg, solgt, såld, leveret til net
   import: uttag, uttak, køb*, kjøp*, köp*, forbrugt fra net
@@ -196,6 +223,7 @@ Polish, Czech and Hungarian:
   start: od, kezdet*
   end: do, vége
   time: godzina, czas, čas, idő, időpont, időbélyeg
+  direction: kierunek, směr, irány
   other: koszt*, bierna, jalov*
   export: oddan*, dodávka, přetok*, betáplál*, visszatáplál*
   import: pobór, pobran*, odběr, vételez*
@@ -205,3 +233,29 @@ Polish, Czech and Hungarian:
   price: cena, ár
   unit: jednostka, jednotka, mértékegység
   plain: wartość, hodnota, érték, czynna, profil
+
+Slovak, Slovene and Croatian:
+  time: vrijeme, časovna značka
+  direction: smjer
+  export: predaja, predan*, oddaja
+  import: odber, odjem, prejet*, preuzet*, preuzimanje
+  made: proizvodnja
+  used: spotreba, poraba, potrošnja
+  plain: energija, delovna, moč, snaga, vrijednost
+
+Romanian:
+  export: livrat* în rețea, injectat*
+  import: din rețea
+  made: producție, produsă
+  used: consum, consumată
+  plain: valoare
+
+Japanese:
+  date: 年月日, 日付
+  time: 時刻, 時間帯, 日時
+  discharge: 放電*
+  charge: 充電*
+  export: 売電*
+  import: 買電*
+  made: 発電*
+  used: 消費*, *使用量, 使用電力量

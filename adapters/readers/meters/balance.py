@@ -1,6 +1,8 @@
 """Grid power, load and PV, from whichever flows were measured: grid = load − PV − battery."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
@@ -19,6 +21,8 @@ LONGEST_BRIDGED_S = 3 * HOUR_S
 _LONGEST_NIGHT_S = 20 * HOUR_S
 _DUSK_TO_MIDNIGHT_S = 9 * HOUR_S
 _STANDBY_KW = 0.1
+_BATTERY_KWH = 15.0  # about what a battery may hold more or less at the end
+_SIGNS = {"sign": ("import", "export"), "battery": ("discharge", "charge")}  # the usual first
 _ENOUGH_FOR = {"pv": (), "load": ("import", "grid"), "grid": ("import", "grid", "load", "export")}
 
 
@@ -65,8 +69,11 @@ def load_and_pv(flows: Flows) -> tuple[Series, Series]:
             load_kw = load.values.clip(min=0)
             return replace(load, values=load_kw), replace(load, values=load_kw - load.values)
         load, pv = _together(flows, load, pv)
+        if "grid" in flows or ("import" in flows and "export" in flows):
+            _compare_with_grid(flows, load, pv)
         return load, pv
     net = _net_load(flows)
+    _refuse_wrong_signs(flows, net)
     if "pv" in flows:
         net, pv = _together(flows, net, _by_day(flows, "pv"))
         load_kw = net.values + pv.values
@@ -89,6 +96,51 @@ def load_and_pv(flows: Flows) -> tuple[Series, Series]:
         )
     load_kw = load_kw.clip(min=0)
     return replace(net, values=load_kw), replace(net, values=load_kw - net.values)
+
+
+def _compare_with_grid(flows: Flows, load: Series, pv: Series) -> None:
+    """A portal's load may leave out a car or a heat pump. A battery's losses are allowed for."""
+    try:
+        grid = _grid(Flows(replace(flows.source, notes=[]), flows.channels))
+    except InputError:
+        return  # it is not needed
+    edges_s, powers_kw = aligned([load, pv, grid])
+    hours = np.diff(edges_s) / HOUR_S * ~np.isnan(powers_kw).any(axis=0)
+    load_kwh, pv_kwh, grid_kwh = np.nansum(powers_kw * hours, axis=1)
+    if np.nansum(powers_kw[2] * (powers_kw[0] - powers_kw[1])) < 0:
+        grid_kwh = -grid_kwh  # export is positive
+    if abs(grid_kwh - load_kwh + pv_kwh) > max(0.2 * load_kwh, _BATTERY_KWH):
+        flows.source.notes.append(
+            f"load less PV is {load_kwh - pv_kwh:,.0f} kWh, but the grid's balance is "
+            f"{grid_kwh:,.0f}; if the load leaves out a car or the like, give --select load=A+B"
+        )
+
+
+def _refuse_wrong_signs(flows: Flows, net: Series) -> None:
+    """A column of both directions names no sign, but a house draws power in the dark."""
+    source, zone = flows.source, flows.source.request.timezone
+    keys = ["sign"] * ("grid" in flows and not ("import" in flows and "export" in flows))
+    keys += ["battery"] * ("battery" in flows and "charge" not in flows)
+    keys = [key for key in keys if source.given(key) is None]
+    if not (keys and zone) or net.end_s[-1] - net.start_s[0] < 48 * HOUR_S:
+        return
+    # From 22:00 to 04:00, give or take summer time.
+    dusk = datetime.fromtimestamp(net.start_s[0], zone).replace(hour=22, minute=0, second=0)
+    dark_s = net.start_s[(net.start_s - dusk.timestamp()) % (24 * HOUR_S) < 6 * HOUR_S]
+    grid_kw = _grid(flows).at(dark_s)
+    parts_kw = {"sign": grid_kw, "battery": net.at(dark_s) - grid_kw}
+
+    def giving(turned: Sequence[str]) -> int:
+        net_kw = sum(-kw if key in turned else kw for key, kw in parts_kw.items())
+        return int(np.sum(net_kw < -_STANDBY_KW))
+
+    best = min([*([key] for key in keys), keys], key=giving)
+    if giving([]) > max(0.1 * len(dark_s), 4 * giving(best)):
+        kept, turned = (" ".join(f"--select {k}={_SIGNS[k][n]}" for k in best) for n in (0, 1))
+        raise source.error(
+            "the house gives out power at night, so a sign looks turned; "
+            f"say what is positive with {turned}, or keep it with {kept}"
+        )
 
 
 def _settle(flows: Flows) -> None:
@@ -117,12 +169,7 @@ def _grid(flows: Flows) -> Series:
     has_both = "import" in flows and "export" in flows
     if "grid" in flows and not has_both:
         grid = flows.series("grid", is_all=True)
-        if flows.source.chosen("sign", ("import", "export")) == "export":
-            return replace(grid, values=-grid.values)
-        flows.source.notes.append(
-            "took positive grid power for import; --select sign=export turns it"
-        )
-        return grid
+        return _signed(flows, grid, "sign")
     if "load" in flows and "import" not in flows and "pv" not in flows:
         flows.source.notes.append("took the consumption for grid power, as the file has no other")
         return flows.series("load", is_all=True)
@@ -142,6 +189,8 @@ def _grid(flows: Flows) -> Series:
         return bought
     if flows.share_a_file("import", "export"):
         edges_s, (bought_kw, sold_kw) = aligned([bought, flows.series("export")])
+        # Some files have only the direction in which energy went.
+        bought_kw[np.isnan(bought_kw) & (sold_kw > 0)] = 0
         return Series.on_edges(edges_s, bought_kw - np.nan_to_num(sold_kw))
     bought, sold = _together(flows, bought, _by_day(flows, "export"))
     return replace(bought, values=bought.values - sold.values)
@@ -154,23 +203,30 @@ def _net_load(flows: Flows) -> Series:
 def _plus_battery(flows: Flows, power: Series, sign: int) -> Series:
     signs = {"discharge": sign, "charge": -sign} if "charge" in flows else {"battery": sign}
     for flow in filter(flows.__contains__, signs):
-        edges_s, (power_kw, battery_kw) = aligned([power, flows.series(flow)])
-        if flow == "battery":
-            positive = flows.source.chosen("battery", ("discharge", "charge"))
-            battery_kw = -battery_kw if positive == "charge" else battery_kw
-            if not positive:
-                flows.source.notes.append(
-                    "took positive battery power for discharge; --select battery=charge turns it"
-                )
+        battery = flows.series(flow)
+        battery = _signed(flows, battery, "battery") if flow == "battery" else battery
+        edges_s, (power_kw, battery_kw) = aligned([power, battery])
         power = Series.on_edges(edges_s, power_kw + signs[flow] * np.nan_to_num(battery_kw))
     return power
+
+
+def _signed(flows: Flows, power: Series, key: str) -> Series:
+    """One column for both directions, in our sign."""
+    usual, other = _SIGNS[key]
+    if (positive := flows.source.chosen(key, _SIGNS[key])) is None:
+        name = "grid" if key == "sign" else key
+        flows.source.notes.append(
+            f"took positive {name} power for {usual}; --select {key}={other} turns it"
+        )
+    return replace(power, values=-power.values) if positive == other else power
 
 
 def _upward(flows: Flows, flow: str) -> Series:
     series = flows.series(flow)
     if series.values.min() < -_STANDBY_KW and series.values.max() <= _STANDBY_KW:
         cause = f"{flow} is negative throughout, but load and PV count upward"
-        raise flows.source.error(f"{cause}; change its sign")
+        option = flows.source.or_option("--select export=NAME if it is what was sold")
+        raise flows.source.error(f"{cause}; change its sign" + option * (flow == "pv"))
     return series
 
 

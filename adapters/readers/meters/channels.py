@@ -14,9 +14,9 @@ from ..columns import holds_counter, read_column
 from ..headers import name_words, says, time_role, words
 from ..history_export import entity_tables, is_history, read_entity
 from ..intervals import HOUR_S, Intervals
-from ..meanings import Meaning, meaning, path
+from ..meanings import NAMED_FLOWS, Meaning, meaning, path
 from ..numbers import is_missing, is_number
-from ..source import Source, quoted
+from ..source import Source, listed, quoted
 from ..spellings import looks_like_stamp
 from ..stamps import Times
 from ..table import PLAIN, Table
@@ -105,10 +105,14 @@ def _label_columns(table: Table, places: list[int]) -> list[int]:
     """The column that says which flow a row is of, and then any that name its register."""
     found = {place: set(map(str, table.column(place))) for place in places}
     meanings = {p: list(map(meaning, t)) for p, t in found.items() if len(t) <= _MOST_LABELS}
+    wanted = "+".join(table.source.request.select.get(flow, "") for flow in NAMED_FLOWS)
+    selected = set(filter(None, map(str.strip, wanted.casefold().split("+"))))
 
-    def flows(place: int) -> tuple[bool, int]:
+    def flows(place: int) -> tuple[bool, bool, int, bool]:
         named = {each.flow for each in meanings[place]} - {None, "other"}
-        return table.names[place] == "series", len(named)
+        name, texts = table.names[place], {text.casefold() for text in found[place]}
+        is_direction = says(name, "direction") and len(texts) > 1
+        return bool(texts & selected), name == "series", len(named), is_direction
 
     main = [max(meanings, key=flows)] if any(any(flows(place)) for place in meanings) else []
     registers = [
@@ -117,6 +121,13 @@ def _label_columns(table: Table, places: list[int]) -> list[int]:
         if place not in main and len(each) > 1 and all(m.marks and not m.unknown for m in each)
         if meaning(table.names[place]).flow != "other"
     ]
+    for place in meanings.keys() - {*main, *registers}:
+        name, texts = table.names[place], sorted(found[place])
+        if not main and len(texts) == 2 and all(texts) and meaning(name).flow != "other":
+            table.source.notes.append(
+                f"took {listed(texts)} under {quoted(name)} alike; if they tell import from "
+                "export, name them: --select import=… --select export=…"
+            )
     return main + registers
 
 
@@ -135,10 +146,12 @@ def _meaning(name: str, text: str, *, varies: bool) -> Meaning:
     own, label = meaning(name), meaning(text)
     if not text or own.flow == "other" or (own.flow and not varies):
         return own
+    # `In` says no more than `Out`, though only the first is a known word.
+    unknown = (text,) if varies and not (label.flow or label.marks) else label.unknown
     return Meaning(
         label.flow or own.flow,
         own.marks + label.marks,
-        own.unknown + label.unknown,
+        own.unknown + unknown,
         own.is_counter or label.is_counter,
     )
 

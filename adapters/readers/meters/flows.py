@@ -87,7 +87,10 @@ class Flows:
         taken = {channel.label for channel in self._taken}
         left = (c.label for c in self.channels if c.meaning.flow != "other")
         if unused := [label for label in dict.fromkeys(left) if label not in taken]:
-            yield f"did not use {listed(unused)}"
+            vague = any(c.label in unused and c.unit and not c.meaning.flow for c in self.channels)
+            is_one_way = self.source.request.kind == "grid" and len(self._series) == 1
+            cure = "; if one is export or PV, give --select export=NAME or pv=NAME"
+            yield f"did not use {listed(unused)}" + cure * (vague and is_one_way)
 
     def missing(self, what: str, option: str) -> InputError:
         labels = listed(dict.fromkeys(channel.label for channel in self.channels))
@@ -140,7 +143,7 @@ class Flows:
             labels = [c.label for c in channels if any(c in group for group in equals)]
             key = {"used": "load", "made": "pv"}.get(flow, flow)
             option = f"--select {key if self.source.request.kind == 'grid' else 'column'}=…"
-            if channels[0].meaning.flow is None and self.source.request.kind == "grid":
+            if channels[0].meaning.flow in (None, "used") and self.source.request.kind == "grid":
                 option = "--select import=NAME and export=NAME, or load=NAME and pv=NAME"
             raise channels[0].source.error(
                 f"{listed(labels)} could each be {_TITLES.get(flow, flow)}; rename the one that is"

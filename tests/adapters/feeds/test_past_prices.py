@@ -143,7 +143,7 @@ async def test_a_failure_keeps_what_came_and_a_damaged_cache_is_replaced(fetch, 
         return await services.nordpool(request)
 
     services.override = one_day
-    with pytest.raises(InputError, match=r"HTTP 503.*run this again"):
+    with pytest.raises(ConnectionError, match=r"HTTP 503.*run this again"):
         await fetch(tariff("nordpool"), "2026-05-01", "2026-05-03")
     services.override = None
     services.requests.clear()

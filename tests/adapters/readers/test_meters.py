@@ -334,8 +334,8 @@ def test_unknown_xml_is_not_called_by_another_format_s_name():
 def test_a_meter_that_calls_its_export_solar_is_told_so():
     text = lines(
         "NMI,RegisterCode,RateTypeDescription,StartDate,ProfileReadValue,RegisterReadValue",
-        "4100000001,7#E1,Generalusage,{t:%d/%m/%Y %I:%M:%S %p},{i},0",
-        "4100000001,7#B1,Solar,{t:%d/%m/%Y %I:%M:%S %p},{x},0",
+        "4100000001,7,Generalusage,{t:%d/%m/%Y %I:%M:%S %p},{i},0",
+        "4100000001,7,Solar,{t:%d/%m/%Y %I:%M:%S %p},{x},0",
     )
     options = {"timezone": ZONE, "unit": "kWh"}
     assert "--select export=" in refusal(text, "grid", **options)
