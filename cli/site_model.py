@@ -4,24 +4,29 @@ from math import inf
 from zoneinfo import ZoneInfo
 
 from ..config.base import WEEKDAYS
+from ..config.bill import DemandChargeSettings
 from ..config.home import CarSettings, LoadSettings
 from ..config.plant import BatterySettings
 from ..config.site import SiteFile
+from ..config.times import LocalTimes, Times
+from ..controller.model.bill import DemandCharge, Quota
 from ..controller.model.consumers import Car, CarMode, Load
 from ..controller.model.losses import Losses
-from ..controller.model.site import MAIN, Battery, DemandCharge, Grid, Pv, Site, SocTarget
+from ..controller.model.site import MAIN, Battery, Grid, Pv, Site, SocTarget
 from ..controller.model.timing import Timing
 
 _LOSSES = {"charge_efficiency", "discharge_efficiency"}
+_QUOTA = {"flow", "kwh", "per", "add_beyond"}
 _EARLIEST_S = 1_577_836_800.0  # 2020; a computer with no clock of its own boots in 1970 or 2000
 
 
 def site_model(settings: SiteFile) -> Site:
     batteries = tuple(_battery(each, each.name) for each in settings.batteries)
-    fee = settings.grid.demand_charge
+    zone = ZoneInfo(settings.timezone)
     return Site(
         name=settings.name,
-        timezone=ZoneInfo(settings.timezone),
+        timezone=zone,
+        currency=settings.currency_code,
         battery=_battery(settings.battery, MAIN),
         batteries=batteries,
         cars=tuple(_car(each, settings) for each in settings.cars),
@@ -31,9 +36,12 @@ def site_model(settings: SiteFile) -> Site:
             max_export_kw=_limit(settings.grid.max_export_kw),
             max_phase_kw=_limit(settings.grid.max_phase_a) * settings.grid.phase_voltage / 1000,
             dimmed_kw=settings.grid.dimming.max_kw if settings.grid.dimming else inf,
-            demand_charge=None
-            if fee is None
-            else DemandCharge(price_per_kw=fee.price_per_kw, interval_s=60 * fee.interval_minutes),
+            netting_s=60.0 * (settings.grid.netting_minutes or 0),
+            demand_charge=_demand_charge(settings.grid.demand_charge, zone),
+            quotas=tuple(
+                Quota(**quota.model_dump(include=_QUOTA), hours=_hours(quota, zone))
+                for quota in settings.grid.quotas
+            ),
         ),
         pv=Pv(
             curtail=settings.pv.curtail,
@@ -108,6 +116,23 @@ def _load(load: LoadSettings) -> Load:
         min_pause_s=60 * load.min_pause_minutes,
         phase=load.phase,
     )
+
+
+def _demand_charge(fee: DemandChargeSettings | None, zone: ZoneInfo) -> DemandCharge | None:
+    if fee is None:
+        return None
+    return DemandCharge(
+        interval_s=60.0 * fee.interval_minutes,
+        price_per_kw=fee.price_per_kw or 0.0,
+        free_kw=fee.free_kw,
+        tiers=tuple((_limit(tier.up_to_kw), tier.fee) for tier in fee.tiers),
+        daily_peaks=fee.daily_peaks,
+        hours=_hours(fee, zone),
+    )
+
+
+def _hours(times: Times, zone: ZoneInfo) -> LocalTimes | None:
+    return LocalTimes(times, zone) if times.in_words() else None
 
 
 def _limit(power_kw: float | None) -> float:

@@ -125,7 +125,7 @@ def _clock_time(value: Any) -> Any:
     return time(hour % 12 + 12 * (half == "pm") if half else hour % 24, minute)
 
 
-def _weekdays(value: Any) -> Any:
+def weekdays_named(value: Any) -> Any:
     days: set[str] = set()
     for word in map(plain_key, value if isinstance(value, list | tuple) else [value]):
         group = {"weekdays": WEEKDAYS[:5], "weekend": WEEKDAYS[5:], "weekends": WEEKDAYS[5:]}
@@ -142,7 +142,7 @@ SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 """A local time of day; "24:00" is midnight."""
 
-Weekdays = Annotated[tuple[str, ...], BeforeValidator(_weekdays), Field(min_length=1)]
+Weekdays = Annotated[tuple[str, ...], BeforeValidator(weekdays_named), Field(min_length=1)]
 """Names out of `WEEKDAYS`."""
 
 Port = Annotated[int, Field(ge=1, le=65535)]

@@ -18,4 +18,4 @@ class HomeAssistantSettings(Section):
     mode_minutes: float = Field(60, ge=1, le=1440)
     """How long a mode lasts, unless its command says otherwise."""
     currency: str | None = Field(None, pattern="^[A-Za-z]{3}$")
-    """The code shown with prices and savings, such as EUR."""
+    """The same as the site's `currency`, which comes first."""

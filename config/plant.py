@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from .base import WEEKDAYS, BadKeyError, ClockTime, Percent, Section, Weekdays
+from .bill import DemandChargeSettings, QuotaSettings
 from .links import SignalSettings
 
 _MAX_KW = 1e7
@@ -92,15 +93,6 @@ class BatterySettings(Section):
         return self
 
 
-class DemandChargeSettings(Section):
-    """A monthly fee on the highest mean import."""
-
-    price_per_kw: float = Field(ge=0, le=1e6)
-    """The fee for each kW of the month's peak."""
-    interval_minutes: Literal[15, 30, 60] = 15
-    """The length of the mean."""
-
-
 class DimmingSettings(Section):
     """A grid operator's limit, such as Germany's §14a."""
 
@@ -120,7 +112,11 @@ class GridSettings(Section):
     """The fuse on each phase, in amperes."""
     phase_voltage: float = Field(230, ge=90, le=1000)
     """Between a phase and neutral, in volts."""
+    netting_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
+    """Import and export cancel within each interval of the local clock that is this long."""
     demand_charge: DemandChargeSettings | None = None
+    quotas: tuple[QuotaSettings, ...] = Field((), max_length=8)
+    """Amounts of import or export in a day or month, beyond which the price changes."""
     dimming: DimmingSettings | None = None
 
 

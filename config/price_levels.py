@@ -27,8 +27,19 @@ _LEVELS = {
     **{f"America/{city}": PriceLevel(5, 10) for city in _DOLLAR_CITIES.split()},
     **dict.fromkeys(("Australia", "Pacific/Auckland"), PriceLevel(5, 25)),
 }
+# A zone with each currency's level.
+_HOMES = {
+    **dict.fromkeys(("EUR", "GBP", "CHF"), "Europe"),
+    **dict.fromkeys(("DKK", "NOK", "SEK"), "Europe/Oslo"),
+    **dict.fromkeys(("PLN", "RON"), "Europe/Warsaw"),
+    **dict.fromkeys(("USD", "CAD"), "America/Chicago"),
+    **dict.fromkeys(("AUD", "NZD"), "Australia"),
+    "CZK": "Europe/Prague",
+}
 
 
-def price_level(timezone: str) -> PriceLevel | None:
-    """None where the zone does not tell."""
+def price_level(timezone: str, currency: str | None = None) -> PriceLevel | None:
+    """None where neither tells."""
+    if currency:
+        timezone = _HOMES.get(currency, "")
     return _LEVELS.get(timezone) or _LEVELS.get(timezone.partition("/")[0])

@@ -185,6 +185,11 @@ class PriceSettings(Section):
             self.refuse_cents(_MAX_STRONG_CURRENCY, _MAX_STRONG_CURRENCY)
         return self
 
+    @property
+    def currency(self) -> str | None:
+        """Where a source tells it, and no factor may have changed it."""
+        return next(filter(None, (tariff._currency() for tariff in self._by_side().values())), None)
+
     def refuse_cents(self, most: float, most_at_times: float) -> None:
         """Raises BadKeyError for a larger amount, unless a factor may change the currency."""
         tariffs = self._by_side()

@@ -18,6 +18,8 @@ from .mqtt import MqttSettings
 from .plant import BatterySettings, GridSettings, PvSettings
 from .price_levels import price_level
 from .prices import PriceSettings
+from .public_holidays import known_region
+from .times import times_in
 from .timezones import known_timezone
 
 
@@ -27,6 +29,12 @@ def _printable(name: str) -> str:
     return name
 
 
+def _currency_code(code: str) -> str:
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        raise ValueError("must be a code of three letters, such as EUR, GBP or AUD")
+    return code.upper()
+
+
 class SiteFile(Section):
     """One site: a battery, its inverter and its tariff."""
 
@@ -34,6 +42,10 @@ class SiteFile(Section):
     """Labels the site's metrics, topics and stored state."""
     timezone: Annotated[str, AfterValidator(known_timezone)]
     """The IANA zone of its tariff and daily habits, such as Europe/Berlin."""
+    currency: Annotated[str, AfterValidator(_currency_code)] | None = None
+    """The code shown with money, such as EUR. By default that of the price service."""
+    holidays: Annotated[str, AfterValidator(known_region)] | None = None
+    """The country, and perhaps the region, whose public holidays the tariff keeps, as in DE-BW."""
     only_battery: BatterySettings | None = Field(None, alias="battery")
     batteries: tuple[NamedBatterySettings, ...] = Field((), max_length=16)
     """Several batteries behind one meter, instead of `battery` and `inverter`."""
@@ -86,9 +98,27 @@ class SiteFile(Section):
             raise BadKeyError("pv_inverter", "needs its topic; add mqtt.readings.pv")
         return self
 
+    @model_validator(mode="after")
+    def _has_one_calendar_and_currency(self) -> Self:
+        for times in (*times_in(self.prices), *times_in(self.grid)):
+            if times.needs_holidays:
+                if self.holidays is None:
+                    raise BadKeyError("holidays", "is missing; name the country, as in DE or DE-BW")
+                times.keep_holidays_of(self.holidays)
+        if self.currency and (other := self.prices.currency) not in (None, self.currency):
+            raise BadKeyError(
+                "currency", f"the prices are in {other}; write that, or convert with multiply_by"
+            )
+        return self
+
+    @property
+    def currency_code(self) -> str | None:
+        stated = self.currency or self.home_assistant.currency or self.prices.currency
+        return stated and stated.upper()
+
     def refuse_cents(self) -> None:
         """Where no source names the currency, the time zone may. Raises InputError."""
-        if level := price_level(self.timezone):
+        if level := price_level(self.timezone, self.currency):
             try:
                 self.prices.refuse_cents(level.usual, level.peak)
             except BadKeyError as error:

@@ -7,6 +7,7 @@ from .dispatch.realise import (
     why_not_controlled,
     why_not_possible,
 )
+from .forecasting.local_time import utc_offset_s
 from .model.decision import Decision, Measurement
 from .model.device import Call, Capabilities, Command, Contact, Outcome, Write
 from .model.inputs import Inputs
@@ -54,7 +55,10 @@ class Steering:
     def begin(self, inputs: Inputs, contact: Contact, *, is_clock_right: bool) -> None:
         limiter, now_s = self.limiter, inputs.monotonic_s
         self._mode, self._now_s, self.faults = inputs.mode, now_s, []
-        limiter.budget.advance(inputs.time_s if is_clock_right else None, now_s)
+        clock_s = None
+        if is_clock_right:
+            clock_s = inputs.time_s + utc_offset_s(inputs.time_s, inputs.site.timezone)
+        limiter.budget.advance(clock_s, now_s)
         if contact.capabilities and contact.capabilities is not self._contact.capabilities:
             self.capabilities = usable(contact.capabilities, self._timing)
             self._refusal = why_not_controlled(contact.capabilities, self._timing)

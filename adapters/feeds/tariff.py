@@ -1,15 +1,17 @@
 """From a source's prices to what the site pays: time-of-use rates, fees and tax."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, time
+from datetime import time
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...config.base import Section
-from ...config.periods import Period, applying, change_times
+from ...config.periods import Period
 from ...config.prices import PriceSettings, Pricing
+from ...config.times import changes_s
+from ...controller.forecasting.local_time import utc_offset_s
 from ...controller.model.series import Series
 
 _DAY_S = 86_400
@@ -51,7 +53,9 @@ def sources_of(prices: PriceSettings) -> list[Priced]:
 def with_fees(source: Series, tariff: Pricing, zone: ZoneInfo) -> Series:
     """The final price wherever the source has one."""
     if tariff.hourly and len(source):
-        hours_s = np.arange(source.start_s[0] // 3600, source.end_s[-1] // 3600 + 1) * 3600
+        first_s = source.start_s.item(0)
+        first_s -= (first_s + utc_offset_s(first_s, zone)) % 3600
+        hours_s = np.arange(first_s, source.end_s[-1] + 1, 3600)
         source = Series.on_edges(hours_s, source.mean_over(hours_s))
     price = Series(source.start_s, source.end_s, source.values * tariff.multiply_by + tariff.add)
     if tariff.add_by_time and len(price):
@@ -91,38 +95,6 @@ def at_lowest_in(price: Series, spans_s: Sequence[tuple[float, float]], step_s: 
 
 def time_of_use(periods: Sequence[Period], zone: ZoneInfo, from_s: float, to_s: float) -> Series:
     """The price that the wall clock selects at each moment; 0 where no period holds."""
-    changes = [(at, at.hour * 3600 + at.minute * 60) for at in change_times(periods)]
-    starts_s: list[float] = []
-    prices: list[float] = []
-    for first_s, last_s, offset_s in _stretches(zone, from_s, to_s):
-        for day in range(int(first_s + offset_s) // _DAY_S, int(last_s + offset_s) // _DAY_S + 1):
-            date = datetime.fromtimestamp(day * _DAY_S, UTC)
-            for at, into_day_s in changes:
-                start_s = max(day * _DAY_S + into_day_s - offset_s, first_s)
-                if start_s >= last_s:
-                    break
-                if starts_s and starts_s[-1] == start_s:
-                    del starts_s[-1], prices[-1]
-                index = applying(periods, date.month, date.weekday(), at)
-                starts_s.append(start_s)
-                prices.append(0.0 if index is None else periods[index].price)
-    return Series.on_edges([*starts_s, to_s], prices)
-
-
-def _stretches(zone: ZoneInfo, from_s: float, to_s: float) -> Iterator[tuple[float, float, float]]:
-    """Start, end and UTC offset of each stretch between clock changes."""
-
-    def offset_s(time_s: float) -> float:
-        offset = datetime.fromtimestamp(time_s, zone).utcoffset()
-        return offset.total_seconds() if offset else 0.0
-
-    first_s, offset = from_s, offset_s(from_s)
-    for day_s in range(int(from_s) // _DAY_S * _DAY_S, int(to_s) + 1, _DAY_S):
-        if offset_s(day_s + _DAY_S) != offset:
-            # Clocks change on a quarter-hour.
-            quarters_s = range(day_s, day_s + _DAY_S + 1, 900)
-            change_s = next(t for t in quarters_s if t > first_s and offset_s(t) != offset)
-            if change_s < to_s:
-                yield first_s, change_s, offset
-                first_s, offset = change_s, offset_s(change_s)
-    yield first_s, to_s, offset
+    edges_s = changes_s(periods, zone, from_s, to_s)
+    holding = ((p.price for p in periods if p.holds_at(start_s, zone)) for start_s in edges_s[:-1])
+    return Series.on_edges(edges_s, [next(prices, 0.0) for prices in holding])

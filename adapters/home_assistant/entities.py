@@ -35,7 +35,7 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
         }
         return topic, json.dumps(common | own | config) if offered else ""
 
-    sensors = _sensors(prefix, options.currency and options.currency.upper())
+    sensors = _sensors(prefix, settings.currency_code)
     messages = [message("sensor", key, config, True) for key, config in sensors.items()]
     problem: Config = {
         "name": "Problem",

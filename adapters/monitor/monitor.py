@@ -75,6 +75,7 @@ class Monitor:
         snapshot = Snapshot(
             site=site.name,
             timezone=site.timezone.key,
+            currency=site.currency,
             mode=self._running.mode,
             problem=self.problem(),
             savings=self._ledger.savings(),

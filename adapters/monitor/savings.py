@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from math import inf, isfinite, nan
 from typing import Any
 
+from ...controller.billing.meter import Meter
 from ...controller.model.decision import Measurement
 from ...controller.model.site import Site
 from ...controller.model.status import State, Tick
@@ -25,7 +26,7 @@ _PERIODS_KEPT = 4
 
 @dataclass(frozen=True, slots=True)
 class Bills:
-    """Energy costs less export earnings, without wear or demand charges."""
+    """Costs less export earnings, without wear. A demand charge counts as the peak rises."""
 
     bill: float = 0.0
     no_battery: float = 0.0
@@ -59,6 +60,7 @@ class Ledger:
         self._total = Bills()
         self._since_s: float | None = None
         self._in_control = False
+        self._meters: list[Meter] = []  # with the battery, and without
         self._day = ""
         self._day_start_s = self._day_end_s = inf
         self._last_s = self._import_price = self._export_price = nan
@@ -98,6 +100,8 @@ class Ledger:
     def save(self) -> None:
         if not self._counted_s:
             return
+        for meter in self._meters:
+            meter.save()
         now = self.savings()
         self._days = _with_latest(self._days, self._day, now.today)
         self._months = _with_latest(self._months, self._day[:7], now.month)
@@ -118,14 +122,17 @@ class Ledger:
         if not isfinite(self._import_price + self._export_price):
             return
         without_kw, _ = site.flows_kw(seen.load_kw, seen.pv_kw, 0.0)
-        self._bill += self._cost_per_hour(seen.grid_kw) * duration_s / 3600
-        self._no_battery += self._cost_per_hour(without_kw) * duration_s / 3600
+        if not self._meters:
+            self._meters = [
+                Meter(site, self._store, f"{_KEY}.{n}.") for n in ("bill", "no_battery")
+            ]
+        span_s = self._last_s, self._last_s + duration_s
+        prices = self._import_price, self._export_price
+        self._bill += self._meters[0].add(*span_s, seen.grid_kw, *prices)
+        self._no_battery += self._meters[1].add(*span_s, without_kw, *prices)
         self._counted_s += duration_s
         if self._since_s is None:
             self._since_s = self._last_s
-
-    def _cost_per_hour(self, grid_kw: float) -> float:
-        return grid_kw * (self._import_price if grid_kw > 0 else self._export_price)
 
     def _enter_day(self, day: date, site: Site) -> None:
         midnight = datetime.combine(day, time(), site.timezone)

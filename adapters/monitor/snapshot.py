@@ -48,6 +48,7 @@ class Snapshot:
     solves: int
     reuses: int
     mean_solve_seconds: float | None
+    currency: str | None = None
 
     # The rest comes from the latest tick, so before the first it keeps these defaults.
     time_s: float | None = None

@@ -32,6 +32,7 @@ def render(findings: Findings[Backtest]) -> bytes:
         "step": duration(float(np.median(np.diff(edges_s)))),
         "published_at": f"{backtest.site.prices_published_at:%H:%M}",
         "past": past,
+        "in_currency": f", in {findings.currency}" if findings.currency else "",
         "headline": savings.headline(backtest, findings.currency),
         "compared": _compared(findings),
         "notes": _notes(findings),

@@ -52,5 +52,22 @@ def _grid_rules(site: Site) -> Pairs:
     yield from ((name, f"{kw:g} kW") for name, kw in limits_kw.items() if isfinite(kw))
     if site.pv.curtail:
         yield "Solar", "curtailed when that pays"
+    yield from _bill_rules(site)
+
+
+def _bill_rules(site: Site) -> Pairs:
+    money = f" {site.currency}" if site.currency else ""
+    if site.grid.netting_s:
+        yield "Netting", f"within {duration(site.grid.netting_s)}"
     if fee := site.grid.demand_charge:
-        yield "Demand charge", f"{fee.price_per_kw:g} per kW, over {duration(fee.interval_s)}"
+        parts = (
+            f"{len(fee.tiers)} tiers" if fee.tiers else f"{fee.price_per_kw:g}{money} per kW",
+            fee.free_kw and f"above {fee.free_kw:g} kW",
+            f"over {duration(fee.interval_s)}",
+            fee.daily_peaks > 1 and f"on {fee.daily_peaks} daily peaks",
+            fee.hours,
+        )
+        yield "Demand charge", ", ".join(str(part) for part in parts if part)
+    for quota in site.grid.quotas:
+        text = f"{quota.add_beyond:+g}{money} per kWh beyond {quota.kwh:g} kWh a {quota.per}"
+        yield f"Quota on {quota.flow}", f"{text}, {quota.hours}" if quota.hours else text

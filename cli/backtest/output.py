@@ -48,7 +48,7 @@ def as_json(findings: Findings[Backtest], gaps: Gaps) -> dict[str, Any]:
     first_day, last_day = local_days(result.data, result.site.timezone)
     rows = len(result.data) - len(result.data.skipped)
     summary = {"from": str(first_day), "to": str(last_day), "rows": rows, **_outcome(result)}
-    summary |= {"gaps": asdict(gaps), "notes": list(findings.notes)}
+    summary |= {"currency": findings.currency, "gaps": asdict(gaps), "notes": list(findings.notes)}
     if findings.sweep:
         summary["sweep"] = [
             {"capacity_kwh": size.site.battery.capacity_kwh} | _outcome(size)

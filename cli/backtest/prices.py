@@ -63,7 +63,7 @@ def _prices(
     to_s: float,
     console: Console,
 ) -> SitePrices:
-    currency, prices, notes = getattr(settings, "currency", None), dict(home.prices), []
+    currency, prices, notes = settings.currency_code, dict(home.prices), []
     for column in prices:
         side = column.removesuffix("_price")
         if getattr(settings.prices, _SIDES[column]) or (prices_file and side == "import"):

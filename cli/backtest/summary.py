@@ -21,6 +21,7 @@ def show(findings: Findings[Backtest]) -> None:
     console.print(
         f"\n{site.name}: {first_day} to {last_day}, {result.data.known.sum():,} rows, "
         f"{site.battery.capacity_kwh:g} kWh from {result.start_soc_percent:.0f}%"
+        + (f"; money is in {findings.currency}" if findings.currency else "")
     )
     console.print(_strategies(result))
     if len(result.months()) > 1:

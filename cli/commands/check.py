@@ -115,9 +115,8 @@ def _check_feeds(site: Site, feeds: Feeds, now_s: float, report: _Report) -> Non
         report.add("problem", "prices", "there is none for now; check the source and the clock")
     else:
         buy, sell = forecast.import_price[0], forecast.export_price[0]
-        report.add(
-            "ok", "prices", f"a kWh now costs {buy:.4g} to import, earns {sell:.4g} exported"
-        )
+        cost = f"{buy:.4g} {site.currency or ''}".strip()
+        report.add("ok", "prices", f"a kWh now costs {cost} to import, earns {sell:.4g} exported")
 
 
 def _check_device(site: Site, timing: Timing, device: Capabilities, report: _Report) -> None:

@@ -48,9 +48,12 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
     zone = ZoneInfo(settings.timezone)
     if as_json:
         rows = [_row(step, zone) for step in steps]
-        click.echo(json.dumps({"site": settings.name, "soc_percent": start_percent, "steps": rows}))
+        about = {"site": settings.name, "currency": settings.currency_code}
+        click.echo(json.dumps(about | {"soc_percent": start_percent, "steps": rows}))
     else:
         _print_table(start_percent, steps, zone)
+        if settings.currency_code:
+            click.echo(f"Prices and θ are in {settings.currency_code} per kWh.")
 
 
 async def _plan(

@@ -8,6 +8,7 @@ from datetime import time
 from math import inf
 from zoneinfo import ZoneInfo
 
+from .bill import DemandCharge, Quota
 from .consumers import Car, Load
 from .losses import Losses
 
@@ -73,20 +74,19 @@ class Battery:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class DemandCharge:
-    """A fee on the calendar month's highest mean import over a clock-aligned interval."""
-
-    price_per_kw: float
-    interval_s: float
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
 class Grid:
     max_import_kw: float = inf
     max_export_kw: float = inf  # the inverter clips PV that would pass it
     max_phase_kw: float = inf  # the fuse on each phase, in either direction
     demand_charge: DemandCharge | None = None
     dimmed_kw: float = inf  # what all that we steer may take from the grid, while it is dimmed
+    netting_s: float = 0.0  # import and export cancel within each such interval of the local clock
+    quotas: tuple[Quota, ...] = ()
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether the bill is more than a price for each kWh."""
+        return bool(self.demand_charge or self.netting_s or self.quotas)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,6 +99,7 @@ class Pv:
 class Site:
     name: str = "home"
     timezone: ZoneInfo
+    currency: str | None = None
     battery: Battery  # all of its batteries, as one
     batteries: tuple[Battery, ...] = ()  # each of them, where there are several
     cars: tuple[Car, ...] = ()

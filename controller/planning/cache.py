@@ -10,9 +10,10 @@ import numpy as np
 
 from ..estimation.short_term import ShortTerm
 from ..forecasting.local_time import DAY_S, HOUR_S
+from ..model.bill import DemandCharge
 from ..model.decision import Measurement, SolveReason
 from ..model.forecast import Forecast
-from ..model.site import DemandCharge, Site
+from ..model.site import Site
 from ..model.store import Store
 from .background import Job
 from .costs import Rules

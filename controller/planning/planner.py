@@ -10,10 +10,11 @@ import numpy as np
 
 from .. import solver
 from ..estimation.short_term import ShortTerm
+from ..model.bill import DemandCharge
 from ..model.decision import Measurement, PlannedStep, SolveReason
 from ..model.device import Command
 from ..model.forecast import Forecast
-from ..model.site import Battery, DemandCharge, Grid, Pv, Site
+from ..model.site import Battery, Grid, Pv, Site
 from ..model.store import MemoryStore, Sample, Store
 from . import uncertainty
 from .cache import PlanningCache

@@ -13,7 +13,7 @@ _STORE_SHARE, _DAILY_SHARE, _DEBT_SHARE = 0.1, 0.3, 0.03
 
 
 class WriteBudget:
-    """The day is the UTC day."""
+    """The day is the local day."""
 
     def __init__(self, limit: int, store: Store, device_id: str = MAIN) -> None:
         self.limit = limit
@@ -40,7 +40,7 @@ class WriteBudget:
         return self.used + writes <= self.limit + PROTECTIVE_WRITES
 
     def advance(self, time_s: float | None, monotonic_s: float) -> None:
-        """`time_s` is None while the clock is wrong."""
+        """`time_s` is on the local clock, and None while that is wrong."""
         gained = (monotonic_s - self._now_s) / _DAY_S * _DAILY_SHARE * self.limit
         self._spare, self._now_s = min(self._spare + gained, _STORE_SHARE * self.limit), monotonic_s
         day = self._day if time_s is None else int(time_s // _DAY_S)

@@ -72,7 +72,7 @@ class WriteLimiter:
             return Fault(
                 FaultKind.WRITE_BUDGET,
                 f"today's {self.budget.limit} flash writes are used up; control resumes "
-                "at midnight UTC, or raise control.flash_writes_per_day",
+                "at midnight, or raise control.flash_writes_per_day",
             )
         return None
 

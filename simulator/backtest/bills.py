@@ -1,12 +1,13 @@
 """What a battery's powers cost on a site's tariff, and the strategies to compare against."""
 
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 
+from ...controller.billing.meter import Meter
 from ...controller.model.series import Floats, SiteData
-from ...controller.model.site import DemandCharge, Site
+from ...controller.model.site import Site
+from ...controller.model.store import MemoryStore
 from ...controller.planning.foresight import perfect_foresight
 from .battery import IdealBattery
 from .result import Trace
@@ -67,29 +68,12 @@ def trace_of(
 
 def row_costs(site: Site, data: SiteData, grid_kw: Floats) -> Floats:
     """Each row's part of the bill, for its mean grid power. Wear is no part of a bill."""
-    price = np.where(grid_kw > 0, data.import_price, data.export_price)
-    costs: Floats = price * grid_kw * np.diff(data.edges_s) / 3600
-    if site.grid.demand_charge is not None:
-        costs += _demand_fees(site, site.grid.demand_charge, data.edges_s, grid_kw)
+    if not site.grid.has_memory:
+        price = np.where(grid_kw > 0, data.import_price, data.export_price)
+        costs: Floats = price * grid_kw * np.diff(data.edges_s) / 3600
+        return costs
+    meter, costs, known = Meter(site, MemoryStore()), np.zeros(len(data)), data.known
+    columns = data.edges_s[:-1], data.edges_s[1:], grid_kw, data.import_price, data.export_price
+    costs[known] = list(map(meter.add, *(column[known].tolist() for column in columns)))
+    costs[-1] += meter.close_peak()
     return costs
-
-
-def _demand_fees(site: Site, fee: DemandCharge, edges_s: Floats, grid_kw: Floats) -> Floats:
-    """The fee for each rise of a month's peak, on the row in which its interval ends."""
-    start = datetime.fromtimestamp(edges_s[0], site.timezone)
-    first_s = edges_s[0] - (60 * start.minute + start.second) % fee.interval_s
-    count = int(np.ceil((edges_s[-1] - first_s) / fee.interval_s))
-    marks_s = first_s + fee.interval_s * np.arange(count + 1)
-    imported = np.concatenate([[0.0], (grid_kw.clip(min=0) * np.diff(edges_s)).cumsum()])
-    means_kw = np.diff(np.interp(marks_s, edges_s, imported)) / fee.interval_s
-    rows = (edges_s.searchsorted(marks_s[1:]) - 1).clip(max=len(grid_kw) - 1)
-
-    fees = np.zeros(len(grid_kw))
-    month, peak_kw = 0, 0.0
-    for mark_s, mean_kw, row in zip(marks_s.tolist(), means_kw.tolist(), rows, strict=False):
-        if (now := datetime.fromtimestamp(mark_s, site.timezone).month) != month:
-            month, peak_kw = now, 0.0
-        if mean_kw > peak_kw:
-            fees[row] += fee.price_per_kw * (mean_kw - peak_kw)
-            peak_kw = mean_kw
-    return fees

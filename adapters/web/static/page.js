@@ -37,7 +37,8 @@ const chart = new TimeChart(byId("chart"));
 const siteQuery = (site) => `?${new URLSearchParams({ site })}`;
 // A setting's name, such as inverter.host, keeps its case.
 const capital = (text) => text.replace(/^[a-z](?=[a-z]*([ ,;]|$))/, (first) => first.toUpperCase());
-const money = (value) => fixed(value, Math.abs(value) < 1000 ? 2 : 0);
+const priced = (text, currency) => (currency && text !== "–" ? `${text} ${currency}` : text);
+const money = (value, currency) => priced(fixed(value, Math.abs(value) < 1000 ? 2 : 0), currency);
 const count = (value) => value.toLocaleString("en-GB");
 const kw = (value) => (value == null ? "–" : `${power(value)} kW`);
 const socText = (now) => (now.soc_percent == null ? "–" : `${percent(now.soc_percent)}%`);
@@ -147,7 +148,7 @@ function details(now) {
   const share = now.solves ? now.reuses / (now.solves + now.reuses) : null;
   const age = (feed) => (feed.age_s == null ? "not read yet" : `read ${duration(feed.age_s)} ago`);
   return [
-    ["One more kWh costs", price(now.marginal_price)],
+    ["One more kWh costs", priced(price(now.marginal_price), now.currency)],
     ["Solves", count(now.solves)],
     ["Mean solve", now.solves ? duration(now.mean_solve_seconds) : "–"],
     ["θ reused", share == null ? "–" : `${fixed(100 * share, 1)}% of ticks`],
@@ -156,15 +157,17 @@ function details(now) {
   ];
 }
 
-function showSavings({ savings, state, timezone }) {
+function showSavings({ savings, state, timezone, currency }) {
   const counted = savings.since_s != null;
   const saved = (period) => (counted ? money(savings[period].saved) : "–");
   const { bill, no_battery } = savings.today;
-  let note = `Today’s bill is ${money(bill)}. With no battery it would be ${money(no_battery)}.`;
+  let note = `Today’s bill is ${money(bill, currency)}. `;
+  note += `With no battery it would be ${money(no_battery, currency)}.`;
   if (!counted) note = "Counting starts once thetawatt is in control.";
   if (state === "dry_run") note = "A dry run commands nothing, so it adds nothing here.";
   const dayOf = clock(timezone, { day: "numeric", month: "short", year: "numeric" });
   setTexts({
+    "saved-title": `Saved${currency ? ` in ${currency}` : ""}, against no battery`,
     "saved-today": saved("today"),
     "saved-month": saved("month"),
     "saved-total": saved("total"),
@@ -218,7 +221,7 @@ function fillCard(card, now) {
   setText(part("name"), now.site);
   setText(part("reason"), trouble ? trouble[0] : capital(reasonOf(now)));
   setText(part("battery"), now.soc_percent == null ? "" : `${socText(now)} · ${kw(now.battery_kw)}`);
-  setText(part("saved"), `saved ${money(now.savings.today.saved)} today`);
+  setText(part("saved"), `saved ${money(now.savings.today.saved, now.currency)} today`);
 }
 
 function showFleet(sites) {

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tests.controller.scripted import vetted
+from thetawatt.config.times import LocalTimes, Times
 from thetawatt.controller.dispatch.live_policy import LivePolicy
 from thetawatt.controller.model.decision import Measurement
 from thetawatt.controller.model.forecast import Forecast
@@ -52,6 +53,10 @@ def make_site(zone="UTC", **settings):
     )
     battery = replace(battery, losses=losses)
     return Site(timezone=ZoneInfo(zone), battery=battery, grid=grid, pv=pv, **settings)
+
+
+def hours(start, end, zone="UTC", **more):
+    return LocalTimes(Times.model_validate({"from": start, "to": end} | more), ZoneInfo(zone))
 
 
 def table(buy, sell=0.0, load=0.0, pv=0.0, step_s=HOUR, start_s=MONDAY):

@@ -1,0 +1,1 @@
+"""What a bill with netting, quotas or a demand charge comes to, and what it remembers."""
