@@ -49,6 +49,7 @@ def site_model(settings: SiteFile) -> Site:
         ),
         horizon_s=settings.control.horizon_h * 3600,
         prices_published_at=settings.prices.published_at,
+        real_time_prices=settings.prices.real_time,
         uncertainty=settings.control.uncertainty,
     )
 

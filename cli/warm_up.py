@@ -72,4 +72,7 @@ if __name__ == "__main__":
     if sys.argv[1:] == [_SECOND_HALF]:
         _second_half()
     else:
+        from ..controller.planning.uncertainty import real_time
+
         warm_up()
+        real_time.warm_up()

@@ -163,6 +163,8 @@ class PriceSettings(Section):
 
     published_at: ClockTime = time(13)
     """Local time at which tomorrow's prices appear. Unset, a price service uses its own time."""
+    real_time: bool = False
+    """A price is known only once its interval begins, and any later one is a forecast."""
     import_: Tariff | None = Field(None, alias="import")
     """What a kWh from the grid costs. A plain number is a fixed price."""
     export: Tariff | None = None

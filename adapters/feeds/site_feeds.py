@@ -26,6 +26,7 @@ from .tariff import Priced, sources_of, time_of_use, total, with_fees
 
 _LOOK_EVERY_S = 2.0
 _COLUMNS = "import_price", "export_price", "load_kw", "pv_kw"
+_PRICE_FORECASTS = "import_price_forecast", "export_price_forecast"
 
 
 class SiteFeeds:
@@ -61,7 +62,9 @@ class SiteFeeds:
     def data(self) -> FeedData:
         now_s = self._clock.now_s()
         if not -DAY_S < now_s - self._built_s < DAY_S:
-            self._data = FeedData(**{c: self._column(c, now_s) for c in _COLUMNS})
+            self._data = FeedData(
+                **{c: self._column(c, now_s) for c in _COLUMNS + _PRICE_FORECASTS}
+            )
             self._built_s = now_s
         return self._data
 
@@ -112,6 +115,7 @@ class SiteFeeds:
         """The feeds whose sum is each column that the `prices` section does not set."""
         forecast = self._settings.forecast
         columns = [c for c in _COLUMNS if not any(c in p.fees for p, _ in self._prices)]
+        columns += _PRICE_FORECASTS
         unpriced = [column for column in columns if column in _NO_PRICE]
         site_data = maker.site_data(forecast, self._use("forecast"), unpriced)
         if unpriced and site_data is None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,7 +25,14 @@ from .table import Table, from_records
 from .time_columns import TimeColumns
 from .units import EXAMPLES, Unit
 
+_Key = TypeVar("_Key")
+
 _STANDBY_KW = 0.1
+_FORECASTS = {  # by what `site_column` makes of their names
+    ("import_price", 2): "import_price_forecast",
+    ("export_price", 2): "export_price_forecast",
+    ("pv_kw", 2): "pv_forecast_kw",
+}
 
 
 def read_site_data(path: Path, timezone: ZoneInfo | None, site_kw: float = math.inf) -> SiteData:
@@ -41,7 +49,8 @@ def parse_site_data(
         _refuse_unknown_units(table, missing)
         cause = f"no column {listed(missing)} among {listed(table.names)}"
         raise table.header_error(f"{cause}; rename one, or add it (zeros do for PV and export)")
-    columns = _columns(table, names, TimeColumns.find(table).read(table), ragged=False)
+    times = TimeColumns.find(table).read(table)
+    columns = _columns(table, names, times, ragged=False)
     # A counter has one step fewer than it has readings.
     shortest = min(columns.values(), key=len)
     edges_s = np.append(shortest.start_s, shortest.end_s[-1])
@@ -52,11 +61,11 @@ def parse_site_data(
     }
     if any(np.isnan(values).any() for values in means.values()):
         raise table.header_error("its counters cover different times; fill in their empty cells")
-    return SiteData(edges_s, skipped=(), **means)
+    return SiteData(edges_s, skipped=(), forecasts=forecasts_in(table, lambda: times), **means)
 
 
 def read_site_columns(path: Path, request: Request) -> dict[str, Series]:
-    """Whichever of `import_price`, `export_price`, `load_kw` and `pv_kw` the file has."""
+    """Whichever of `import_price`, `export_price`, `load_kw` and `pv_kw` it has, and forecasts."""
     return parse_site_columns(read_file(path), str(path), request)
 
 
@@ -68,22 +77,48 @@ def parse_site_columns(data: str | bytes, origin: str, request: Request) -> dict
     if not (filled := _filled(table, names)):
         cause = f"none of {listed(KINDS)} has values; its columns are {listed(table.names)}"
         raise table.header_error(f"{cause}: rename the one that you mean")
+    times = TimeColumns.find(table).read(table)
     # Empty cells in a last line that never ends are those of a file that is still being written.
-    return _columns(table, filled, TimeColumns.find(table).read(table), ragged=table.is_whole)
+    columns = _columns(table, filled, times, ragged=table.is_whole)
+    columns |= forecasts_in(table, lambda: times)
+    if pv_kw := columns.pop("pv_forecast_kw", None):
+        columns["pv_kw"] = columns.get("pv_kw", pv_kw).overlaid_with(pv_kw)
+    return columns
 
 
 def final_prices(table: Table, times: Callable[[], Times]) -> dict[str, Series]:
     """Whichever of `import_price` and `export_price` stand beside a table's load."""
-    source = replace(
-        table.source,
-        has_options=False,
-        request=replace(table.source.request, kind="price", unit=None),
-    )
     names = _filled(table, _names(table, [column for column in KINDS if KINDS[column] == "price"]))
-    return _columns(replace(table, source=source), names, times(), ragged=True) if names else {}
+    names = {column: name for column, name in names.items() if not is_forecast(name)}
+    return _columns(_in_own_units(table), names, times(), ragged=True) if names else {}
 
 
-def _filled(table: Table, names: dict[str, str]) -> dict[str, str]:
+def is_forecast(name: str) -> bool:
+    return site_column(name) in _FORECASTS
+
+
+def forecasts_in(table: Table, times: Callable[[], Times]) -> dict[str, Series]:
+    """Whichever of the three forecasts a table has. They may have gaps."""
+    names = {role: name for name in table.names if (role := site_column(name)) in _FORECASTS}
+    forecasts = {}
+    for role, name in _filled(table, names).items():
+        is_price = (kind := KINDS[role[0]]) == "price"
+        found, unit = read_column(_in_own_units(table), name, kind, times(), "/kWh" * is_price)
+        if is_price:
+            refuse_high_prices(found, Unit("price", currency=unit.currency))
+        else:
+            _refuse_negative_power(found)
+        forecasts[_FORECASTS[role]] = found.known()
+    return forecasts
+
+
+def _in_own_units(table: Table) -> Table:
+    """`--unit` and the other options are for the metered columns."""
+    request = replace(table.source.request, kind="price", unit=None)
+    return replace(table, source=replace(table.source, has_options=False, request=request))
+
+
+def _filled(table: Table, names: dict[_Key, str]) -> dict[_Key, str]:
     return {
         column: name
         for column, name in names.items()

@@ -16,6 +16,7 @@ from ...controller.model.series import Series
 
 # Unpublished prices are estimated from past days, and the last day's plan looks ahead.
 _BEFORE_S, _AFTER_S = 14 * 86_400, 2 * 86_400
+_REAL_TIME_BEFORE_S = 70 * 86_400
 _SIDES = {"import_price": "import_", "export_price": "export"}
 
 
@@ -34,7 +35,9 @@ def site_prices(
     span_s: tuple[float, float],
     console: Console,
 ) -> list[SitePrices]:
-    from_s = max(span_s[0] - _BEFORE_S, home.load_kw.start_s.item(0))
+    is_real_time = any(settings.prices.real_time for settings in sites.values())
+    before_s = _REAL_TIME_BEFORE_S if is_real_time else _BEFORE_S
+    from_s = max(span_s[0] - before_s, home.load_kw.start_s.item(0))
     to_s = min(span_s[1] + _AFTER_S, home.load_kw.end_s.item(-1))
     found: list[SitePrices] = []
     for path, settings in sites.items():

@@ -75,7 +75,7 @@ def common_rows(home: Household, prices: Sequence[SitePrices], span_s: tuple[flo
     load_kw, pv_kw, *columns = np.where(known, values, 0.0)[:, kept].copy(order="C")
     skipped = tuple(np.flatnonzero(~known[kept]).tolist())
     tables = [
-        SiteData(edges_s, import_price, export_price, load_kw, pv_kw, skipped=skipped)
+        SiteData(edges_s, import_price, export_price, load_kw, pv_kw, skipped, home.forecasts)
         for import_price, export_price in zip(columns[::2], columns[1::2], strict=True)
     ]
     return Rows(tables, range(*kept.searchsorted([replayed[0], replayed[-1] + 1]).tolist()), gaps)

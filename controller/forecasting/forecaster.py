@@ -28,6 +28,11 @@ class Forecaster:
         self._steps_from_s = 0.0
         self._forecast: Forecast | None = None
         self._edition = (0.0, 0)
+        self._real_time = None
+        if site.real_time_prices:
+            from .real_time.outlook import RealTimePrices
+
+            self._real_time = RealTimePrices(site, store)
 
     def seed(self, load_kw: Series, pv_kw: Series) -> None:
         """Add history from elsewhere. What the meter has recorded stays as it is."""
@@ -44,7 +49,11 @@ class Forecaster:
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:
         """None when no price for now is published or can fairly be estimated."""
         held, edition = self._forecast, self._profile.edition(now_s)
-        if feeds is not self._feeds or not 0 <= now_s - self._steps_from_s < DAY_S:
+        if self._real_time is not None:
+            if feeds is self._feeds and edition == self._edition and _is_current(held, now_s):
+                return held
+            self._feeds, self._steps = feeds, self._real_time.steps(now_s, feeds)
+        elif feeds is not self._feeds or not 0 <= now_s - self._steps_from_s < DAY_S:
             self._feeds, self._steps_from_s = feeds, now_s
             until_s = now_s + DAY_S + self._site.horizon_s
             self._steps = priced_steps(feeds, now_s, until_s, self._site.timezone)
@@ -80,6 +89,7 @@ class Forecaster:
             load_scenarios_kw=scenarios_kw[0] if count > 1 else None,
             pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
             scenario_weights=weights if count > 1 else None,
+            price_states=steps.states,
         )
 
 

@@ -6,18 +6,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.forecast import FeedData
+from ..model.forecast import FeedData, PriceStates
 from ..model.series import Floats, Series
 from .local_time import DAY_S, HOUR_S, is_weekend, local_s, utc_offset_s
 
 _MARKET_INTERVALS_S = (3600.0, 1800.0, 900.0, 300.0)
-_LOOK_BACK_DAYS = 14
-_STALE_AFTER_S = 2 * DAY_S
+LOOK_BACK_DAYS = 14
+STALE_AFTER_S = 2 * DAY_S
 _SHORTEST_ESTIMATE_S = 900.0
 _DAILY_FADE = 0.85
 _OTHER_KIND_OF_DAY = 0.1  # a weekday's weight for a weekend, and the reverse
 _SPIKE_SHARE = 0.01
-_LATEST_S = np.arange(5850.0, 0.0, -900.0)  # before the last published price ends
+LATEST_S = np.arange(5850.0, 0.0, -900.0)  # before the last published price ends
 _MISS_GAIN = 0.9
 _MISS_FADE_S = DAY_S
 
@@ -31,25 +31,30 @@ class PricedSteps:
     export_price: Floats
     estimated: Flags
     credible: Flags  # published, or estimated from prices recent enough to act on
+    states: PriceStates | None = None
 
 
 def priced_steps(feeds: FeedData, from_s: float, to_s: float, zone: ZoneInfo) -> PricedSteps | None:
     """Steps that cover the span, or None without any import price near it."""
-    since_s = from_s - _LOOK_BACK_DAYS * DAY_S
+    since_s = from_s - LOOK_BACK_DAYS * DAY_S
     imports = price_intervals(feeds.import_price.between(since_s, to_s), zone)
     exports = price_intervals(feeds.export_price.between(since_s, to_s), zone)
     if not len(imports):
         return None
     edges_s = _edges_s(imports, exports, from_s, to_s, zone)
     starts_s = edges_s[:-1]
-    import_price, estimated, unfounded = _completed(imports, edges_s, zone)
+    import_price, estimated, unfounded = _completed(
+        imports, feeds.import_price_forecast, edges_s, zone
+    )
     # With nothing to go by, counting on no pay for export risks least.
     export_price, export_estimated = np.zeros(len(starts_s)), np.ones(len(starts_s), np.bool_)
     if len(exports):
-        export_price, export_estimated, _ = _completed(exports, edges_s, zone)
+        export_price, export_estimated, _ = _completed(
+            exports, feeds.export_price_forecast, edges_s, zone
+        )
     estimated |= export_estimated
     latest = imports.start_s.searchsorted(starts_s, "right") - 1
-    credible = ~unfounded & (starts_s - imports.end_s[latest] < _STALE_AFTER_S)
+    credible = ~unfounded & (starts_s - imports.end_s[latest] < STALE_AFTER_S)
     return PricedSteps(edges_s, import_price, export_price, estimated, credible)
 
 
@@ -69,10 +74,16 @@ def price_intervals(prices: Series, zone: ZoneInfo) -> Series:
         edges_s = finest_s * np.arange(start_s[0] // finest_s, end_s[-1] / finest_s + 1)
         edges_s = np.unique(edges_s.clip(start_s[0], end_s[-1]))
         return Series.on_edges(edges_s, prices.mean_over(edges_s))
-    interval_s = next((s for s in _MARKET_INTERVALS_S if not (changes_s % s).any()), finest_s)
+    interval_s = market_interval_s(changes_s)
     is_change[1:] |= clock_s[1:] // interval_s != clock_s[:-1] // interval_s
     firsts = is_change.nonzero()[0]
     return Series(start_s[firsts], end_s[np.append(firsts[1:], len(prices)) - 1], values[firsts])
+
+
+def market_interval_s(changes_s: Floats) -> float:
+    """The longest on whose edges all these local times fall, or else the shortest."""
+    fitting_s = (s for s in _MARKET_INTERVALS_S if not (changes_s % s).any())
+    return next(fitting_s, _MARKET_INTERVALS_S[-1])
 
 
 def _edges_s(
@@ -94,13 +105,18 @@ def _edges_s(
     return edges_s[first : last + 1]
 
 
-def _completed(prices: Series, edges_s: Floats, zone: ZoneInfo) -> tuple[Floats, Flags, Flags]:
+def _completed(
+    prices: Series, forecast: Series, edges_s: Floats, zone: ZoneInfo
+) -> tuple[Floats, Flags, Flags]:
     """A price for every step, which are estimates, and which of those no earlier day supports."""
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2
     values = prices.at(middles_s)
     missing = np.isnan(values)
     if missing.any():
         values[missing] = _estimates(prices, middles_s[missing], zone)
+        if len(forecast):
+            given = forecast.mean_over(edges_s)
+            values = np.where(missing & ~np.isnan(given), given, values)
     unfounded = np.isnan(values)
     values[unfounded] = np.median(prices.values)
     return values, missing, unfounded
@@ -108,22 +124,30 @@ def _completed(prices: Series, edges_s: Floats, zone: ZoneInfo) -> tuple[Floats,
 
 def _estimates(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
     """The usual price, moved by how far the last published hours were from theirs; or NaN."""
-    # One spike says little about tomorrow, yet would rule its plan.
-    lowest, highest = np.quantile(prices.values, [_SPIKE_SHARE, 1 - _SPIKE_SHARE], method="nearest")
-    tamed = Series(prices.start_s, prices.end_s, prices.values.clip(lowest, highest))
+    tame = tamed(prices)
     end_s = float(prices.end_s[-1])
-    latest_s = end_s - _LATEST_S
-    misses = tamed.at(latest_s) - _usual(tamed, latest_s, zone)
+    latest_s = end_s - LATEST_S
+    misses = tame.at(latest_s) - usual(tame, latest_s, zone)
+    estimates = usual(tame, times_s, zone) + carried(misses, times_s - end_s)
+    return estimates.clip(tame.values.min(), tame.values.max())
+
+
+def tamed(prices: Series) -> Series:
+    """One spike says little about tomorrow, yet would rule its plan."""
+    lowest, highest = np.quantile(prices.values, [_SPIKE_SHARE, 1 - _SPIKE_SHARE], method="nearest")
+    return Series(prices.start_s, prices.end_s, prices.values.clip(lowest, highest))
+
+
+def carried(misses: Floats, leads_s: Floats) -> Floats:
+    """What is left of the latest misses, so long after them."""
     misses = misses[~np.isnan(misses)]
     miss = float(np.median(misses)) if len(misses) else 0.0
-    leads_s = times_s - end_s
-    carry = np.where(leads_s > 0, _MISS_GAIN * np.exp(-np.abs(leads_s) / _MISS_FADE_S), 0.0)
-    return (_usual(tamed, times_s, zone) + carry * miss).clip(lowest, highest)
+    return miss * np.where(leads_s > 0, _MISS_GAIN * np.exp(-np.abs(leads_s) / _MISS_FADE_S), 0.0)
 
 
-def _usual(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
+def usual(prices: Series, times_s: Floats, zone: ZoneInfo) -> Floats:
     """The mean at the same clock time on earlier days, by age and kind of day; or NaN."""
-    days = np.arange(1, _LOOK_BACK_DAYS + 1)[:, None]
+    days = np.arange(1, LOOK_BACK_DAYS + 1)[:, None]
     clock_s = local_s(times_s, zone)
     earlier_s, earlier_clock_s = times_s - days * DAY_S, clock_s - days * DAY_S
     earlier_s += earlier_clock_s - np.array([local_s(row, zone) for row in earlier_s])

@@ -1,7 +1,7 @@
 """What the feeds know, and the view of the future that the planner works from."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ class FeedData:
     export_price: Series = field(default_factory=Series.empty)
     load_kw: Series = field(default_factory=Series.empty)
     pv_kw: Series = field(default_factory=Series.empty)
+    import_price_forecast: Series = field(default_factory=Series.empty)  # never firm
+    export_price_forecast: Series = field(default_factory=Series.empty)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -51,6 +53,24 @@ def feed_errors(feeds: Feeds) -> str:
     return "; ".join(f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error)
 
 
+class PriceChain(NamedTuple):
+    """How real-time prices move from state to state, by the hour of the UTC day."""
+
+    interval_s: float  # the market's
+    moves: Floats  # [intervals - 1, hour, state, state that many intervals later]
+    misses: Floats  # [intervals - 1, hour, state, import or export]: the mean over that many
+
+
+class PriceStates(NamedTuple):
+    """In each state, a step costs its forecast price + `shift` + `scale` × the state's miss."""
+
+    chain: PriceChain
+    shift: Floats  # [import or export, step]
+    scale: Floats
+    present: int
+    edition: int  # changes with the outlook, but not with the present price
+
+
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Forecast:
     """Finite values for each step from the one in progress to the horizon.
@@ -69,6 +89,7 @@ class Forecast:
     load_scenarios_kw: Floats | None = None
     pv_scenarios_kw: Floats | None = None
     scenario_weights: Floats | None = None  # they sum to 1; None means equally likely
+    price_states: PriceStates | None = None  # of real-time prices, once they have a history
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,7 +54,10 @@ class Series:
         """The whole intervals that overlap [from_s, to_s)."""
         first = int(self.end_s.searchsorted(from_s, "right"))
         last = int(self.start_s.searchsorted(to_s, "left"))
-        return Series(self.start_s[first:last], self.end_s[first:last], self.values[first:last])
+        part = object.__new__(Series)  # a part of a sound series needs no check
+        for name in ("start_s", "end_s", "values"):
+            object.__setattr__(part, name, getattr(self, name)[first:last])
+        return part
 
     def shifted(self, by_s: float) -> Series:
         return Series(self.start_s + by_s, self.end_s + by_s, self.values)
@@ -101,6 +105,8 @@ class SiteData:
     pv_kw: Floats
     skipped: tuple[int, ...] = ()
     """Rows that each stand for a long gap, and hold zeros. A battery rests through them."""
+    forecasts: Mapping[str, Series] = field(default_factory=dict)
+    """Any of `import_price_forecast`, `export_price_forecast` and `pv_forecast_kw`."""
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

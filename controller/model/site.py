@@ -108,6 +108,7 @@ class Site:
     pv: Pv = Pv()
     horizon_s: float = 36 * 3600.0
     prices_published_at: time = time(13)
+    real_time_prices: bool = False  # a price is known only once its interval begins
     uncertainty: bool = True  # plan for the spread of load and PV once there is history
 
     @property

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from datetime import datetime
 from functools import partial
 from math import ceil, inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from .peak_level import best_level_kw, unavoidable_kw
 from .peak_meter import PeakMeter
 from .targets import Recovery, deadlines_in
 from .uncertainty import REBUILD_S, value_curves
+
+if TYPE_CHECKING:
+    from .uncertainty.real_time import RealTimeCurves
 
 _PEAK_HISTORY_S = 28 * DAY_S
 _SHORTFALL_REVIEW_S = 900.0
@@ -49,6 +53,11 @@ class PlanningCache:
         self._shortfall: Job[str | None] = Job(executor)
         self._recovery = Recovery(store)
         self._full_log = FullChargeLog(store)
+        self._real_time: RealTimeCurves | None = None
+        if site.real_time_prices and site.uncertainty:
+            from .uncertainty import real_time
+
+            self._real_time = real_time.RealTimeCurves(store, executor)
         self.set_site(site)
 
     @property
@@ -78,6 +87,8 @@ class PlanningCache:
         """What to solve: one step where a value curve is ready for its end, else all steps."""
         site, limits, terminals = self._site, self.limits, self._curves.result
         terminal = terminals.get(forecast.edges_s.item(index + 1)) if terminals else None
+        if self._real_time and forecast.price_states:
+            terminal = self._real_time.terminal(forecast, index, miss_kw)
         if terminal is None or self._rules is None or not self._has_spread(forecast):
             return build_horizon(site, forecast, time_s, energy_kwh, limits, miss_kw)
         rules = self._rules[1]
@@ -117,7 +128,8 @@ class PlanningCache:
         return SolveReason.FORECAST if has_new_curves else None
 
     def _has_spread(self, forecast: Forecast) -> bool:
-        return self._site.uncertainty and forecast.load_scenarios_kw is not None
+        has_states = forecast.price_states is not None
+        return self._site.uncertainty and (forecast.load_scenarios_kw is not None or has_states)
 
     def _horizon(
         self, now: Measurement, forecast: Forecast, limits: Limits
@@ -126,19 +138,20 @@ class PlanningCache:
         return build_horizon(self._site, forecast, now.time_s, energy_kwh, limits), energy_kwh
 
     def _update_curves(self, now: Measurement, forecast: Forecast) -> bool:
-        key = now.time_s // REBUILD_S, self._revision, self.limits
+        states = forecast.price_states
+        key = now.time_s // REBUILD_S, self._revision, self.limits, states and states.edition
         horizon = None
         if self._rules is None or self._rules[0] != key:
             # New rules bind at once, even while the last curves are still being built.
             horizon = self._horizon(now, forecast, self.limits)[0]
             self._rules = key, horizon.rules
-        return self._curves.refresh(
-            key,
-            now.time_s,
-            lambda: partial(
-                _terminals, horizon or self._horizon(now, forecast, self.limits)[0], forecast
-            ),
-        )
+
+        def ahead() -> Horizon:
+            return horizon or self._horizon(now, forecast, self.limits)[0]
+
+        if self._real_time and states:
+            return self._real_time.refresh(key, now.time_s, ahead, forecast)
+        return self._curves.refresh(key, now.time_s, lambda: partial(_terminals, ahead(), forecast))
 
     def _update_level(
         self, now: Measurement, forecast: Forecast, meter: PeakMeter, fee: DemandCharge

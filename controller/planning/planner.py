@@ -131,7 +131,8 @@ class Planner:
     def _take(self, forecast: Forecast, time_s: float) -> None:
         old, self._forecast = self._forecast, forecast
         if old is not None and has_new_prices(old, forecast):
-            self._cache.redo()
+            if forecast.price_states is None:  # else a new price only selects a curve
+                self._cache.redo()
             self._direction_kw = None
         if self._solved is not None:
             trajectory, solved_on = self._solved

@@ -12,7 +12,7 @@ from ..payload import is_json, load_json, read_file, texts_in
 from ..plain_table import filtered
 from ..records import has_times, records_at
 from ..request import Request
-from ..site_data import final_prices
+from ..site_data import final_prices, forecasts_in, is_forecast
 from ..source import Source, named_together, quoted
 from ..table import Table, from_records
 from .balance import load_and_pv, without_silences
@@ -40,6 +40,8 @@ class Household:
     is_grid_only: bool
     """Import then stands for the load, and export for PV."""
     notes: tuple[str, ...]
+    forecasts: dict[str, Series]
+    """As `SiteData` has them."""
 
 
 def read_household(
@@ -55,16 +57,19 @@ def read_household(
     )
     with_prices = with_prices and whole.chosen("prices", ("data", "site")) != "site"
     channels: list[Channel] = []
-    prices: dict[str, Series] = {}
+    series_by_name: dict[str, Series] = {}
     sources = []
     for file in files:
         for table in _tables(whole, file.path):
             found, times = channels_of(table)
             sources.append(table.source)
+            found = [channel for channel in found if not is_forecast(channel.label)]
             channels += _assigned(found, file.flow) if file.flow else found
             columns = final_prices(table, times) if with_prices else {}
-            for column, series in columns.items():
-                prices[column] = prices.get(column, Series.empty()).overlaid_with(series)
+            for name, series in (columns | forecasts_in(table, times)).items():
+                if with_prices or "price" not in name:
+                    earlier = series_by_name.get(name, Series.empty())
+                    series_by_name[name] = earlier.overlaid_with(series)
             if not columns and (unused := [c.label for c in found if says(c.label, "price")]):
                 cure = "if it is the tariff's source, give the file to --prices too"
                 table.source.notes.append(f"did not use {quoted(unused[0])}; {cure}")
@@ -79,9 +84,14 @@ def read_household(
             origins.setdefault(note, []).append(Path(source.origin).name)
     notes = [*flows.described(), *whole.notes]
     notes += (f"in {named_together(names)}, {note}" for note, names in origins.items())
-    return Household(
-        load, pv, prices, "load" not in flows and "pv" not in flows, tuple(dict.fromkeys(notes))
+    forecasts = {
+        name: series_by_name.pop(name) for name in list(series_by_name) if is_forecast(name)
+    }
+    notes += (
+        f"took {name} as known from prices.published_at on the day before" for name in forecasts
     )
+    is_grid_only = "load" not in flows and "pv" not in flows
+    return Household(load, pv, series_by_name, is_grid_only, tuple(dict.fromkeys(notes)), forecasts)
 
 
 def _tables(whole: Source, path: Path) -> Iterator[Table]:

@@ -53,11 +53,13 @@ def expected_costs(
             for i in range(points):
                 scratch[1, i] = staying[t] * ahead[s, i] + scratch[0, i]
             row = t * scenarios + s
-            _step(edges_kwh[row], slopes[row], charge_cells, discharge_cells, scratch[1], ahead[s])
+            step_back(
+                edges_kwh[row], slopes[row], charge_cells, discharge_cells, scratch[1], ahead[s]
+            )
 
 
 @inner_kernel
-def _step(
+def step_back(
     edges_kwh: Floats,
     slopes: Floats,
     charge_cells: float,

@@ -1,6 +1,7 @@
 """Value curves for the next few step edges, each the terminal cost of a one-step problem."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,13 @@ from ..horizon import Horizon, Terminal
 from .backward import expected_costs
 
 REBUILD_S = 3600.0
+_KEPT_S = 1.5 * REBUILD_S
 _POINTS = 32
 # How long the site tends to stay like one past day: the weather lasts, and load alone does not.
 _PERSISTENCE_BY_DAY_H = 4.0
 _PERSISTENCE_IN_THE_DARK_H = 0.7
 # Steps further ahead are joined into blocks: from this lead on, to this length.
-_BLOCK_LEADS_S = np.array([1.5 * REBUILD_S, 2.5 * 3600.0, 18 * 3600.0])
-_BLOCK_LENGTHS_S = np.array([1e-3, 900.0, 3600.0, 7200.0])
+_BLOCKS_S = np.array([[0.0, _KEPT_S, 2.5 * 3600.0, 18 * 3600.0], [1e-3, 900.0, 3600.0, 7200.0]])
 # A shortfall on the grid costs several times the dearest price. Anything steeper would bleed
 # through interpolation into buying hours early, so a last, exact wall backs it up.
 _SHORTFALL_SHARE = 0.05  # of the overload price
@@ -35,10 +36,16 @@ class ValueCurves:
 
     def terminal(self, end_s: float) -> Terminal | None:
         """The expected cost of the energy held at a step's end; None for any other time."""
+        index = self.index(end_s)
+        return None if index is None else self.walled(index, self.slopes[index])
+
+    def index(self, end_s: float) -> int | None:
         index = int(self.ends_s.searchsorted(end_s))
-        if index == len(self.ends_s) or self.ends_s[index] != end_s:
-            return None
-        edges_kwh, slopes = self.edges_kwh, self.slopes[index]
+        return index if index < len(self.ends_s) and self.ends_s[index] == end_s else None
+
+    def walled(self, index: int, slopes: Floats) -> Terminal:
+        """These slopes, with a wall where a later target would slip out of reach."""
+        edges_kwh = self.edges_kwh
         needed_kwh = min(self.needed_kwh[index], edges_kwh[-1])
         if needed_kwh <= 0:
             return edges_kwh, slopes
@@ -49,58 +56,96 @@ class ValueCurves:
         )
 
 
+class Lattice(NamedTuple):
+    """The blocks of steps and the points of stored energy on which a backward pass works."""
+
+    horizon: Horizon
+    starts: NDArray[np.intp]  # each block's first step
+    lasts: NDArray[np.intp]
+    hours: Floats
+    grid_kwh: Floats
+    cell_kwh: float
+
+    @classmethod
+    def of(cls, horizon: Horizon, blocks: Floats = _BLOCKS_S) -> Self:
+        starts = _block_starts(horizon, *blocks)
+        low_kwh = float(horizon.min_kwh.min())
+        cell_kwh = max(horizon.max_kwh - low_kwh, 1e-6 * horizon.capacity_kwh) / (_POINTS - 1)
+        lasts = np.append(starts[1:], len(horizon)) - 1
+        hours = np.add.reduceat(horizon.hours, starts)
+        return cls(horizon, starts, lasts, hours, low_kwh + cell_kwh * np.arange(_POINTS), cell_kwh)
+
+    def means(self, rows: Floats) -> Floats:
+        """[row, step] to [row, block]."""
+        means: Floats = np.add.reduceat(rows * self.horizon.hours, self.starts, axis=1) / self.hours
+        return means
+
+    def terms(self) -> tuple[Floats, Floats, float, float, float]:
+        """What `expected_costs` takes, from `staying` to `discharge_cells`."""
+        horizon, rules, cell_kwh = self.horizon, self.horizon.rules, self.cell_kwh
+        is_light = horizon.pv_kw[self.starts] > 0.01 * horizon.pv_kw.max()
+        persistence_h = np.where(is_light, _PERSISTENCE_BY_DAY_H, _PERSISTENCE_IN_THE_DARK_H)
+        return (
+            np.exp(-self.hours / persistence_h),
+            (horizon.min_kwh[self.lasts] - self.grid_kwh[0]) / cell_kwh,
+            _SHORTFALL_SHARE * rules.overload_price * cell_kwh,
+            rules.charge_efficiency / cell_kwh,
+            1 / (rules.discharge_efficiency * cell_kwh),
+        )
+
+    def closing_costs(self, *shape: int) -> Floats:
+        """The cost of what is left at the horizon's end, for each of so many states."""
+        return np.tile(-self.horizon.end_value * self.grid_kwh, (*shape, 1))
+
+    def slopes(self, costs: Floats) -> Floats:
+        grain = _SLOPE_GRAIN * self.horizon.rules.tie_price
+        slopes: Floats = np.rint(np.diff(costs) / (self.cell_kwh * grain)) * grain
+        return slopes
+
+
 def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
     """A pure function that holds the GIL only briefly. Without scenarios it uses the mean."""
-    rules = horizon.rules
-    starts = _block_starts(horizon)
-    lasts = np.append(starts[1:], len(horizon)) - 1
-    hours = np.add.reduceat(horizon.hours, starts)
-    edges_kwh, slopes = _scenario_costs(horizon, forecast, starts, hours)
-    scenarios = len(slopes) // len(starts)
-    weights = forecast.scenario_weights
-    if weights is None:
-        weights = np.full(scenarios, 1 / scenarios)
-
-    low_kwh = float(horizon.min_kwh.min())
-    cell_kwh = max(horizon.max_kwh - low_kwh, 1e-6 * horizon.capacity_kwh) / (_POINTS - 1)
-    grid_kwh = low_kwh + cell_kwh * np.arange(_POINTS)
-    floors_kwh = horizon.min_kwh[lasts]
-    is_light = horizon.pv_kw[starts] > 0.01 * horizon.pv_kw.max()
-    persistence_h = np.where(is_light, _PERSISTENCE_BY_DAY_H, _PERSISTENCE_IN_THE_DARK_H)
-    ahead = np.empty((scenarios, _POINTS))
-    ahead[:] = -horizon.end_value * grid_kwh
-    expected = np.empty((len(starts), _POINTS))
+    rules, lattice = horizon.rules, Lattice.of(horizon)
+    loads_kw, pvs_kw, weights = scenarios_of(horizon, forecast)
+    edges_kwh, slopes = _scenario_costs(lattice, loads_kw, pvs_kw)
+    expected = np.empty((len(lattice.starts), _POINTS))
     expected_costs(
         np.ascontiguousarray(edges_kwh),
         np.ascontiguousarray(slopes),
         weights,
-        np.exp(-hours / persistence_h),
-        (floors_kwh - low_kwh) / cell_kwh,
-        _SHORTFALL_SHARE * rules.overload_price * cell_kwh,
-        rules.charge_efficiency / cell_kwh,
-        1 / (rules.discharge_efficiency * cell_kwh),
-        ahead,
+        *lattice.terms(),
+        lattice.closing_costs(len(weights)),
         np.empty((2, _POINTS)),
         expected,
     )
 
-    ends_s = horizon.edges_s[lasts + 1]
-    kept = int(ends_s.searchsorted(horizon.edges_s[0] + _BLOCK_LEADS_S[0])) + 1
-    needed_kwh = np.zeros(len(starts))
-    if floors_kwh.max() > low_kwh:
-        intake_kwh = -edges_kwh[:, 0].reshape(-1, scenarios).mean(axis=1) * rules.charge_efficiency
-        needed_kwh = _needed_kwh(floors_kwh, intake_kwh)
-        needed_kwh[needed_kwh <= low_kwh] = 0.0
-    grain = _SLOPE_GRAIN * rules.tie_price
-    rises = expected[:kept, 1:] - expected[:kept, :-1]
+    ends_s, floors_kwh = horizon.edges_s[lattice.lasts + 1], horizon.min_kwh[lattice.lasts]
+    kept = int(ends_s.searchsorted(horizon.edges_s[0] + _KEPT_S)) + 1
+    grid_kwh, needed_kwh = lattice.grid_kwh.copy(), np.zeros(len(ends_s))
+    if floors_kwh.max() > grid_kwh[0]:
+        intake_kwh = -edges_kwh[:, 0].reshape(-1, len(weights)).mean(axis=1)
+        needed_kwh = _needed_kwh(floors_kwh, intake_kwh * rules.charge_efficiency)
+        needed_kwh[needed_kwh <= grid_kwh[0]] = 0.0
     grid_kwh[0], grid_kwh[-1] = 0.0, max(horizon.capacity_kwh, grid_kwh[-1])
     return ValueCurves(
         ends_s=ends_s[:kept],
         edges_kwh=grid_kwh,
-        slopes=np.rint(rises / (cell_kwh * grain)) * grain,
+        slopes=lattice.slopes(expected[:kept]),
         needed_kwh=needed_kwh[:kept],
         wall_price=rules.overload_price / 2,  # a target yields to the import limit
     )
+
+
+def scenarios_of(horizon: Horizon, forecast: Forecast) -> tuple[Floats, Floats, Floats]:
+    """Load and PV as [scenario, step of the horizon], and the scenarios' weights."""
+    part = slice(horizon.first, horizon.first + len(horizon))
+    loads_kw, pvs_kw = horizon.load_kw[None], horizon.pv_kw[None]
+    if forecast.load_scenarios_kw is not None and forecast.pv_scenarios_kw is not None:
+        loads_kw, pvs_kw = forecast.load_scenarios_kw[:, part], forecast.pv_scenarios_kw[:, part]
+    weights = forecast.scenario_weights
+    if weights is None:
+        weights = np.full(len(loads_kw), 1 / len(loads_kw))
+    return loads_kw, pvs_kw, weights
 
 
 def warm_up() -> None:
@@ -108,11 +153,10 @@ def warm_up() -> None:
     expected_costs(table, table, row, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
 
 
-def _block_starts(horizon: Horizon) -> NDArray[np.intp]:
+def _block_starts(horizon: Horizon, leads_s: Floats, lengths_s: Floats) -> NDArray[np.intp]:
     """The first step of each block. A change of floor or peak level ends a block."""
     starts_s = horizon.edges_s[:-1]
-    lengths_s = _BLOCK_LENGTHS_S[_BLOCK_LEADS_S.searchsorted(starts_s - starts_s[0], "right")]
-    block = starts_s // lengths_s
+    block = starts_s // lengths_s[leads_s.searchsorted(starts_s - starts_s[0], "right") - 1]
     floor_changes = horizon.min_kwh[1:] < horizon.min_kwh[:-1]
     begins = np.ones(len(horizon), np.bool_)
     begins[1:] = (
@@ -121,19 +165,12 @@ def _block_starts(horizon: Horizon) -> NDArray[np.intp]:
     return begins.nonzero()[0]
 
 
-def _scenario_costs(
-    horizon: Horizon, forecast: Forecast, starts: NDArray[np.intp], hours: Floats
-) -> tuple[Floats, Floats]:
+def _scenario_costs(lattice: Lattice, loads_kw: Floats, pvs_kw: Floats) -> tuple[Floats, Floats]:
     """The cost of each block in each scenario, block by block."""
-    part = slice(horizon.first, horizon.first + len(horizon))
-    loads_kw, pvs_kw = horizon.load_kw[None], horizon.pv_kw[None]
-    if forecast.load_scenarios_kw is not None and forecast.pv_scenarios_kw is not None:
-        loads_kw, pvs_kw = forecast.load_scenarios_kw[:, part], forecast.pv_scenarios_kw[:, part]
-    count = len(loads_kw)
-    rows = np.concatenate(
-        [horizon.import_price[None], horizon.export_price[None], loads_kw, pvs_kw]
+    horizon, starts, hours, count = lattice.horizon, lattice.starts, lattice.hours, len(loads_kw)
+    means = lattice.means(
+        np.concatenate([horizon.import_price[None], horizon.export_price[None], loads_kw, pvs_kw])
     )
-    means = np.add.reduceat(rows * horizon.hours, starts, axis=1) / hours
     return step_costs(
         horizon.rules,
         hours.repeat(count),

@@ -1,0 +1,1 @@
+"""Prices that are known only once their interval begins."""
