@@ -15,7 +15,7 @@ from ..controller.model.losses import Losses
 from ..controller.model.site import MAIN, Battery, Grid, Pv, Site, SocTarget
 from ..controller.model.timing import Timing
 
-_LOSSES = {"charge_efficiency", "discharge_efficiency"}
+_LOSSES = {"charge_efficiency", "discharge_efficiency", "running_loss_kw", "standby_kw"}
 _QUOTA = {"flow", "kwh", "per", "add_beyond"}
 _EARLIEST_S = 1_577_836_800.0  # 2020; a computer with no clock of its own boots in 1970 or 2000
 

@@ -14,7 +14,7 @@ from .plant import BatterySettings
 
 _TAKEN_NAMES = ("battery", "meter", "pv", "dimming", "grid", "load")
 _MOST_ON_ONE_PHASE_KW = 7.5
-_SUMS = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
+_SUMS = ("capacity_kwh", "max_charge_kw", "max_discharge_kw", "running_loss_kw", "standby_kw")
 
 
 def _plain_name(name: str) -> str:

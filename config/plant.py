@@ -52,6 +52,10 @@ class BatterySettings(Section):
     """Share of the AC energy that is stored."""
     discharge_efficiency: Efficiency = 0.95
     """Share of the stored energy that comes out as AC."""
+    running_loss_kw: Kilowatts = 0
+    """What the inverter draws on the AC side whenever it charges or discharges."""
+    standby_kw: Kilowatts = 0
+    """What it draws whenever it does not."""
     wear_per_kwh: float = Field(0, ge=0, le=1e6)
     """Cost of ageing, per kWh discharged."""
     reserve_soc_percent: Percent = 0
@@ -90,6 +94,9 @@ class BatterySettings(Section):
             raise BadKeyError("capacity_kwh", "would take over 200 hours to fill; use kWh, not Wh")
         if self.min_power_kw > max(powers_kw.values()):
             raise BadKeyError("min_power_kw", "must not pass the battery's power; use kW, not W")
+        for key in ("running_loss_kw", "standby_kw"):
+            if getattr(self, key) > max(powers_kw.values()) / 2:
+                raise BadKeyError(key, "must not pass half the battery's power; use kW, not W")
         return self
 
 

@@ -180,7 +180,7 @@ class Plant:
         faults = self.faults
         ac_limit_kw = min(self.ac_limit_kw, self.site.pv.shared_ac_limit_kw)
         pv_kw = min(self.sun_kw, self.pv_limit_kw)
-        power_kw = min(self.load_kw, ac_limit_kw) - pv_kw
+        power_kw = self.site.battery.losses.following_kw(min(self.load_kw, ac_limit_kw) - pv_kw)
         if (order := self._acting_on) and not faults.disobeys:
             own_kw = power_kw
             power_kw = min(max(power_kw, order.min_kw), order.max_kw, ac_limit_kw)
@@ -256,11 +256,12 @@ class Plant:
 
     def _flow(self) -> None:
         ac_limit_kw = self.ac_limit_kw
+        load_kw = self.load_kw + self.site.battery.losses.drawn_kw(self.battery_kw)
         if self.faults.grid_down:
-            ac_limit_kw = min(ac_limit_kw, self.load_kw)
+            ac_limit_kw = min(ac_limit_kw, load_kw)
         pv_limit_kw = min(self.pv_limit_kw, ac_limit_kw - self.battery_kw)
         self.grid_kw, self.pv_kw = self.site.flows_kw(
-            self.load_kw, self.sun_kw, self.battery_kw, pv_limit_kw
+            load_kw, self.sun_kw, self.battery_kw, pv_limit_kw
         )
         if self.faults.grid_down:
             self.grid_kw = 0.0

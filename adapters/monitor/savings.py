@@ -121,7 +121,7 @@ class Ledger:
     def _count(self, seen: Measurement, site: Site, duration_s: float) -> None:
         if not isfinite(self._import_price + self._export_price):
             return
-        without_kw, _ = site.flows_kw(seen.load_kw, seen.pv_kw, 0.0)
+        without_kw, _ = site.flows_kw(seen.load_kw - seen.drawn_kw, seen.pv_kw, 0.0)
         if not self._meters:
             self._meters = [
                 Meter(site, self._store, f"{_KEY}.{n}.") for n in ("bill", "no_battery")

@@ -19,6 +19,8 @@ def described(backtest: Backtest) -> Pairs:
     yield "Power", f"{battery.max_charge_kw:g} kW in, {battery.max_discharge_kw:g} kW out"
     efficiencies = 100 * battery.losses.charge_efficiency, 100 * battery.losses.discharge_efficiency
     yield "Efficiency", "{:g}% in, {:g}% out".format(*efficiencies)
+    if any(draws_kw := (battery.losses.running_loss_kw, battery.losses.standby_kw)):
+        yield "Inverter’s own draw", "{:g} kW running, {:g} kW at rest".format(*draws_kw)
     yield "Charging from the grid", "allowed" if battery.charge_from_grid else "not allowed"
     yield "Export from the battery", "allowed" if battery.export_to_grid else "not allowed"
     yield from _battery_rules(battery)

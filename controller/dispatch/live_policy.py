@@ -7,18 +7,21 @@ from ..model.decision import Decision, Measurement
 from ..model.device import Command
 from ..model.site import Site
 from ..model.status import Mode
+from ..planning.interval_policy import IntervalPolicy
 from ..planning.planner import Planned
 from ..planning.policy import Window
-from ..planning.reasons import at_present, marginal_price, remarks
+from ..planning.reasons import at_present, marginal_price, reasons, remarks
 from ..planning.step import Step
 from .hysteresis import Hysteresis, notch_kw
 from .owner import overridden
 from .pv import PvPolicy
+from .resting import Resting
 
 
 class LivePolicy:
     def __init__(self) -> None:
         self._pv = PvPolicy()
+        self._resting = Resting()
         self._shaving = Hysteresis()
         self._held_until_s = -inf
 
@@ -48,6 +51,8 @@ class LivePolicy:
     def follow(self, site: Site, planned: Planned, now: Measurement) -> Decision:
         """What the plan alone asks for."""
         battery, policy, room_kw = site.battery, planned.policy, planned.import_room_kw
+        if battery.losses.pays_to_rest and not now.is_exact:
+            policy = self._rested(site, policy, now)
         step, window = policy.step, policy.window
         has_target = step.min_kwh > battery.energy_kwh(battery.floor_percent)
         if has_target:
@@ -71,7 +76,7 @@ class LivePolicy:
             command=command,
             reason=reason,
             urgent=window != unshaved and import_kw > room_kw,
-            purpose=(policy.window.kind, cap_kw is None, has_target and step.end_s),
+            purpose=(planned.policy.window.kind, cap_kw is None, has_target and step.end_s),
             theta=policy.theta,
             sigma_percent=battery.soc_percent(policy.sigma_kwh(now.time_s)),
             import_price=step.import_price,
@@ -83,6 +88,14 @@ class LivePolicy:
             solve_reason=planned.solve_reason,
             solve_seconds=planned.solve_seconds,
         )
+
+    def _rested(self, site: Site, policy: IntervalPolicy, now: Measurement) -> IntervalPolicy:
+        window = self._resting.window(site, policy.step, policy.theta, policy.window, now)
+        if window == policy.window:
+            return policy
+        energy_kwh = site.battery.energy_kwh(now.soc_percent)
+        texts = reasons(site, policy.step, window, policy.theta, energy_kwh, None)
+        return policy._replace(window=window, reasons=texts)
 
     def _keeping_target(self, site: Site, step: Step, window: Window, now: Measurement) -> Window:
         """Stop discharging at the energy that must be there when the step ends."""

@@ -38,6 +38,7 @@ class Estimator:
         self._signs = {d.id: SignCheck(d) for d in site.devices}
         self._tracking = {d.id: TrackingMonitor(d) for d in site.devices}
         self._net_load = NetLoad(site, stale_after_s)
+        self._has_draw = any(d.losses.running_loss_kw or d.losses.standby_kw for d in site.devices)
 
     def estimate(
         self, inputs: Inputs, active: Mapping[str, Command | None], watched: set[str]
@@ -84,6 +85,7 @@ class Estimator:
             floor_percent=batteries.floor_percent,
             is_exact=meter.is_exact,
             devices=states,
+            drawn_kw=self._drawn_kw(states, meter.is_exact) if self._has_draw else 0.0,
             **flows._asdict(),
         )
         return found
@@ -112,6 +114,13 @@ class Estimator:
                 reserve_percent if 0 <= reserve_percent <= 100 else 0.0,
             )
         return states, is_whole
+
+    def _drawn_kw(self, states: Mapping[str, DeviceState], is_exact: bool) -> float:
+        pairs = ((d, states[d.id].power_kw) for d in self._site.devices if d.id in states)
+        return sum(
+            d.losses.drawn_kw(kw) if is_exact else d.losses.drawn_kw(kw, d.resting_kw)
+            for d, kw in pairs
+        )
 
     def _meter(self, contacts: Mapping[str, Contact], inverters: list[Reading]) -> Reading:
         """Grid and PV power: from sensors of their own, or else from the inverters."""

@@ -32,7 +32,7 @@ class ShortTerm:
                 self._hear_noise(battery, last, now, commanded_kw)
         self._seen_s = min(self._seen_s + now.step_s, max(_MEAN_OVER_S, now.step_s))
         gain = now.step_s / self._seen_s
-        self._load_kw += gain * (now.load_kw - self._load_kw)
+        self._load_kw += gain * (now.load_kw - now.drawn_kw - self._load_kw)
         self._pv_kw += gain * (now.pv_kw - self._pv_kw)
 
     def begin_step(self) -> None:

@@ -44,7 +44,8 @@ class Forecaster:
         # Learning clipped PV as a dull day would leave no room for it tomorrow.
         if measurement.pv_is_held_back and held and _is_current(held, measurement.time_s):
             pv_kw = max(pv_kw, float(held.pv_kw[0]))
-        self._history.add(measurement.time_s, measurement.step_s, measurement.load_kw, pv_kw)
+        load_kw = measurement.load_kw - measurement.drawn_kw
+        self._history.add(measurement.time_s, measurement.step_s, load_kw, pv_kw)
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:
         """None when no price for now is published or can fairly be estimated."""

@@ -41,6 +41,7 @@ class Measurement:
     devices: Mapping[str, DeviceState] = field(default_factory=dict)
     consumers_kw: float = 0.0  # the part of `load_kw` that cars and switchable loads take
     is_dimmed: bool = False  # by the grid operator
+    drawn_kw: float = 0.0  # the part of `load_kw` that is the inverters' running or standby loss
 
     @property
     def net_load_kw(self) -> float:

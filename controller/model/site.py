@@ -43,6 +43,7 @@ class Battery:
     deadlines: tuple[tuple[float, float], ...] = ()  # one-off targets, as (time_s, soc_percent)
     full_charge_every_days: float | None = None  # "full" is `max_soc_percent`
     phase: int | None = None  # 1 to 3; None is balanced over all three
+    is_flash_backed: bool = False  # of its inverter, once that is known
 
     @property
     def floor_percent(self) -> float:
@@ -52,6 +53,11 @@ class Battery:
     @property
     def rated_kw(self) -> float:
         return max(self.max_charge_kw, self.max_discharge_kw)
+
+    @property
+    def resting_kw(self) -> float:
+        """A measured power up to this is a battery at rest."""
+        return max(0.02, 0.004 * self.rated_kw)
 
     @property
     def phase_shares(self) -> tuple[float, ...]:

@@ -2,6 +2,10 @@
 
 With the battery at p, the grid carries `min(max(load - pv - p, floor), load - p)`: PV is clipped
 or curtailed, down to nothing, to keep the grid from falling below a floor.
+
+The inverter's running loss is part of that load, and a step at rest gets it back. That makes a
+notch in the cost at p = 0. Steps that are not `whole` may run for a part of their time, which
+bridges the notch with a tangent on either side and keeps the cost convex.
 """
 
 from math import inf
@@ -14,7 +18,8 @@ from ..compiled import brief_kernel, inner_kernel, kernel, lean_kernel
 from ..model.series import Floats
 from ..solver.tables import Curves
 
-MAX_SEGMENTS = 8
+MAX_SEGMENTS = 10
+NOTCH_KW = 1e-5  # half the width of the notch
 # Shifts of price, in units of `Rules.tie_price`. Serving the house and storing surplus are
 # shifted by 0 to 1, the later the more, so they come first. Trades with the grid all get the same
 # shift, so they stay tied and are spread evenly.
@@ -40,6 +45,9 @@ class Rules(NamedTuple):
     overload_price: float  # added to each kWh above the import limit
     peak_price: float  # added to each kWh above the demand charge's level
     tie_price: float  # far below any real difference in price
+    running_loss_kw: float = 0.0
+    standby_kw: float = 0.0
+    whole_steps: int = 0  # so many of the first steps either run or rest throughout
 
 
 _RULES_TYPE = numba.typeof(Rules._make(kind() for kind in get_type_hints(Rules).values()))
@@ -86,6 +94,48 @@ def _grid_floor_kw(
 
 
 @inner_kernel
+def _idle_rate(
+    rules: Rules, buy: float, sell: float, load_kw: float, pv_kw: float, peak_kw: float
+) -> tuple[float, float]:
+    """The cost of an hour with no battery power, and that of its overload."""
+    grid_kw = min(max(load_kw - pv_kw, _grid_floor_kw(rules, buy, sell, load_kw, peak_kw)), load_kw)
+    rate = (buy if grid_kw > 0 else sell) * grid_kw + rules.peak_price * max(grid_kw - peak_kw, 0.0)
+    return rate, rules.overload_price * max(grid_kw - rules.max_import_kw, 0.0)
+
+
+@inner_kernel
+def _rest_gain(
+    rules: Rules, buy: float, sell: float, load_kw: float, pv_kw: float, peak_kw: float
+) -> float:
+    """What an hour at rest saves against one of running. It never runs just to waste power."""
+    if rules.running_loss_kw <= rules.standby_kw:
+        return 0.0
+    running = _idle_rate(rules, buy, sell, load_kw + rules.running_loss_kw, pv_kw, peak_kw)
+    resting = _idle_rate(rules, buy, sell, load_kw + rules.standby_kw, pv_kw, peak_kw)
+    return max(running[0] - resting[0] + (running[1] - resting[1]), 0.0)
+
+
+@inner_kernel
+def _charge_for_running(
+    fee: float, is_whole: bool, edges: Floats, slopes: Floats, count: int
+) -> None:
+    """Spread a fee on each side of p = 0: over one segment, or as many as bear it best."""
+    zero = 0
+    while edges[zero] < 0:
+        zero += 1
+    for way, first, segments in ((-1, zero - 1, zero), (1, zero, count - zero)):
+        cost, least, bridged = fee, inf, 0
+        for n in range(min(segments, 1) if is_whole else segments):
+            j = first + way * n
+            cost += way * slopes[j] * (edges[j + 1] - edges[j])
+            mean = cost / max(edges[j + 1], -edges[j])
+            if mean < least:
+                least, bridged = mean, n + 1
+        for n in range(bridged):
+            slopes[first + way * n] = way * least
+
+
+@inner_kernel
 def _step_cost(
     rules: Rules,
     import_price: float,
@@ -95,6 +145,7 @@ def _step_cost(
     peak_kw: float,
     lateness: float,
     hours: float,
+    is_whole: bool,
     edges: Floats,
     slopes: Floats,
 ) -> int:
@@ -102,6 +153,11 @@ def _step_cost(
 
     Edges are in kWh. Segments of no width fill up the rows.
     """
+    gain = _rest_gain(rules, import_price, export_price, load_kw, pv_kw, peak_kw)
+    notch_kw = NOTCH_KW if is_whole and gain > 0 else 0.0
+    # With a running loss, tied trades are made one after the other, not spread.
+    trade_shift = TRADE_SHIFT + lateness if gain > 0 else TRADE_SHIFT
+    load_kw += rules.running_loss_kw
     net_kw = load_kw - pv_kw
     clipped_kw = _clipped_grid_kw(rules, load_kw)
     floor_kw = _grid_floor_kw(rules, import_price, export_price, load_kw, peak_kw)
@@ -121,6 +177,8 @@ def _step_cost(
         net_kw - floor_kw,
         load_kw - floor_kw,
         load_kw if floor_kw > 0 else 0.0,
+        -notch_kw,
+        notch_kw,
     )
     count = 0
     edges[0] = power_kw * hours
@@ -139,12 +197,14 @@ def _step_cost(
         if grid_kw > rules.max_import_kw:
             price += rules.overload_price
         if power_kw < 0:
-            slopes[count] = -price - rules.tie_price * (TRADE_SHIFT if grid_kw > 0 else lateness)
+            slopes[count] = -price - rules.tie_price * (trade_shift if grid_kw > 0 else lateness)
         else:
-            shift = rules.tie_price * (lateness if grid_kw > 0 else TRADE_SHIFT)
+            shift = rules.tie_price * (lateness if grid_kw > 0 else trade_shift)
             slopes[count] = -price + rules.wear_per_kwh + shift
         count += 1
         edges[count], power_kw = next_kw * hours, next_kw
+    if gain > 0:
+        _charge_for_running(gain * hours, is_whole, edges, slopes, count)
     for j in range(count, MAX_SEGMENTS):
         edges[j + 1], slopes[j] = edges[count], 0.0
     return count
@@ -164,7 +224,8 @@ def one_step_cost(
     slopes: _Table,
 ) -> tuple[float, float]:
     """`step_costs` into one given row, with `premium` on its prices. Returns the step's limits."""
-    _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, edges[0], slopes[0])
+    is_whole = rules.whole_steps > 0
+    _step_cost(rules, buy, sell, load_kw, pv_kw, peak_kw, 0.0, hours, is_whole, edges[0], slopes[0])
     for j in range(MAX_SEGMENTS):
         slopes[0, j] -= premium
     return -edges[0, 0], edges[0, -1]
@@ -195,6 +256,7 @@ def step_costs(
             peak_kw[t],
             t / steps,
             hours[t],
+            t < rules.whole_steps,
             edges[t],
             slopes[t],
         )
@@ -215,8 +277,7 @@ def idle_cost(
     """What `step_costs` are measured from, less any overload: the cost with the battery idle."""
     total = 0.0
     for t in range(len(hours)):
-        floor_kw = _grid_floor_kw(rules, import_price[t], export_price[t], load_kw[t], peak_kw[t])
-        grid_kw = min(max(load_kw[t] - pv_kw[t], floor_kw), load_kw[t])
-        price = import_price[t] if grid_kw > 0 else export_price[t]
-        total += hours[t] * (price * grid_kw + rules.peak_price * max(grid_kw - peak_kw[t], 0.0))
+        buy, sell, running_kw = import_price[t], export_price[t], load_kw[t] + rules.running_loss_kw
+        rate = _idle_rate(rules, buy, sell, running_kw, pv_kw[t], peak_kw[t])[0]
+        total += hours[t] * (rate - _rest_gain(rules, buy, sell, load_kw[t], pv_kw[t], peak_kw[t]))
     return total

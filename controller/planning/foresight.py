@@ -10,6 +10,7 @@ import numpy as np
 from ..forecasting.local_time import DAY_S
 from ..model.series import Floats, SiteData
 from ..model.site import Site
+from .costs import NOTCH_KW
 from .full_charge import CHOICE_S, cheapest_full_step
 from .horizon import ROUNDING, Horizon, best_path, build_horizon
 from .peak_level import best_level_kw, shared_levels_kw
@@ -39,7 +40,11 @@ def perfect_foresight(site: Site, data: SiteData, soc_percent: float) -> Foresig
         horizon = _with_full_charges(
             horizon, energy_kwh, site.battery.full_charge_every_days * DAY_S
         )
+    if pays_to_rest := site.battery.losses.pays_to_rest:
+        horizon = replace(horizon, rules=horizon.rules._replace(whole_steps=len(horizon)))
     battery_kw = best_path(horizon, energy_kwh).battery_kw
+    if pays_to_rest:
+        battery_kw[np.abs(battery_kw) < NOTCH_KW] = 0.0
     pv_limit_kw = np.full(len(data), inf)
     if site.pv.curtail:
         for t in np.flatnonzero(data.export_price < 0).tolist():

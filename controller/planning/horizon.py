@@ -89,7 +89,7 @@ class Horizon:
             self.edges_s.item(t + 1),
             buy,
             sell,
-            self.load_kw.item(t),
+            self.load_kw.item(t) + self.rules.running_loss_kw,
             self.pv_kw.item(t),
             peak_kw,
             self.min_kwh.item(t),
@@ -227,7 +227,7 @@ def step_in_progress(
         end_s,
         buy,
         sell,
-        forecast.load_kw.item(index) + miss_kw[0],
+        forecast.load_kw.item(index) + miss_kw[0] + rules.running_loss_kw,
         max(forecast.pv_kw.item(index) + miss_kw[1], 0.0),
         peak_kw,
         min_kwh,
@@ -303,6 +303,8 @@ def _rules(site: Site, limits: Limits, largest_price: float) -> Rules:
         _OVERLOAD_MULTIPLE * dearest + 10 * peak_price,
         peak_price,
         _TIE_SHARE * dearest,
+        running_loss_kw=float(battery.losses.running_loss_kw),
+        standby_kw=float(battery.losses.standby_kw),
     )
 
 

@@ -10,7 +10,7 @@ from .policy import Window, steadied, window_for, worth_forcing
 from .reasons import reasons
 from .step import Step
 from .targets import Deadline
-from .trajectory import Trajectory
+from .trajectory import Trajectory, first_step
 
 _GOAL_AHEAD_S = 12 * 3600.0  # a target further off is not given as a reason
 _LENIENT = "; a change would gain too little"
@@ -94,7 +94,7 @@ class Leeway(NamedTuple):
         if floor_kwh <= energy_kwh <= top_kwh:
             energy_kwh = min(max(energy_kwh + lean * self.slack_kwh, floor_kwh), top_kwh)
         premium = lean * self.premium * max(abs(step.import_price), abs(step.export_price))
-        first = horizon.solve(energy_kwh, self.first_kw, premium)
+        first = first_step(horizon, energy_kwh, self.first_kw, premium)
         end_kwh = energy_kwh + battery.stored_kwh(first.power, 3600)
         theta = first.theta - premium
         return window_for(battery, horizon, step, theta, first.power / step.hours, end_kwh)

@@ -58,7 +58,7 @@ class OneStep(NamedTuple):
         _, _, buy, sell, load_kw, pv_kw, peak_kw, min_kwh, _ = step
         if not isfinite(buy + sell + load_kw + pv_kw + energy_kwh):
             raise ValueError(NOT_FINITE)
-        hours, cost = step.hours, scratch.cost
+        hours, cost, load_kw = step.hours, scratch.cost, load_kw - rules.running_loss_kw
         reach_kwh = one_step_cost(
             rules, hours, buy, sell, load_kw, pv_kw, peak_kw, premium, cost.edges, cost.slopes
         )

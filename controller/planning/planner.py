@@ -22,7 +22,7 @@ from .horizon import build_horizon, step_at
 from .interval_policy import IntervalPolicy, Leeway
 from .policy import Window
 from .schedule import planned_steps
-from .trajectory import Trajectory, has_new_prices
+from .trajectory import Trajectory, first_step, has_new_prices
 
 _DRIFT_PERCENT = 1.5  # on top of the reading's noise
 _STEADY_PERCENT = 1.0  # within a step, a command changes only for more energy than this
@@ -184,7 +184,7 @@ class Planner:
         energy_kwh, miss_kw = battery.energy_kwh(now.soc_percent), self._miss_kw(now, forecast)
         started_s = perf_counter()
         ahead = self._cache.ahead(forecast, self._index, now.time_s, energy_kwh, miss_kw)
-        first = ahead.solve(energy_kwh, first_kw)
+        first = first_step(ahead, energy_kwh, first_kw)
         solve_seconds = perf_counter() - started_s
         trajectory = Trajectory.of(battery, ahead, energy_kwh, first_kw, first)
 

@@ -87,6 +87,19 @@ def window_for(
     return Window(low_kw, high_kw)
 
 
+def surplus_price(site: Site, step: Step) -> float:
+    return 0.0 if step.curtailed_grid_kw == 0 or site.grid.max_export_kw == 0 else step.export_price
+
+
+def margins(site: Site, step: Step, theta: float) -> tuple[float, float]:
+    """What one more kWh gains, when surplus is stored and when the house is supplied."""
+    losses, wear = site.battery.losses, site.battery.wear_per_kwh
+    return (
+        theta * losses.charge_efficiency - surplus_price(site, step),
+        step.import_price - wear - theta / losses.discharge_efficiency,
+    )
+
+
 def worth_forcing(site: Site, step: Step, window: Window, round_up: bool) -> Window:
     """Round a forced power below the minimum to that minimum, or to none if that cannot flow."""
     battery, forced_kw = site.battery, window.forced_kw

@@ -5,7 +5,7 @@ from math import inf
 
 from ..model.device import Command
 from ..model.site import Battery, Site
-from .policy import Window
+from .policy import Window, margins
 from .step import Step
 from .targets import Deadline
 
@@ -29,6 +29,12 @@ def reasons(
     soc_percent = round(site.battery.soc_percent(energy_kwh), 6)
     held = _EMPTY if soc_percent <= site.battery.floor_percent else "holding"
     shut = "full" if soc_percent >= site.battery.max_soc_percent else "not charging"
+    if site.battery.losses.pays_to_rest:
+        to_store, to_supply = margins(site, step, theta)
+        if held != _EMPTY and window.high_kw == 0 < to_supply:
+            buy += "; the load is too small to pay for running the inverter"
+        if shut != "full" and window.low_kw == 0 < to_store:
+            sell += "; the surplus is too small to pay for running the inverter"
     return (
         f"{_SUPPLYING if window.high_kw > 0 else held}: {buy}",
         f"{_STORING if window.low_kw < 0 else shut}: {sell}",

@@ -46,7 +46,9 @@ def planned_steps(
         goal = next_goal(site, limits, step.start_s, energy_kwh)
         power_kw = powers_kw[t] + 0.0
         pv_limit_kw = curtailed_pv_kw(site, step, power_kw)
-        grid_kw, pv_kw = site.flows_kw(step.load_kw, step.pv_kw, power_kw, pv_limit_kw)
+        load_kw = step.load_kw - battery.losses.running_loss_kw
+        drawn_kw = battery.losses.drawn_kw(power_kw)
+        grid_kw, pv_kw = site.flows_kw(load_kw + drawn_kw, step.pv_kw, power_kw, pv_limit_kw)
         if abs(power_kw) < _NOTICEABLE_KW:
             window = Window(0.0, 0.0)
         text = reasons(site, step, window, theta, energy_kwh, goal)[int(_net_kw(step) < 0)]
@@ -59,7 +61,7 @@ def planned_steps(
                 import_price=step.import_price,
                 export_price=step.export_price,
                 price_estimated=bool(forecast.estimated[horizon.first + t]),
-                load_kw=step.load_kw,
+                load_kw=load_kw,
                 pv_kw=pv_kw,
                 battery_kw=power_kw,
                 grid_kw=grid_kw,

@@ -8,7 +8,7 @@ class Step(NamedTuple):
     end_s: float
     import_price: float
     export_price: float
-    load_kw: float
+    load_kw: float  # with the inverter's running loss
     pv_kw: float
     peak_kw: float
     min_kwh: float

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..model.forecast import Forecast
 from ..model.series import Floats
 from ..model.site import Battery
 from ..solver import Solution
+from .costs import NOTCH_KW
 from .horizon import Horizon, step_at
 from .one_step import OneStep
 from .policy import Window, window_for
@@ -79,6 +81,29 @@ class Trajectory(NamedTuple):
                 (old.edges_s[1:], new.edges_s[1:]),
             )
         )
+
+
+def first_step(
+    ahead: Horizon | OneStep,
+    energy_kwh: float,
+    first_kw: tuple[float, float] | None,
+    premium: float = 0.0,
+) -> Solution:
+    """With a running loss, θ₀ is from the convex problem, and p₁ runs or rests throughout."""
+    first, rules = ahead.solve(energy_kwh, first_kw, premium), ahead.rules
+    if rules.running_loss_kw <= rules.standby_kw:
+        return first
+    if power_kwh := first.power:
+        rules = rules._replace(whole_steps=1)
+        whole = (
+            ahead._replace(rules=rules)
+            if isinstance(ahead, OneStep)
+            else replace(ahead, rules=rules)
+        )
+        power_kwh = whole.solve(energy_kwh, first_kw, premium).power
+        if abs(power_kwh) < NOTCH_KW * ahead.step(0).hours:
+            power_kwh = 0.0
+    return first._replace(power=power_kwh, valid_steps=1)
 
 
 def has_new_prices(old: Forecast, new: Forecast) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...controller.billing.meter import Meter
+from ...controller.model.losses import Losses
 from ...controller.model.series import Floats, SiteData
 from ...controller.model.site import Site
 from ...controller.model.store import MemoryStore
@@ -14,7 +15,8 @@ from .result import Trace
 
 
 def no_battery(site: Site, data: SiteData) -> Trace:
-    return trace_of(site, data, 0.0, np.zeros(len(data)))
+    bare = replace(site, battery=replace(site.battery, losses=Losses()))
+    return trace_of(bare, data, 0.0, np.zeros(len(data)))
 
 
 def self_consumption(site: Site, data: SiteData, soc_percent: float) -> Trace:
@@ -22,7 +24,9 @@ def self_consumption(site: Site, data: SiteData, soc_percent: float) -> Trace:
     battery = IdealBattery(site.battery, soc_percent)
     columns = data.load_kw.tolist(), data.pv_kw.tolist(), np.diff(data.edges_s).tolist()
     powers_kw = [
-        battery.run(site.self_consumption_kw(load_kw, pv_kw), step_s)
+        battery.run(
+            site.battery.losses.following_kw(site.self_consumption_kw(load_kw, pv_kw)), step_s
+        )
         for load_kw, pv_kw, step_s in zip(*columns, strict=True)
     ]
     return trace_of(site, data, soc_percent, np.array(powers_kw))
@@ -53,7 +57,8 @@ def trace_of(
 ) -> Trace:
     """The flows and costs that follow from each row's battery power and cap on PV."""
     limits_kw = np.full(len(data), np.inf) if pv_limit_kw is None else pv_limit_kw
-    columns = (column.tolist() for column in (data.load_kw, data.pv_kw, battery_kw, limits_kw))
+    load_kw = data.load_kw + list(map(site.battery.losses.drawn_kw, battery_kw.tolist()))
+    columns = (column.tolist() for column in (load_kw, data.pv_kw, battery_kw, limits_kw))
     grid_kw, pv_kw = np.array(list(map(site.flows_kw, *columns))).T
     stored_kwh = map(site.battery.stored_kwh, battery_kw.tolist(), np.diff(data.edges_s).tolist())
     risen_percent = 100 * np.cumsum(list(stored_kwh)) / site.battery.capacity_kwh

@@ -58,6 +58,7 @@ class IdealDevice:
         return inf if cap_kw is None else cap_kw
 
     def read(self, load_kw: float, pv_kw: float) -> Contact:
+        load_kw += self._site.battery.losses.drawn_kw(self.power_kw)
         reading = Reading(
             soc_percent=self._battery.soc_percent,
             battery_kw=self.power_kw,
@@ -75,6 +76,7 @@ class IdealDevice:
 
     def run(self, load_kw: float, pv_kw: float, duration_s: float) -> None:
         wanted_kw = self._site.self_consumption_kw(load_kw, min(pv_kw, self.pv_limit_kw))
+        wanted_kw = self._site.battery.losses.following_kw(wanted_kw)
         if self.command is not None:
             wanted_kw = self.command.at(wanted_kw)
         elif not self.capabilities.follows_meter:

@@ -25,7 +25,13 @@ def least_cost(site, data, soc_percent, floors_percent=None, end_value=0.0):
         bought, sold = _either(model, BIG_KW, min(grid.max_export_kw, BIG_KW))
         lost, overload = model.addVariable(0, pv), model.addVariable(0, inf)
         output = pv - lost + discharge - charge
-        model.addConstr(output + bought - sold == load)
+        drawn = battery.losses.standby_kw
+        if running := battery.losses.running_loss_kw:
+            runs = model.addBinary()
+            model.addConstr(charge + discharge <= battery.rated_kw * runs)
+            drawn = drawn + (running - drawn) * runs
+        model.addConstr(output + bought - sold - drawn == load)
+        load += running
         model.addConstr(output <= min(site.pv.shared_ac_limit_kw, BIG_KW))
         model.addConstr(output >= -min(site.pv.shared_ac_limit_kw, BIG_KW))
         model.addConstr(bought - overload <= min(grid.max_import_kw, BIG_KW))
@@ -71,7 +77,8 @@ def cost_of(site, data, soc_percent, battery_kw, pv_limit_kw, end_value=0.0):
     battery, energy, cost, imports = site.battery, site.battery.energy_kwh(soc_percent), 0.0, []
     for t, span_s in enumerate(np.diff(data.edges_s)):
         power = battery_kw[t]
-        grid = site.flows_kw(data.load_kw[t], data.pv_kw[t], power, pv_limit_kw[t])[0]
+        drawn = battery.losses.running_loss_kw if power else battery.losses.standby_kw
+        grid = site.flows_kw(data.load_kw[t] + drawn, data.pv_kw[t], power, pv_limit_kw[t])[0]
         energy += battery.stored_kwh(power, span_s)
         assert -battery.max_charge_kw - 1e-6 <= power <= battery.max_discharge_kw + 1e-6
         soc = battery.soc_percent(energy)
