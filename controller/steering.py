@@ -121,7 +121,7 @@ class Steering:
         elif choice.is_rationed and verdict.command is None:
             state, reason = State.FALLBACK, "self-consumption: today's flash writes are used up"
         elif choice.wait_s:
-            why = "to spare the flash" if device.flash_backed else "by control.min_write_interval_s"
+            why = "to spare the flash" if device.wears_flash else "by control.min_write_interval_s"
             reason = f"waiting: a change goes in {_duration(choice.wait_s)}, {why}; next, {reason}"
         elif is_refused or not verdict.is_safe:
             why = why_not_possible(wanted if is_refused else Command.forced(0.0), device)

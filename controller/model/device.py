@@ -141,6 +141,7 @@ class Capabilities:
     has_watchdog: bool
     watchdog_s: float | None = None  # the device's own timeout, where we cannot set it
     flash_backed: bool = True  # a change of power wears flash memory, or may do
+    flash_on_take_over: bool = False  # leaving its own mode does, or returning to it
     blocks_discharge: bool = False  # with setpoints or modes, it also takes a window of [-P, 0]
     blocks_charge: bool = False  # likewise [0, P]
     can_hold: bool = True
@@ -150,6 +151,7 @@ class Capabilities:
     follows_meter: bool = True  # once released; if not, self-consumption has to be commanded
     rests_on_release: bool = False  # until its watchdog runs out, as only silence releases it
     hold_expires: bool = True  # False where the watchdog does not end a hold or a block
+    fed_by_reads: bool = False  # any request restarts its watchdog
     needs_every_tick: bool = False  # what it is sent depends on load or PV, so apply each tick
     rated_charge_kw: float | None = None
     rated_discharge_kw: float | None = None
@@ -159,6 +161,10 @@ class Capabilities:
     switches_phases: bool = False  # between one and all, and sequences that itself
     most_flash_writes: int = 8  # that one `apply`, `release` or `restore` can cost
     notes: tuple[str, ...] = ()  # prerequisites and caveats, for `check`
+
+    @property
+    def wears_flash(self) -> bool:
+        return self.flash_backed or self.flash_on_take_over
 
 
 def gap_kw(new: Command | None, old: Command | None, device: Capabilities) -> float:

@@ -59,7 +59,7 @@ class WriteLimiter:
 
     def is_exhausted(self, device: Capabilities) -> bool:
         """Whether one more command, and its release, could pass the hard bound."""
-        return device.flash_backed and not self.budget.has_room(2 * device.most_flash_writes)
+        return device.wears_flash and not self.budget.has_room(2 * device.most_flash_writes)
 
     def problem(self, device: Capabilities, now_s: float) -> Fault | None:
         if self._lapses >= _LAPSES_TO_REPORT and now_s - self._lapsed_s < _CALM_S:
@@ -68,7 +68,7 @@ class WriteLimiter:
                 "the inverter keeps dropping our commands; "
                 "stop any other controller, and switch off its own schedules",
             )
-        if device.flash_backed and self.budget.spent:
+        if device.wears_flash and self.budget.spent:
             return Fault(
                 FaultKind.WRITE_BUDGET,
                 f"today's {self.budget.limit} flash writes are used up; control resumes "
@@ -86,13 +86,14 @@ class WriteLimiter:
         now_s: float,
     ) -> Choice:
         """`offer` is the nearest that the device can come to `wish`."""
-        active, purpose, on_flash = self.active, wish.purpose, device.flash_backed
+        active, purpose = self.active, wish.purpose
+        on_flash = device.flash_backed or (device.wears_flash and active is None)
         change_kw = gap_kw(offer, active, device)
         is_same = purpose == self._purpose and change_kw <= self._timing.deadband_kw
         if self.is_sure and (change_kw == 0 or (is_same and not wish.urgent)):
             return Choice(active, purpose)
         at_once = wish.urgent or (purpose is Mode.HOLD and self._purpose is not Mode.HOLD)
-        if on_flash and self.budget.spent and not at_once:
+        if device.wears_flash and self.budget.spent and not at_once:
             offer, purpose = None, _SPENT
         if at_once or not self.is_sure:
             return Choice(offer, purpose)
@@ -156,7 +157,7 @@ class WriteLimiter:
 
     def doubt(self, device: Capabilities, now_s: float, *, has_lapsed: bool) -> None:
         """Have the last write go again. A fight with another controller must not wear the flash."""
-        is_sparing = device.flash_backed and self.active is None and self.budget.spent
+        is_sparing = device.wears_flash and self.active is None and self.budget.spent
         if not self.is_sure or (is_sparing and not self.budget.has_room(device.most_flash_writes)):
             return
         self.is_sure = False

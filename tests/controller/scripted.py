@@ -101,7 +101,7 @@ class ScriptedInverter:
         )
 
     async def apply(self, command, valid_s):
-        self._count()
+        self._count(is_take_over=self.command is None)
         self._may_fail("apply")
         self.command = command
         self.calls.append(command)
@@ -113,7 +113,7 @@ class ScriptedInverter:
     async def release(self, name="release"):
         self._may_fail(name)
         if self.command is not None:
-            self._count()
+            self._count(is_take_over=True)
         self.command = None
         self.calls.append(name)
 
@@ -123,9 +123,10 @@ class ScriptedInverter:
     async def close(self):
         self.calls.append("close")
 
-    def _count(self):
-        self.writes.flash += self.device.flash_backed
-        self.writes.volatile += not self.device.flash_backed
+    def _count(self, is_take_over):
+        wears = self.device.wears_flash if is_take_over else self.device.flash_backed
+        self.writes.flash += wears
+        self.writes.volatile += not wears
 
     def _may_fail(self, name):
         if name in self.failing:

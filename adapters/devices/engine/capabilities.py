@@ -18,6 +18,7 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
     powers = [step for step in control.steps if step.writes(*POWERS)]
     changes = control.steps if control.takes == "modes" else powers
     said = settings.flash_backed
+    most_flash_writes = _most_flash_writes(profile, control, said)
     return Capabilities(
         description=profile.name,
         control=Control(control.takes),
@@ -25,7 +26,9 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
         watchdog_s=settings.device_watchdog_s or control.watchdog_s,
         rests_on_release=control.rests_on_release,
         hold_expires=control.hold_expires,
+        fed_by_reads=control.fed_by_reads,
         flash_backed=any(wears_flash(profile, step) for step in changes) if said is None else said,
+        flash_on_take_over=most_flash_writes > 0,
         blocks_discharge="block_discharge" in lists or "limit_discharge" in lists,
         blocks_charge="block_charge" in lists,
         can_hold="hold" in lists or "window" in lists,
@@ -36,7 +39,7 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
         or any(step.writes(*TRACKING) or _is_live(profile, step) for step in powers),
         rated_charge_kw=kilowatts(control.max_power_w),
         rated_discharge_kw=kilowatts(control.max_power_w),
-        most_flash_writes=_most_flash_writes(profile, control, said),
+        most_flash_writes=most_flash_writes,
         notes=_watchdog_notes(control),
     )
 

@@ -142,5 +142,6 @@ class Battery(_Device):
             await do(device, action)
             totals.append(device.writes.flash)
         assert max(after - before for before, after in pairwise(totals)) <= most
+        assert bench.capabilities.wears_flash or not totals[-1]
         if flash_backed:
             assert totals[-1] + device.writes.keep_alive == len(bench.mock.take_writes())

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from tests.controller.house import CHARGING, SUPPLYING, House
-from tests.controller.scripted import SETPOINT, WINDOW, site
+from tests.controller.scripted import SETPOINT, WINDOW, Bench, site
 from thetawatt.controller.model.site import DemandCharge, Grid, Pv
 from thetawatt.controller.model.status import FaultKind
 
@@ -29,6 +29,15 @@ async def test_a_net_load_that_keeps_changing_sign_at_the_reserve_is_latched_out
     await house.cycle(2, 10, 7200)
     assert house.inverter.writes.flash <= 40
     assert house.plant.soc_percent > 29.8
+
+
+async def test_a_mode_that_is_stored_on_taking_over_counts_though_the_power_is_not():
+    bench = Bench(replace(SETPOINT, flash_on_take_over=True), flash_writes_per_day=10)
+    for _ in range(50):
+        await bench.wanting(-2, -2).run(60)
+        tick = await bench.wanting(-5, 5).run(60)
+    assert bench.inverter.writes.flash == tick.flash_writes_today == 10
+    assert FaultKind.WRITE_BUDGET in bench.faults
 
 
 @pytest.mark.parametrize("device", [WINDOW, FLASH_SETPOINT], ids=["window", "setpoint"])
