@@ -12,7 +12,7 @@ from ..config.errors import InputError
 _COMMANDS = {
     "demo": "Watch the daemon run a simulated battery on a fast clock.",
     "init": "Answer a few questions and get a site file.",
-    "check": "Try a site file, its feeds and its inverter, read-only.",
+    "check": "Try a site file, its feeds and its inverter; --exercise proves control.",
     "plan": "Show the plan from now on, with the reason for each step.",
     "run": "Control the batteries of one or more sites.",
     "release": "Hand a battery back and restore the inverter's settings.",

@@ -22,7 +22,7 @@ from ...controller.model.device import DeviceError
 from ...controller.model.forecast import feed_errors
 from ...controller.planning.planner import Planner
 from ..options import soc_percent_option
-from ..service.parts import make_inverter, make_sensors, naming, visiting
+from ..service.parts import make_inverters, make_sensors, naming, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 from ..warm_up import COMPILING, on_first_compile
@@ -74,12 +74,12 @@ async def _plan(
             cure = feed_errors(feeds) or "`thetawatt check` tries each source"
             raise click.ClickException(f"there is no price for now; {cure}")
         if soc_percent is None:
-            inverter = make_inverter(settings, link, scratch, clock)
+            inverters = make_inverters(settings, link, scratch, clock)
             sensors = make_sensors(settings, link, clock)
-            found = await probe(site, timing, inverter, sensors, clock)
+            found = await probe(site, timing, inverters, sensors, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)
-            devices = [found.device] if found.device else []
+            devices = [x.capabilities for x in found.contacts.values() if x.capabilities]
         else:
             now = Measurement(
                 time_s=clock.now_s(),

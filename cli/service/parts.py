@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, nullcontext
 from pathlib import Path
 
 from ...adapters import devices
+from ...adapters.mqtt.bus import Bus
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
@@ -16,6 +17,7 @@ from ...config.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import Inverter, Sensor
+from ...controller.model.site import MAIN
 from ...controller.model.store import Store
 from ..site_model import site_model
 
@@ -23,7 +25,7 @@ CONNECT_TIMEOUT_S = 20.0
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the site file's name before errors that name only a key."""
     try:
         yield
@@ -33,9 +35,30 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
+def by_battery(settings: SiteFile) -> dict[str, SiteFile]:
+    """For each battery's id, the site as if that were its only one."""
+    return {
+        each.name: settings.model_copy(
+            update={"only_battery": each, "inverter": each.inverter, "batteries": ()}
+        )
+        for each in settings.batteries
+    } or {MAIN: settings}
+
+
+def make_inverters(
+    settings: SiteFile, link: Bus | None, store: Store, clock: Clock, tap: devices.Tap | None = None
+) -> dict[str, Inverter]:
+    """By the id of their battery."""
+    inverters = {}
+    for id_, alone in by_battery(settings).items():
+        with naming(f"batteries: {id_}") if settings.batteries else nullcontext():
+            inverters[id_] = make_inverter(alone, link, store, clock, tap)
+    return inverters
+
+
 def make_inverter(
     settings: SiteFile,
-    link: MqttLink | None,
+    link: Bus | None,
     store: Store,
     clock: Clock,
     tap: devices.Tap | None = None,
@@ -46,7 +69,8 @@ def make_inverter(
             "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
         )
     if settings.inverter.on_mqtt:
-        assert link is not None
+        if link is None:
+            raise InputError("mqtt: is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
         return MqttInverter(settings, link, clock)
     battery, along = site_model(settings).battery, _sensors(settings, on_its_line=True)
     context = devices.Context(clock, tap)
@@ -54,7 +78,7 @@ def make_inverter(
 
 
 def make_sensors(
-    settings: SiteFile, link: MqttLink | None, clock: Clock, tap: devices.Tap | None = None
+    settings: SiteFile, link: Bus | None, clock: Clock, tap: devices.Tap | None = None
 ) -> dict[str, Sensor]:
     """By role, "meter" or "pv". One that is read along with the inverter is not among them."""
     context = devices.Context(clock, tap)
@@ -68,16 +92,17 @@ def make_sensors(
 
 def _sensors(settings: SiteFile, *, on_its_line: bool) -> dict[devices.Role, DeviceSettings]:
     named: dict[devices.Role, DeviceSettings | None]
-    named, inverter = {"meter": settings.meter, "pv": settings.pv_inverter}, settings.inverter
+    named = {"meter": settings.meter, "pv": settings.pv_inverter}
+    inverters = [alone.inverter for alone in by_battery(settings).values() if alone.inverter]
     return {
         role: sensor
         for role, sensor in named.items()
-        if sensor and on_its_line == bool(inverter and devices.share_a_line(inverter, sensor, role))
+        if sensor and on_its_line == any(devices.share_a_line(x, sensor, role) for x in inverters)
     }
 
 
 def _mqtt_sensor(
-    settings: SiteFile, sensor: DeviceSettings, link: MqttLink | None, clock: Clock
+    settings: SiteFile, sensor: DeviceSettings, link: Bus | None, clock: Clock
 ) -> Sensor:
     assert link is not None
     assert settings.mqtt is not None

@@ -8,10 +8,10 @@ import click
 from ...controller.estimation.estimator import Estimator
 from ...controller.model.clock import Clock
 from ...controller.model.decision import Measurement
-from ...controller.model.device import Capabilities, Inverter, Reading, Sensor
+from ...controller.model.device import Contact, Inverter, Sensor
 from ...controller.model.forecast import NoFeeds
 from ...controller.model.inputs import Inputs
-from ...controller.model.site import MAIN, Site
+from ...controller.model.site import Site
 from ...controller.model.timing import Timing
 from ...controller.runtime.device_session import DeviceSession, SensorSession
 
@@ -23,30 +23,33 @@ _QUIET_WAIT_S = 3.0
 class Findings:
     """As far as it got. Without a measurement, `problem` has the cause and the cure."""
 
-    device: Capabilities | None = None
-    reading: Reading | None = None
-    measurement: Measurement | None = None
-    problem: str = ""
+    contacts: dict[str, Contact]  # with each battery
+    measurement: Measurement | None
+    problem: str
 
 
 async def probe(
-    site: Site, timing: Timing, inverter: Inverter, sensors: Mapping[str, Sensor], clock: Clock
+    site: Site,
+    timing: Timing,
+    inverters: Mapping[str, Inverter],
+    sensors: Mapping[str, Sensor],
+    clock: Clock,
 ) -> Findings:
     """Waits for a device that sends its readings when it likes, as long as the daemon would."""
     sessions = {id_: SensorSession(sensor, clock) for id_, sensor in sensors.items()}
-    sessions[MAIN] = DeviceSession(inverter, clock)
+    sessions |= {id_: DeviceSession(inverter, clock) for id_, inverter in inverters.items()}
     estimator, patience_s = Estimator(site, timing.stale_after_s), timing.stale_after_s
     started_s, has_said = clock.monotonic_s(), False
     try:
         while True:
             contacts = {id_: await session.read() for id_, session in sessions.items()}
-            now_s, own = clock.monotonic_s(), contacts[MAIN]
+            now_s = clock.monotonic_s()
             inputs = Inputs(clock.now_s(), now_s, timing.tick_s, site, contacts, NoFeeds())
-            found = estimator.estimate(inputs, {MAIN: None}, watched=set())
+            found = estimator.estimate(inputs, dict.fromkeys(inverters), watched=set())
             silent = [r for c in contacts.values() if (r := c.reading) and r.age_s > patience_s]
-            if found.now or not silent or now_s - started_s > patience_s:
+            if (found.now and not found.unfit) or not silent or now_s - started_s > patience_s:
                 problem = "; ".join(fault.message for fault in found.faults)
-                return Findings(own.capabilities, own.reading, found.now, problem)
+                return Findings({id_: contacts[id_] for id_ in inverters}, found.now, problem)
             if now_s - started_s > _QUIET_WAIT_S and not has_said:
                 click.echo(f"Waiting up to {patience_s:g} s for {silent[0].source}", err=True)
                 has_said = True

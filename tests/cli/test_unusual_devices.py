@@ -55,5 +55,5 @@ async def test_a_slow_device_gets_as_long_as_the_daemon_gives_it(tmp_path, first
 
     wire.clock.follow(publish)
     site = site_model(load_site(write_site(tmp_path)))
-    found = await probe(site, Timing(), wire.inverter, {}, wire.clock)
+    found = await probe(site, Timing(), {"battery": wire.inverter}, {}, wire.clock)
     assert (found.measurement is not None, STATE in found.problem) == (is_heard, not is_heard)
