@@ -96,7 +96,9 @@ class CheapSpans(Call):
     records: str
     start: str
     end: str
-    minutes: float = Field(gt=0, le=60)
+    minutes: float = Field(ge=1, le=60)
+    hours_a_day: float = Field(24, gt=0)
+    day_starts: ClockTime = time(0)
 
 
 class RateLimit(Section):

@@ -83,11 +83,10 @@ def only_within(series: Series, start: time, end: time, zone: ZoneInfo) -> Serie
     return total([series, Series(mask.start_s[held], mask.end_s[held], mask.values[held] * 0)])
 
 
-def at_lowest_in(price: Series, spans_s: Sequence[tuple[float, float]], step_s: float) -> Series:
-    """Each span, widened to whole steps, takes the lowest price within half a day of it."""
-    for start_s, end_s in spans_s:
-        from_s, to_s = start_s // step_s * step_s, -(-end_s // step_s) * step_s
-        if from_s < to_s and len(price.between(from_s, to_s)):
+def at_lowest_in(price: Series, starts_s: Sequence[float], step_s: float) -> Series:
+    """Each of these steps takes the lowest price within half a day of it."""
+    for from_s in starts_s:
+        if len(price.between(from_s, to_s := from_s + step_s)):
             lowest = price.between(from_s - _DAY_S / 2, to_s + _DAY_S / 2).values.min()
             price = price.overlaid_with(Series.of([from_s], [to_s], [lowest]))
     return price

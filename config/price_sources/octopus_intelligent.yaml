@@ -1,8 +1,8 @@
 like: octopus
 title: Intelligent Octopus Go
 gives: >-
-  The unit rates with VAT, and the night rate in each half-hour of a planned smart charge.
-  The car's allowance of six hours a day is not counted.
+  The unit rates with VAT, and the night rate in each half-hour of a planned smart charge,
+  for up to six hours from midday to midday.
 founded: Several open-source clients, and Octopus's rules as Predbat's issues quote them
 every_minutes: 5
 settings:
@@ -48,3 +48,5 @@ cheap_spans:
   start: start
   end: end
   minutes: 30
+  hours_a_day: 6
+  day_starts: "13:00"  # midday in Britain

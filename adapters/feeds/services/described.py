@@ -28,6 +28,7 @@ from ..http import Call
 from ..limits import Limit, OverLimitError
 from ..schedules import PAST_DAYS, DayAhead, Every, day_of, midnight_s, wanted_days
 from ..tariff import at_lowest_in, only_within
+from .allowance import Allowance
 from .general import request_for
 from .service import Ask, Fetched, Service, Use, in_turn
 from .templates import Values, dates, filled
@@ -54,6 +55,7 @@ class Described(Service):
 
         self.title = file.title
         self.zone = ZoneInfo(file.timezone)
+        self._allowance = file.cheap_spans and Allowance(file.cheap_spans, self.zone)
         self.limit = Limit(file.limit.calls, file.limit.minutes * 60)
         self._auction = DayAhead(
             use.published_at or file.published_at,
@@ -239,7 +241,9 @@ class Described(Service):
         except (FeedError, InputError) as error:
             self._forget_tokens(error)
             return replace(fetched, problem=f"the rates hold without their cheap spans: {error}")
-        price = at_lowest_in(fetched.columns["import_price"], spans_s, spans.minutes * 60)
+        assert self._allowance
+        steps_s = self._allowance.steps_s(spans_s, now_s)
+        price = at_lowest_in(fetched.columns["import_price"], steps_s, spans.minutes * 60)
         return replace(fetched, columns={**fetched.columns, "import_price": price})
 
     def _table(self, body: bytes, records: str | tuple[str, ...], paths: dict[str, str]) -> Table:

@@ -161,6 +161,23 @@ async def test_dispatches_come_and_go_and_an_expired_login_is_renewed(start, ser
     assert feeds.status()[0].error is None
 
 
+async def test_dispatches_are_cheap_for_six_hours_from_midday(start, services, clock):
+    async def prices(*spans):
+        services.suppliers.dispatches = [
+            {"start": iso(a), "end": iso(b), "type": "SMART"}
+            for a, b in (in_london(*span) for span in spans)
+        ]
+        await feeds.refresh()
+        times_s = in_london("12 21:00", "12 22:00", "13 02:00", "13 08:00", "13 12:30", "13 15:00")
+        return (feeds.data().import_price.at(times_s) * 100).round().tolist()
+
+    feeds = start(both_ways(source("octopus_intelligent", f"{INTELLIGENT}, api_key: {TOKEN}", "")))
+    later = ("12 20:00", "12 23:00"), ("13 08:00", "13 13:00"), ("13 15:00", "13 16:00")
+    assert await prices(("12 14:00", "12 18:00"), *later) == [7, 28, 7, 28, 28, 7]
+    clock.advance(in_london("12 19:00")[0] - clock.now_s())
+    assert await prices(*later) == [7, 28, 7, 28, 28, 7]
+
+
 async def test_enever_keeps_to_a_few_calls_a_day(start, services, keep_up):
     feeds = start(both_ways(source("enever", DAILY["enever"][0])))
     await keep_up(feeds, hours=72, step_s=1800)
