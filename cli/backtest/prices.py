@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rich.console import Console
@@ -40,16 +40,20 @@ def site_prices(
     from_s = max(span_s[0] - before_s, home.load_kw.start_s.item(0))
     to_s = min(span_s[1] + _AFTER_S, home.load_kw.end_s.item(-1))
     found: list[SitePrices] = []
+    first = next(iter(sites.values())).prices
     for path, settings in sites.items():
-        # A comparison is between tariffs, so another site file keeps prices that it states itself.
-        tariff = settings.prices.import_
-        keeps_own = (
-            found and tariff and (tariff.fixed is not None or tariff.time_of_use or tariff.file)
-        )
+        # A comparison is between tariffs, so a site file keeps the prices in which it differs.
+        columns = {
+            column: series
+            for column, series in home.prices.items()
+            if getattr(settings.prices, _SIDES[column]) in (None, getattr(first, _SIDES[column]))
+        }
+        tariff, file = settings.prices.import_, prices_file
+        if tariff and (tariff.fixed is not None or tariff.time_of_use or tariff.file):
+            file = file if first.import_ and tariff.source == first.import_.source else None
         try:
-            found.append(
-                _prices(settings, home, None if keeps_own else prices_file, from_s, to_s, console)
-            )
+            own = replace(home, prices=columns)
+            found.append(_prices(settings, own, file, from_s, to_s, console))
         except InputError as error:
             is_of_settings = str(error).startswith("prices.")
             raise InputError(f"{path}: {error}" if is_of_settings else str(error)) from None

@@ -114,6 +114,18 @@ def test_other_site_files_are_compared_on_the_same_rows():
     assert flat["cost"] == told()["cost"]
 
 
+@pytest.mark.parametrize("options", [("--data", "priced.csv"), ("--prices", "spot.csv")])
+def test_a_compared_file_has_other_prices_only_where_its_tariff_differs(options):
+    write("priced.csv", "time,import_price,export_price,pv_kw", lambda n: "0.2,0,0")
+    write("spot.csv", "time,price", lambda n: 0.2)
+    write("meter.csv", "time,load_kw", lambda n: 1)
+    Path("small.yaml").write_text(SITE.replace("kwh: 5", "kwh: 2") + NIGHT_RATE)
+    Path("flat.yaml").write_text(SITE + "prices: {import: 0.25}")
+    compared = told("--compare", "small.yaml", "--compare", "flat.yaml", *options)["compare"]
+    own, small, flat = (each["cost"]["no_battery"] for each in compared)
+    assert (small, flat) == pytest.approx((own, 48 * 0.25))
+
+
 def test_no_setting_is_passed_over_without_a_word():
     extra = "forecast: {history: meter.csv}\ncontrol: {tick_s: 2, horizon_h: 24}\nhttp: {port: 1}\n"
     Path("site.yaml").write_text(SITE + NIGHT_RATE + extra)

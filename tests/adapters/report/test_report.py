@@ -66,7 +66,7 @@ async def test_in_a_browser_it_needs_nothing_else_and_agrees_with_json_and_trace
     with (tmp_path / "trace.csv").open() as file:
         trace = {row["time"]: row for row in csv.DictReader(file)}
 
-    async with open_page(viewport={"width": 360, "height": 800}, timezone_id="Asia/Tokyo") as page:
+    async with open_page(viewport={"width": 320, "height": 800}, timezone_id="Asia/Tokyo") as page:
         requests = []
         page.on("request", lambda request: requests.append(request.url))
         await page.goto(url)
@@ -108,7 +108,7 @@ async def test_in_a_browser_it_needs_nothing_else_and_agrees_with_json_and_trace
         await expect(page.locator("button.tc-theta")).to_be_hidden()
 
         await page.evaluate("document.querySelector('#bills td').textContent = '−12,345.67'")
-        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        assert await page.evaluate("document.documentElement.scrollWidth") == 320
         for section in ("#bills", "#sweep"):
             table = page.locator(f"{section} .scroll")
             assert await table.evaluate("e => e.scrollWidth - e.clientWidth") == 0
