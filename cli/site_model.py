@@ -68,9 +68,11 @@ def _battery(settings: BatterySettings, id_: str) -> Battery:
         )
         for target in settings.targets
     )
+    learnable = {"capacity_kwh", *(_LOSSES - settings.model_fields_set)}
     return Battery(
         id=id_,
-        **settings.model_dump(exclude={"name", "inverter", "targets", *_LOSSES}),
+        **settings.model_dump(exclude={"name", "inverter", "targets", "learn", *_LOSSES}),
+        learnable=frozenset(learnable if settings.learn else ()),
         losses=Losses(**settings.model_dump(include=_LOSSES)),
         targets=targets,
     )

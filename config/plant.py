@@ -56,6 +56,9 @@ class BatterySettings(Section):
     """What the inverter draws on the AC side whenever it charges or discharges."""
     standby_kw: Kilowatts = 0
     """What it draws whenever it does not."""
+    learn: bool = True
+    """Measure the losses that are not set here, and plan with less than `capacity_kwh` if the
+    battery proves to hold less."""
     wear_per_kwh: float = Field(0, ge=0, le=1e6)
     """Cost of ageing, per kWh discharged."""
     reserve_soc_percent: Percent = 0

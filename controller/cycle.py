@@ -12,6 +12,7 @@ from typing import NamedTuple
 from .dispatch.allocate import allocate, seen_by
 from .dispatch.live_policy import LivePolicy
 from .dispatch.realise import as_planned
+from .estimation.battery_learning import BatteryLearning
 from .estimation.clock_check import ClockCheck
 from .estimation.estimator import Estimate, Estimator
 from .forecasting import forecaster
@@ -60,6 +61,7 @@ class Cycle:
         self.forecaster = forecaster.Forecaster(site, store)
         self.planner = planner.Planner(site, store, executor)
         self.policy = LivePolicy()
+        self.learning = BatteryLearning(site, store)
         self.devices = {each.id: Steering(each, timing, store, dry_run) for each in site.devices}
         self._clock = ClockCheck(store, timing.earliest_s)
         self._estimator = Estimator(site, timing.stale_after_s)
@@ -115,6 +117,8 @@ class Cycle:
         if clock_problem:
             found.rule_out(Fault(FaultKind.CLOCK, clock_problem), *self.devices)
         self._faults, self._now = found.faults, found.now
+        if found.now and not found.now.is_exact:
+            self.learning.observe(inputs, found.now, found.unfit)
 
         fit = [each for each in inputs.site.devices if each.id not in found.unfit]
         if (now := found.now) is None or not fit:
@@ -174,8 +178,10 @@ class Cycle:
 
     def _site_to_plan(self, site: Site, now: Measurement) -> Site:
         devices = [each.capabilities for each in self.devices.values() if each.capabilities]
-        if (key := (site, devices, now.floor_percent)) != self._planned_for[0]:
-            self._planned_for = key, as_planned(*key)
+        if (key := (site, devices, now.floor_percent, self.learning.models)) != self._planned_for[
+            0
+        ]:
+            self._planned_for = key, as_planned(self.learning.applied(site), *key[1:3])
         return self._planned_for[1]
 
     def _handed_back(self, fault: Fault, time_s: float) -> Decision:

@@ -51,6 +51,16 @@ _PLAIN = (
     ("late_ticks_total", "late_ticks", 1, "Ticks that began over half a tick late."),
 )
 
+_BATTERY_MODEL = (
+    ("capacity_joules", "capacity_kwh", 3.6e6, "Capacity that is planned with."),
+    ("charge_efficiency_ratio", "charge_efficiency", 1, "As planned with."),
+    ("discharge_efficiency_ratio", "discharge_efficiency", 1, "As planned with."),
+    ("running_loss_watts", "running_loss_kw", 1000, "Draw while running, as planned with."),
+    ("standby_watts", "standby_kw", 1000, "Draw at rest, as planned with."),
+    ("measured_capacity_joules", "measured_capacity_kwh", 3.6e6, "From power and SoC."),
+    ("measured_round_trip_ratio", "measured_round_trip", 1, "From power and SoC."),
+)
+
 _HISTOGRAMS = (
     ("solve_seconds", "Time to solve for theta."),
     ("decision_seconds", "Time from a reading to its command, any solve included."),
@@ -85,7 +95,19 @@ def _by_feed(value: Callable[[FeedStatus], float | None]) -> _Values:
     return lambda s: ((feed.name, value(feed)) for feed in s.feeds)
 
 
+def _by_battery(field: str, factor: float) -> _Values:
+    def values(snapshot: Snapshot) -> Iterable[tuple[str, float | None]]:
+        pairs = ((each.battery, getattr(each, field)) for each in snapshot.battery_models)
+        return ((name, value and value * factor) for name, value in pairs)
+
+    return values
+
+
 _LABELLED = (
+    *(
+        _Labelled(name, "device", _by_battery(field, factor), help_text)
+        for name, field, factor, help_text in _BATTERY_MODEL
+    ),
     _Labelled("state", "state", _flags(State, lambda s: [s.state]), "1 for who is in control."),
     _Labelled(
         "action", "action", _flags(Action, lambda s: [s.action]), "1 for what the battery is told."

@@ -131,6 +131,7 @@ def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
         keep_alives=tick.writes.keep_alive,
         flash_writes_today=tick.flash_writes_today,
         flash_budget=tick.flash_budget,
+        battery_models=tick.battery_models,
     )
 
 

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from ...controller.model.device import Command
 from ...controller.model.forecast import FeedStatus
-from ...controller.model.status import Fault, Mode, State
+from ...controller.model.status import BatteryModel, Fault, Mode, State
 from .savings import Savings
 
 
@@ -74,3 +74,4 @@ class Snapshot:
     keep_alives: int = 0
     flash_writes_today: int = 0
     flash_budget: int | None = None
+    battery_models: tuple[BatteryModel, ...] = ()

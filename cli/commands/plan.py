@@ -15,6 +15,7 @@ from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.dispatch.owner import Controls
 from ...controller.dispatch.realise import as_planned
+from ...controller.estimation.battery_learning import BatteryLearning
 from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.clock import SystemClock
 from ...controller.model.decision import Measurement, PlannedStep
@@ -90,7 +91,7 @@ async def _plan(
                 pv_kw=float(forecast.pv_kw[0]),
             )
     forecaster.observe(now)
-    site = as_planned(site, devices, now.floor_percent)
+    site = as_planned(BatteryLearning(site, scratch).applied(site), devices, now.floor_percent)
     planner = Planner(site, scratch)
     planner.plan(site, now, forecaster.forecast(now.time_s, feeds.data()) or forecast)
     return now.soc_percent, planner.schedule()

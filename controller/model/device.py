@@ -38,6 +38,7 @@ class Reading:
     max_discharge_kw: float | None = None
     reserve_soc_percent: float | None = None  # the device's own floor, as set in its app
     grid_up: bool = True
+    is_power_inferred: bool = False  # the device does not measure its battery's power
     # An ideal device, as in a backtest: load and PV are the true means of the step about to run,
     # with PV as the sun gives it, and battery power is the mean of the step before.
     is_exact: bool = False

@@ -43,6 +43,7 @@ class Battery:
     deadlines: tuple[tuple[float, float], ...] = ()  # one-off targets, as (time_s, soc_percent)
     full_charge_every_days: float | None = None  # "full" is `max_soc_percent`
     phase: int | None = None  # 1 to 3; None is balanced over all three
+    learnable: frozenset[str] = frozenset()  # of `capacity_kwh` and the fields of `losses`
     is_flash_backed: bool = False  # of its inverter, once that is known
 
     @property

@@ -89,6 +89,21 @@ class DeviceStatus:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class BatteryModel:
+    """The figures that one battery is planned with, and what its readings show."""
+
+    battery: str
+    capacity_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    running_loss_kw: float
+    standby_kw: float
+    learnt: tuple[str, ...]  # those of the above that are not the site file's
+    measured_capacity_kwh: float | None = None
+    measured_round_trip: float | None = None  # as it was run, with the running loss
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Tick:
     """The outcome of one pass of the loop."""
 
@@ -103,6 +118,7 @@ class Tick:
     flash_budget: int
     decision_seconds: float
     late: bool  # it began more than half a tick after it was due
+    battery_models: tuple[BatteryModel, ...] = ()
 
     @property
     def status(self) -> DeviceStatus:

@@ -154,6 +154,7 @@ class ControlLoop:
             flash_budget=sum(budget.limit for budget in budgets),
             decision_seconds=decision_seconds,
             late=late,
+            battery_models=tuple(self.cycle.learning.models.values()),
         )
         for observer in self.observers:
             try:

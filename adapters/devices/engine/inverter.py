@@ -177,7 +177,7 @@ class DeviceInverter:
         power_kw = self._inferred.update(
             reading.soc_percent, reading.grid_kw, command, self._clock.monotonic_s()
         )
-        return replace(reading, battery_kw=power_kw)
+        return replace(reading, battery_kw=power_kw, is_power_inferred=True)
 
     def _with_write_only(self, values: Values) -> Values:
         values.update({p: raw for p, raw in self._writer.sent.items() if p.write_only})

@@ -144,6 +144,23 @@ function spells(plan, timezone) {
   ]);
 }
 
+function modelRows(model, _, all) {
+  const title = (text) => (all.length > 1 ? `${text}: ${model.battery}` : text);
+  const source = (...keys) => (keys.some((key) => model.learnt.includes(key)) ? ", learnt" : "");
+  const watts = (key) => `${fixed(1000 * model[key], 0)} W`;
+  const kwh = (value) => `${fixed(value, 1)} kWh`;
+  const share = (value) => `${fixed(100 * value, 0)}%`;
+  const trip = share(model.charge_efficiency * model.discharge_efficiency);
+  const draws = `${watts("running_loss_kw")} running, ${watts("standby_kw")} at rest`;
+  const { measured_capacity_kwh: held, measured_round_trip: returned } = model;
+  return [
+    [title("Capacity"), kwh(model.capacity_kwh) + source("capacity_kwh")],
+    [title("Round trip"), trip + source("charge_efficiency", "discharge_efficiency")],
+    [title("Own draw"), draws + source("running_loss_kw", "standby_kw")],
+    [title("Measured"), held == null ? "–" : `${kwh(held)}, returning ${share(returned)}`],
+  ];
+}
+
 function details(now) {
   const share = now.solves ? now.reuses / (now.solves + now.reuses) : null;
   const age = (feed) => (feed.age_s == null ? "not read yet" : `read ${duration(feed.age_s)} ago`);
@@ -153,6 +170,7 @@ function details(now) {
     ["Mean solve", now.solves ? duration(now.mean_solve_seconds) : "–"],
     ["θ reused", share == null ? "–" : `${fixed(100 * share, 1)}% of ticks`],
     ["Flash writes today", `${count(now.flash_writes_today)} of ${now.flash_budget ?? "–"}`],
+    ...now.battery_models.flatMap(modelRows),
     ...now.feeds.map((feed) => [`Feed: ${feed.name}`, age(feed)]),
   ];
 }
