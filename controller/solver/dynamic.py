@@ -82,7 +82,7 @@ def forward(
     moves: Floats,
     energies: Floats,
 ) -> None:
-    """Apply each step's rule in turn."""
+    """Apply each step's rule in turn, and follow the energy (equation 1d)."""
     for t in range(len(steps)):
         step, i = steps[t], offsets[t + 1]
         while i + 1 < offsets[t] and rules[i + 1].start <= energy:
@@ -104,7 +104,7 @@ def _backward(
     offsets: _Offsets,
     progress: _Progress,
 ) -> int:
-    """Go on from `progress`, until done or out of room."""
+    """Apply Bellman's equation step by step, from `progress` until done or out of room."""
     future, found, spare, state = pieces[0], pieces[1], pieces[2], progress[0]
     while state.left > 0:
         t, done = state.left - 1, len(steps) - state.left

@@ -84,10 +84,11 @@ def _work(pool: Pool, groups: int, start: SharedPlan | None) -> rounds.Work:
         work.draws[rounds.CURRENT, :, :known] = -start.powers[:, :known]
         links["total"] = work.draws[rounds.CURRENT].sum(axis=0)
     level = max(_typical(pool.idle_prices) or _typical(pool.points["price"]), _LEAST_PRICE)
-    give = _GIVE * pool.draw_range * math.sqrt(count * groups) / level
-    links["price"], links["give"] = prices, give / (1 + abs(prices) / level)
+    give = _GIVE * pool.draw_range * math.sqrt(count * groups)
+    links["price"], links["give"] = prices, give / (level + abs(prices))
     work.paces["factor"] = 1.0
-    state["level"], state["give"], state["convex"] = level, give, pool.convex
+    state["level"] = state["idle_level"] = level
+    state["give"], state["convex"] = give, pool.convex
     # A cold first round is not worth a bound. A warm one is, and no change exceeds NaN.
     state["estimate"] = math.inf if start is None else math.nan
     state["idle_cost"], state["objective"], state["bound"] = pool.idle_cost, math.inf, -math.inf

@@ -22,8 +22,9 @@ PACE = record("factor", "miss", "best_price")
 STATE = record(
     "gap",  # the share of the saving that may be lost
     "idle_cost",  # here and below, costs leave out the rows' base costs
-    "level",  # a typical price
-    "give",  # at that price
+    "idle_level",  # a typical price with idle stores
+    "level",  # and with the current plan
+    "give",  # times the price at which it applies
     "objective",  # of the best plan, on the convex hulls
     "bound",
     "allowed",  # the distance between those two at which to stop
@@ -50,6 +51,7 @@ _SAME_MISS, _HURRY, _RELAX, _LEAST_FACTOR, _MOST_FACTOR = 0.6, 0.5, 1.5, 1e-8, 3
 # idle stores would break makes any plan look good, and with nothing to save none is good enough.
 _LEAST_SAVING, _MOST_SAVING = 1e-3, 0.25
 _UNSETTLED, _STALLED = 3.0, 0.1  # changes in a round, as shares of the allowed gap
+_LEAST_LEVEL = 1e-6
 _REPLIES_A_CHECK = 16
 
 
@@ -150,14 +152,14 @@ def _dual(
 
 @inner_kernel
 def _conjugate(curve: Records, price: float) -> float:
-    """The least, over all amounts, of their cost less their worth at a price."""
+    """The least, over all amounts, of their cost less their worth at a price (after Fenchel)."""
     amount = moves_at(curve, Index(0), Index(len(curve)), price)[0]
     return area(curve, amount) - price * amount
 
 
 @inner_kernel
 def _move_prices(work: Work) -> int:
-    """Add up the groups' changes, and move each price to the rounded cost's slope."""
+    """Add up the groups' changes, and move each price to the rounded cost's slope (dual ascent)."""
     state, groups = work.state[0], len(work.stages)
     for t in range(len(work.paces)):
         link, pace, change = work.links[groups, t], work.paces[t], 0.0
@@ -169,7 +171,7 @@ def _move_prices(work: Work) -> int:
         pace.factor *= _HURRY if abs(miss - pace.miss) < _SAME_MISS * abs(miss) else _RELAX
         pace.factor, pace.miss = min(max(pace.factor, _LEAST_FACTOR), _MOST_FACTOR), miss
         # With less give at a higher price, a price climbs a steep limit in few rounds.
-        link.price, link.give = price, pace.factor * state.give / (1 + abs(price) / state.level)
+        link.price, link.give = price, pace.factor * state.give / (state.level + abs(price))
     state.rounds += 1
     before = state.estimate
     _estimate(work)
@@ -183,10 +185,13 @@ def _move_prices(work: Work) -> int:
 def _estimate(work: Work) -> None:
     """Find the plan's cost at the new prices, and from its saving the gap that is allowed."""
     state, links = work.state[0], work.links[-1]
-    shared = estimate = turnover = 0.0
+    shared = estimate = turnover = level = 0.0
     for t in range(len(links)):
         shared += _conjugate(work.points[work.offsets[t] : work.offsets[t + 1]], links[t].price)
         estimate += links[t].price * links[t].total
+        level += 2 * min(abs(links[t].price), state.level) / len(links)
+    # Where idle stores mostly break a limit, the level falls from its slope to the usual prices.
+    state.level = min(max(level, _LEAST_LEVEL * state.idle_level), state.idle_level)
     for i in range(len(work.order)):
         estimate, draws = estimate + work.costs[CURRENT, i], work.draws[CURRENT, i]
         for t in range(len(links)):
@@ -200,7 +205,7 @@ def _estimate(work: Work) -> None:
 
 @inner_kernel
 def _judge(work: Work) -> int:
-    """Add up the bound, and see whether the plan is proven good enough."""
+    """Add up the bound (weak duality), and see whether the plan is proven good enough."""
     state, links = work.state[0], work.links[-1]
     bound = state.shared
     for i in range(len(work.order)):

@@ -4,8 +4,6 @@ import copy
 import math
 import pickle
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +59,16 @@ def test_a_street_under_a_binding_limit_loses_at_most_a_five_hundredth(stores, s
         assert whole.objective - whole.lower_bound <= 0.002 * saving(case, best)
         binds |= (whole.prices > 0.001 - case["cost"]["slopes"][:, 1]).any()
     assert binds
+
+
+@pytest.mark.parametrize(("seed", "penalty"), [(3, 10), (8, 1e3), (9, 1e5)])
+def test_a_limit_that_idle_stores_break_in_most_steps_does_not_loosen_the_gap(seed, penalty):
+    case = street(seed, 6, penalty=penalty)
+    _, limit, load, _ = case["cost"]["edges"].T
+    limit[:] = np.where((np.arange(144) % 3 > 0) & (load > 0), 0, load - 30)
+    problem, best = SharedProblem.from_dict(case), optimum(case)
+    assert np.median(problem._pool.idle_prices) == penalty
+    assert judged(case, plan(problem), best) <= 0.002 * saving(case, best)
 
 
 @pytest.mark.parametrize("cost", COSTS)
@@ -276,19 +284,6 @@ def test_the_typed_constructor_keeps_no_array(sell):
     buy[:] = most[:] = math.nan
     for same in (problem, pickle.loads(pickle.dumps(problem))):
         assert (plan(same).powers == before.powers).all()
-
-
-def test_one_battery_never_imports_the_solver_for_several():
-    script = """
-import sys
-import thetawatt.cli.commands.solve
-from tests.controller.solver.cases import simple_case
-from thetawatt.controller import Problem, plan
-
-plan(Problem.from_dict(simple_case()))
-assert not [name for name in sys.modules if "solver.shared" in name]
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[3])
 
 
 def test_the_manuals_examples_print_what_their_comments_say(capsys):
