@@ -63,11 +63,11 @@ def test_a_subset_sum_in_disguise_gets_a_feasible_plan_that_says_it_is_approxima
     assert abs(whole.energies[-1] - 100) < 0.01
 
 
-def test_warming_up_leaves_nothing_to_compile_and_no_device_library_loaded():
+def test_warming_up_leaves_nothing_to_compile_and_one_store_loads_only_its_own_solver():
     script = """
 import sys
 from numba.core import event
-from tests.controller.solver.cases import problem_of, random_case
+from tests.controller.solver.cases import problem_of, random_case, simple_case
 from thetawatt.controller import solver
 
 solver.warm_up()
@@ -81,5 +81,9 @@ with event.install_recorder("numba:compiler_lock") as recorder:
         solver.plan(problem_of(case))
 assert not recorder.buffer
 assert not {"aiohttp", "aiomqtt", "pymodbus", "paho", "prometheus_client"} & set(sys.modules)
+
+import thetawatt.cli.commands.solve
+solver.plan(solver.Problem.from_dict(simple_case()))
+assert not [name for name in sys.modules if "solver.shared" in name]
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[3])
