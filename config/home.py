@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from .base import BadKeyError, ClockTime, Percent, Section
 from .inverter import InverterSettings
-from .links import ChargerSettings, SwitchSettings
+from .links import ChargerSettings, SignalSettings, SwitchSettings
 from .plant import BatterySettings
 
 _TAKEN_NAMES = ("battery", "meter", "pv", "dimming", "grid", "load")
@@ -72,6 +72,8 @@ class CarSettings(Section):
     watch_only: bool = False
     """Never write to the charger, as when evcc or the maker's app steers it."""
     charger: ChargerSettings | None = None
+    soc: SignalSettings | None = None
+    """Where its SoC is read, in percent, if the charger does not know it."""
 
     @property
     def phase_count(self) -> int:
@@ -81,6 +83,10 @@ class CarSettings(Section):
     def _consistent(self) -> Self:
         if 0 < (self.fallback_a or 0) < self.min_current_a:
             raise BadKeyError("fallback_a", f"must be 0, or at least {self.min_current_a:g}")
+        if self.soc and not self.capacity_kwh:
+            raise BadKeyError("capacity_kwh", "is missing; with `soc`, give the battery's size")
+        if self.soc and self.soc.invert:
+            raise BadKeyError("soc.invert", "is only for the dimming signal; remove it")
         if self.target_soc_percent <= 1:
             raise BadKeyError("target_soc_percent", "is in percent; write 80% as 80")
         return self

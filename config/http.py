@@ -24,10 +24,13 @@ def _listen_address(host: str) -> str:
         ) from None
 
 
+ListenAddress = Annotated[str, AfterValidator(_listen_address)]
+
+
 class HttpSettings(Section):
     """Metrics, the health check and the status page."""
 
-    host: Annotated[str, AfterValidator(_listen_address)] = "127.0.0.1"
+    host: ListenAddress = "127.0.0.1"
     """The address to listen on. There is no login, so think before you widen it."""
     port: Port = 9464
     """The port to listen on."""

@@ -4,9 +4,16 @@ import difflib
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from .base import BadKeyError, Port, Secret, Section, plain_key
 
@@ -17,22 +24,24 @@ MQTT_PROFILES = ("mqtt", "victron-mqtt")
 UnitId = Annotated[int, Field(ge=0, le=255)]
 
 
-def profile_names() -> list[str]:
-    return sorted([*MQTT_PROFILES, *(path.stem for path in PROFILE_FOLDER.glob("*.yaml"))])
+def profile_names(
+    folder: Path = PROFILE_FOLDER, built_in: tuple[str, ...] = MQTT_PROFILES
+) -> list[str]:
+    return sorted([*built_in, *(path.stem for path in folder.glob("*.yaml"))])
 
 
 def _is_file_name(profile: str) -> bool:
     return profile.lower().endswith((".yaml", ".yml"))
 
 
-def _known_profile(written: str, info: ValidationInfo) -> str:
+def _known_profile(written: str, info: ValidationInfo, names: list[str]) -> str:
     if _is_file_name(written):
         folder: Path = (info.context or {}).get("folder", Path())
         path = folder / os.path.expanduser(written)  # noqa: PTH111 - never raises
         if not os.path.isfile(path):  # noqa: PTH113 - never raises
             raise ValueError(f"{path} does not exist; the path is relative to the site file")
         return str(path.absolute())
-    name, names = plain_key(written).replace("_", "-"), profile_names()
+    name = plain_key(written).replace("_", "-")
     if name in names:
         return name
     close = difflib.get_close_matches(name, names, n=1)
@@ -68,10 +77,13 @@ Entities = Annotated[
 ]
 
 
-class DeviceSettings(Section):
+class LinkSettings(Section):
     """What all devices share: a profile and a way to reach it."""
 
-    profile: Annotated[str, AfterValidator(_known_profile)]
+    folder: ClassVar[Path] = PROFILE_FOLDER
+    built_in: ClassVar[tuple[str, ...]] = MQTT_PROFILES  # profiles with no file and no host
+
+    profile: str
     """`sunspec`, `mqtt`, a vendor's profile, or the path of your own `.yaml` profile."""
     variant: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     """One of the profile's variants, for another model or firmware, or a list of them."""
@@ -112,8 +124,6 @@ class DeviceSettings(Section):
     entities: dict[Key, Entities] = Field(default_factory=dict, max_length=64)
     """Home Assistant: your entity for each of the profile's points, such as
     `{soc: sensor.battery_level}`. A list is added up, and an empty one leaves the point out."""
-    invert_grid_power: bool = False
-    """Turn the sign of grid power, as for a SunSpec meter that counts export as positive."""
 
     @property
     def on_mqtt(self) -> bool:
@@ -124,11 +134,16 @@ class DeviceSettings(Section):
     def profile_path(self) -> Path:
         if _is_file_name(self.profile):
             return Path(self.profile)
-        return PROFILE_FOLDER / f"{self.profile}.yaml"
+        return self.folder / f"{self.profile}.yaml"
+
+    @field_validator("profile")
+    @classmethod
+    def _is_known(cls, written: str, info: ValidationInfo) -> str:
+        return _known_profile(written, info, profile_names(cls.folder, cls.built_in))
 
     @model_validator(mode="after")
     def _one_way_to_reach_it(self) -> Self:
-        if self.on_mqtt:
+        if self.profile in self.built_in:
             return self
         if self.host and self.serial_port:
             raise BadKeyError("serial_port", "cannot go with host; keep one")
@@ -139,6 +154,13 @@ class DeviceSettings(Section):
         if not self.host and not self.serial_port:
             raise BadKeyError("host", "is missing; add the device's address, or its serial_port")
         return self
+
+
+class DeviceSettings(LinkSettings):
+    """A device that may measure grid power."""
+
+    invert_grid_power: bool = False
+    """Turn the sign of grid power, as for a SunSpec meter that counts export as positive."""
 
 
 class InverterSettings(DeviceSettings):

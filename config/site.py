@@ -13,8 +13,10 @@ from .forecast import ForecastSettings
 from .home import CarSettings, LoadSettings, NamedBatterySettings, as_one, check_names
 from .home_assistant import HomeAssistantSettings
 from .http import HttpSettings
-from .inverter import InverterSettings, MeterSettings, PvInverterSettings
+from .inverter import InverterSettings, LinkSettings, MeterSettings, PvInverterSettings
+from .links import ChargerSettings
 from .mqtt import MqttSettings
+from .ocpp import OcppSettings
 from .plant import BatterySettings, GridSettings, PvSettings
 from .price_levels import price_level
 from .prices import PriceSettings
@@ -59,6 +61,7 @@ class SiteFile(Section):
     meter: MeterSettings | None = None
     pv_inverter: PvInverterSettings | None = None
     mqtt: MqttSettings | None = None
+    ocpp: OcppSettings = Field(default_factory=OcppSettings)
     prices: PriceSettings = Field(default_factory=PriceSettings)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     control: ControlSettings = Field(default_factory=ControlSettings)
@@ -72,6 +75,47 @@ class SiteFile(Section):
         """All of its batteries as one."""
         return self.only_battery or as_one(self.batteries)
 
+    @property
+    def links(self) -> dict[str, LinkSettings]:
+        """Of the named devices and the dimming signal, by their place in the file."""
+        links: dict[str, LinkSettings | None] = {}
+        links |= {f"batteries.{each.name}.inverter": each.inverter for each in self.batteries}
+        links |= {f"cars.{each.name}.charger": each.charger for each in self.cars}
+        links |= {f"cars.{each.name}.soc": each.soc for each in self.cars}
+        links |= {f"loads.{each.name}.switch": each.switch for each in self.loads}
+        links["grid.dimming.signal"] = self.grid.dimming.signal if self.grid.dimming else None
+        return {place: link for place, link in links.items() if link}
+
+    @property
+    def has_more_than_batteries(self) -> bool:
+        return bool(self.cars or self.loads or self.grid.dimming)
+
+    def each_battery(self) -> dict[str, Self]:
+        """By name, the site as it would be written with only that one of its `batteries`."""
+        sites = {}
+        for each in self.batteries:
+            prefix = {"prefix": f"{self.mqtt_prefix}/{each.name}"}
+            alone = {"only_battery": each, "inverter": each.inverter, "batteries": ()}
+            mqtt = self.mqtt and self.mqtt.model_copy(update=prefix)
+            sites[each.name] = self.model_copy(update=alone | {"mqtt": mqtt})
+        return sites
+
+    @model_validator(mode="after")
+    def _admits_its_chargers(self) -> Self:
+        seen: dict[str, ChargerSettings] = {}
+        for index, car in enumerate(self.cars):
+            if not (car.charger and (station_id := car.charger.station_id)):
+                continue
+            key, first = f"cars.{index}.charger", seen.setdefault(station_id, car.charger)
+            if not (car.charger.password or self.ocpp.is_loopback):
+                raise BadKeyError(
+                    f"{key}.password",
+                    "is missing; as ocpp.host is open to the network, set one here and in the box",
+                )
+            if car.charger.model_copy(update={"connector": first.connector}) != first:
+                raise BadKeyError(key, f"{station_id} is named twice; only `connector` may differ")
+        return self
+
     @model_validator(mode="after")
     def _names_its_batteries_once(self) -> Self:
         if not (self.only_battery or self.batteries):
@@ -84,12 +128,18 @@ class SiteFile(Section):
 
     @model_validator(mode="after")
     def _has_what_its_devices_need(self) -> Self:
-        devices = (self.inverter, self.meter, self.pv_inverter)
+        devices = (self.inverter, self.meter, self.pv_inverter, *self.links.values())
         profiles = {device.profile for device in devices if device and device.on_mqtt}
         if not profiles and "home_assistant" not in self.model_fields_set:
             return self
         if self.mqtt is None:
             raise BadKeyError("mqtt", "is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
+        on_mqtt = [each for each in self.batteries if each.inverter and each.inverter.on_mqtt]
+        own = self.mqtt.command or self.mqtt.readings.soc or self.mqtt.readings.battery
+        if len(on_mqtt) > 1 and own:
+            raise BadKeyError(
+                "mqtt", "its own topics can describe only one battery; use the standard ones"
+            )
         if "victron-mqtt" in profiles and not self.mqtt.portal_id:
             raise BadKeyError("mqtt.portal_id", "is missing; copy it from the GX's VRM settings")
         if self.meter and self.meter.profile == "mqtt" and not self.mqtt.readings.has_grid:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ...config.base import plain_key
 from ...config.errors import InputError
-from ...config.inverter import DeviceSettings, bare_host
+from ...config.inverter import LinkSettings, bare_host
 from ...config.loader import load_yaml
 from ...config.profile.link import LinkSpec, OptionSpec
 from ...config.profile.points import PointSpec, term_parts
@@ -28,7 +28,7 @@ class Credentials:
     options: dict[str, str] = field(default_factory=dict)
 
 
-def with_variants(settings: DeviceSettings, section: str) -> Profile:
+def with_variants(settings: LinkSettings, section: str) -> Profile:
     """The profile with its variants, and with the site file's settings of the link."""
     if settings.on_mqtt:
         raise InputError(f"{section}.profile: {settings.profile} has no profile file")
@@ -46,7 +46,7 @@ def with_variants(settings: DeviceSettings, section: str) -> Profile:
     return profile.model_copy(update={"link": link})
 
 
-def load_profile(settings: DeviceSettings, section: str) -> Profile:
+def load_profile(settings: LinkSettings, section: str, *, is_steered: bool = True) -> Profile:
     """Its options' defaults become the owner's values. Raises `InputError`."""
     profile = with_variants(settings, section)
     for key in sorted(settings.model_fields_set - {*_OWN_KEYS[profile.transport].split()}):
@@ -57,7 +57,9 @@ def load_profile(settings: DeviceSettings, section: str) -> Profile:
         name: _given(f"{section}.options.{name}", name, option, settings)
         for name, option in profile.options.items()
     }
-    profile = profile.model_copy(update={"options": options})
+    profile = profile.model_copy(
+        update={"options": options} | ({} if is_steered else {"control": None})
+    )
     for request in profile.requests.values():
         if request.host:
             try:
@@ -83,7 +85,7 @@ def secret_key(profile: Profile) -> str:
     return "password" if profile.link.auth in ("basic", "digest", "query") else "token"
 
 
-def credentials_of(profile: Profile, settings: DeviceSettings, section: str) -> Credentials:
+def credentials_of(profile: Profile, settings: LinkSettings, section: str) -> Credentials:
     key = secret_key(profile)
     takes_one = profile.link.auth != "none" or profile.transport == "home-assistant"
     for other in ("token", "password"):
@@ -106,7 +108,7 @@ def credentials_of(profile: Profile, settings: DeviceSettings, section: str) -> 
     return Credentials(secret and secret.reveal(f"{section}.{key}"), options)
 
 
-def notes_on(profile: Profile, settings: DeviceSettings) -> list[str]:
+def notes_on(profile: Profile, settings: LinkSettings) -> list[str]:
     notes = [*profile.prerequisites, *profile.notes]
     if not settings.variant:
         notes += [
@@ -118,7 +120,7 @@ def notes_on(profile: Profile, settings: DeviceSettings) -> list[str]:
     return notes
 
 
-def modbus_address(settings: DeviceSettings, spec: LinkSpec) -> tuple[str, int]:
+def modbus_address(settings: LinkSettings, spec: LinkSpec) -> tuple[str, int]:
     """The host and port, or the serial port; and the unit."""
     return settings.serial_port or f"{settings.host}:{spec.port or 502}", spec.unit_id
 
@@ -130,7 +132,7 @@ def _refuse_unknown(place: str, given: list[str], known: list[str]) -> None:
             raise InputError(f"{place}.{name}: is not in its profile; {cure}")
 
 
-def _given(place: str, name: str, option: OptionSpec, settings: DeviceSettings) -> OptionSpec:
+def _given(place: str, name: str, option: OptionSpec, settings: LinkSettings) -> OptionSpec:
     if name not in settings.options and (option.default is None or option.type == "secret"):
         raise InputError(f"{place}: is missing; add it. {option.description}")
     if option.type == "secret":
@@ -145,7 +147,7 @@ def _given(place: str, name: str, option: OptionSpec, settings: DeviceSettings) 
     return option.model_copy(update={"default": value})
 
 
-def _with_entities(profile: Profile, settings: DeviceSettings, place: str) -> Profile:
+def _with_entities(profile: Profile, settings: LinkSettings, place: str) -> Profile:
     """A measurement may have several entities, which add up, or none."""
     carried = {name for request in profile.requests.values() for name in request.inputs}
     bare = {name for name in carried & {*profile.points} if profile.points[name].write_only}
@@ -173,8 +175,15 @@ def _with_entities(profile: Profile, settings: DeviceSettings, place: str) -> Pr
     }
     if len(read["soc_percent"]) > len(profile.read.soc_percent):
         raise InputError(f"{place}: the SoC must be one entity; make a mean in Home Assistant")
+    unknown: dict[str, object] = {
+        key: {} for key, names in profile.state if not {*names} <= {*points}
+    }
     fitted = profile.model_copy(
-        update={"points": points, "read": profile.read.model_copy(update=read)}
+        update={
+            "points": points,
+            "read": profile.read.model_copy(update=read),
+            "state": profile.state.model_copy(update=unknown),
+        }
     )
     for key, problem in problems(fitted):
         lacking = [

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...config.errors import InputError
-from ...config.inverter import DeviceSettings, InverterSettings, PvInverterSettings
+from ...config.inverter import DeviceSettings, InverterSettings, LinkSettings, PvInverterSettings
 from ...config.profile.points import term_parts
 from ...config.profile.profile import Profile
 from ...config.site import SiteFile
@@ -49,7 +49,7 @@ def make_inverter(
     context = context or Context(clock)
     profile = load_profile(settings, "inverter")
     _check_inverter(settings, profile)
-    poll = Poll(_transport(profile, settings, "inverter", context), clock)
+    poll = Poll(make_transport(profile, settings, "inverter", context), clock)
 
     async def identify_by_profile() -> Driver:
         turned = {"grid_w": settings.invert_grid_power, "battery_w": settings.invert_battery_power}
@@ -91,7 +91,7 @@ def make_sensor(
     """A grid meter or a PV inverter. Raises `InputError`."""
     section = _SECTIONS[role]
     profile = load_profile(settings, section)
-    transport = _transport(profile, settings, section, context or Context(clock))
+    transport = make_transport(profile, settings, section, context or Context(clock))
     invert = settings.invert_grid_power
     if isinstance(settings, PvInverterSettings):
         invert = settings.invert_pv_power
@@ -165,8 +165,8 @@ def usual_capabilities(settings: InverterSettings) -> Capabilities:
     )
 
 
-def _transport(
-    profile: Profile, settings: DeviceSettings, section: str, context: Context
+def make_transport(
+    profile: Profile, settings: LinkSettings, section: str, context: Context
 ) -> Transport:
     if profile.transport == "modbus":
         from .modbus.transport import ModbusTransport

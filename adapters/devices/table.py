@@ -11,6 +11,7 @@ from ...config.loader import load_yaml
 from ...config.profile.profile import Profile
 from ...controller.model.device import Capabilities, Control
 from .engine.capabilities import capabilities_from
+from .engine.consumer_driver import consumer_capabilities
 
 _START = "<!-- Generated from the profiles by `make reference`. -->"
 _END = "<!-- End of the generated part. -->"
@@ -23,6 +24,14 @@ _EVIDENCE = {
 _BATTERY_HEAD = (
     "Profile | Device | Link | What it can do | If the daemon dies | Opt-in | Facts from"
 )
+_CONSUMER_HEAD = "Profile | Device | Link | If the daemon dies | Facts from"
+_OCPP = [
+    "`ocpp`",
+    "Any with OCPP 1.6J and smart charging",
+    "It dials in",
+    "Fallback current",
+    "The standard",
+]
 _SENSOR_HEAD = "Profile | Device | Link | Measures | Facts from"
 
 
@@ -46,9 +55,36 @@ def tables() -> str:
     parts = (
         ("Batteries", _BATTERY_HEAD, batteries),
         ("Meters and PV inverters", _SENSOR_HEAD, sensors),
+        ("Chargers", _CONSUMER_HEAD, [_OCPP, *_consumers("chargers", variants)]),
+        ("Relays", _CONSUMER_HEAD, _consumers("switches", variants)),
         ("Variants", "Profile, variant | For", variants),
     )
     return "\n".join(_table(*part) for part in parts if part[2])
+
+
+def _consumers(folder: str, variants: list[list[str]]) -> list[list[str]]:
+    """Adds to `variants`."""
+    rows = []
+    for path in sorted((PROFILE_FOLDER / folder).glob("*.yaml")):
+        profile = load_yaml(path, Profile)
+        rows.append(
+            [f"`{path.stem}`", profile.name, _link(profile), _fate(profile), _facts(profile)]
+        )
+        for name, variant in profile.variants.items():
+            label = f"`{path.stem}`, `{name.replace('_', '-')}`"
+            variants.append([f"{label} ({folder})", variant.description])
+            if (fate := _fate(profile.with_variant(name))) != _fate(profile):
+                rows.append([label, "The same", _link(profile), fate, _facts(profile)])
+    return rows
+
+
+def _fate(profile: Profile) -> str:
+    device = consumer_capabilities(profile)
+    if not device.has_watchdog:
+        return "The command stands" if profile.control else "Nothing was written"
+    if device.control is Control.SWITCH:
+        return "It opens"
+    return "Fallback current" + "; a pause stands" * (not device.hold_expires)
 
 
 def with_tables(manual: str) -> str:

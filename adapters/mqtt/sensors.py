@@ -17,7 +17,7 @@ _ESSENTIAL = ("soc_percent", "battery_kw", "grid_kw")
 _OPTIONAL = ("pv_kw", "max_charge_kw", "max_discharge_kw", "reserve_soc_percent")
 _OPTIONAL_FRESH_S = 300.0
 _PHASES_FRESH_S = 30.0  # beyond the age of grid power, where that has a topic of its own
-_UNIT_FACTORS = {"W": 1e-3, "ratio": 100.0}
+_UNIT_FACTORS = {"W": 1e-3, "Wh": 1e-3, "ratio": 100.0}
 _LOOK_EVERY_S = 0.05
 _VICTRON_KEEPALIVE_S = 30.0
 _VICTRON_REDUMP_S = 10.0
@@ -73,15 +73,15 @@ def own_sources(readings: ReadingTopics) -> Sources:
         "pv_kw": readings.pv,
         "grid_up": readings.grid_up,
     }
-    sources = {name: _source(setting) for name, setting in named.items() if setting is not None}
+    sources = {name: source_of(setting) for name, setting in named.items() if setting is not None}
     if readings.grid_export:
-        sources["grid_kw"] = replace(sources["grid_kw"], less=_source(readings.grid_export))
+        sources["grid_kw"] = replace(sources["grid_kw"], less=source_of(readings.grid_export))
     if readings.grid_up:
         sources["grid_up"] = replace(sources["grid_up"], is_switch=True)
     return sources
 
 
-def _source(setting: ValueTopic) -> Source:
+def source_of(setting: ValueTopic) -> Source:
     return Source(
         topics=setting.topic,
         paths=setting.paths,

@@ -53,7 +53,8 @@ class TopicValues:
     replaces a switch, which may not be sent again for months.
     """
 
-    def __init__(self, bus: Bus, clock: Clock) -> None:
+    def __init__(self, bus: Bus, clock: Clock, *, trusts_retained: bool = False) -> None:
+        self._trusts_retained = trusts_retained  # for states that are sent only as they change
         self._bus = bus
         self._clock = clock
         self._latest: dict[str, _Heard | None] = {}
@@ -110,7 +111,7 @@ class TopicValues:
         topic, heard = message.topic, self._latest[message.topic]
         if len(message.payload) > _MAX_PAYLOAD_BYTES:
             self._ignored[topic] = f"a message over {_MAX_PAYLOAD_BYTES:,} bytes does not count"
-        elif not message.retained:
+        elif self._trusts_retained or not message.retained:
             self._latest[topic] = _Heard(message.payload, self._clock.monotonic_s())
             self._ignored.pop(topic, None)
         elif heard is None or heard.payload != message.payload:

@@ -61,6 +61,10 @@ async def visit(
             if not (exercised and level == "note"):
                 report.add(level, "mqtt", text)
         check_findings(site, timing, found, report)
+        if settings.has_more_than_batteries and not exercised:
+            from .home import check_home
+
+            await check_home(settings, link, kept, clock, report)
         if not exercised:
             return
         device = found.contacts[exercised].capabilities

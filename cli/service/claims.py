@@ -1,4 +1,4 @@
-"""Claims each site's state, inverter and meter, so that no two sites share any."""
+"""Claims each site's state, devices and meter, so that no two sites share any."""
 
 import re
 from contextlib import ExitStack
@@ -33,13 +33,30 @@ def claims_of(
         if dry_run:
             continue
         with naming(path):
-            for address in _inverters(site):
+            places: dict[str, str] = {}
+            for place, address in _steered(site):
+                if (first := places.setdefault(address, place)) != place:
+                    raise InputError(f"{place}: {first} is also {address}; keep one of them")
                 if (other := claims.setdefault(address, path)) != path:
-                    raise InputError(f"inverter: {other} also controls {address}; keep one of them")
-            for address in _meters(site) if meters else ():
+                    raise InputError(f"{place}: {other} also controls {address}; keep one of them")
+            batteries = site.each_battery().values() or [site]
+            for address in [x for each in batteries for x in _meters(each)] if meters else ():
                 if (other := claims.setdefault(_METER + address, path)) != path:
                     raise InputError(f"{other} also controls by {_METER}{address}; {_AS_ONE_SITE}")
     return claims
+
+
+def _steered(site: SiteFile) -> list[tuple[str, str]]:
+    """Each device's place in the file, and its address."""
+    found = [("inverter", address) for address in _inverters(site)]
+    for name, alone in site.each_battery().items():
+        with naming(f"batteries: {name}"):
+            found += [(f"batteries.{name}.inverter", address) for address in _inverters(alone)]
+    if site.cars or site.loads:
+        from .home import consumer_addresses
+
+        found += [(place, _plain(address)) for place, address in consumer_addresses(site)]
+    return found
 
 
 def _inverters(site: SiteFile) -> list[str]:

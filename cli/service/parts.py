@@ -1,9 +1,10 @@
 """Builds the adapters that a site file names."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager, nullcontext
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...adapters import devices
@@ -16,12 +17,13 @@ from ...config.errors import InputError
 from ...config.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
-from ...controller.model.device import Inverter, Sensor
+from ...controller.model.device import DeviceError, Inverter, Sensor
 from ...controller.model.site import MAIN
 from ...controller.model.store import Store
 from ..site_model import site_model
 
 CONNECT_TIMEOUT_S = 20.0
+_DIAL_TRIES = 3
 
 
 @contextmanager
@@ -35,24 +37,67 @@ def naming(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
+@dataclass(slots=True)
+class Parts:
+    """All that a site reads and steers, by id."""
+
+    devices: dict[str, Inverter] = field(default_factory=dict)
+    sensors: dict[str, Sensor] = field(default_factory=dict)
+    soc_sources: dict[str, Sensor] = field(default_factory=dict)  # their chargers read them
+    listen: Callable[[], Coroutine[None, None, None]] | None = None  # for chargers that dial in
+    diallers: set[str] = field(default_factory=set)  # those chargers
+
+    async def wait_for(self, id_: str) -> None:
+        """Give a charger that dials in the time to do so. Each try but the first waits 10 s."""
+        for _ in range(_DIAL_TRIES * (id_ in self.diallers)):
+            with suppress(DeviceError):
+                await self.devices[id_].open()
+                return
+
+    @asynccontextmanager
+    async def listening(self) -> AsyncIterator[None]:
+        task = asyncio.create_task(self.listen()) if self.listen else None
+        try:
+            yield
+        finally:
+            if task:
+                task.cancel()
+                await asyncio.wait([task])
+
+
+def make_parts(
+    settings: SiteFile, link: Bus | None, store: Store, clock: Clock, *, may_write: bool
+) -> Parts:
+    """Devices on one Modbus line share it. Raises `InputError`."""
+    parts, context = Parts(), devices.Context(clock)
+    parts.devices |= make_inverters(settings, link, store, clock, context=context)
+    if settings.has_more_than_batteries:
+        from .home import Home
+
+        Home(settings, link, store, context, may_write).add_to(parts)
+    parts.sensors |= make_sensors(settings, link, clock, context=context)
+    return parts
+
+
 def by_battery(settings: SiteFile) -> dict[str, SiteFile]:
     """For each battery's id, the site as if that were its only one."""
-    return {
-        each.name: settings.model_copy(
-            update={"only_battery": each, "inverter": each.inverter, "batteries": ()}
-        )
-        for each in settings.batteries
-    } or {MAIN: settings}
+    return settings.each_battery() or {MAIN: settings}
 
 
 def make_inverters(
-    settings: SiteFile, link: Bus | None, store: Store, clock: Clock, tap: devices.Tap | None = None
+    settings: SiteFile,
+    link: Bus | None,
+    store: Store,
+    clock: Clock,
+    tap: devices.Tap | None = None,
+    *,
+    context: devices.Context | None = None,
 ) -> dict[str, Inverter]:
     """By the id of their battery."""
-    inverters = {}
+    inverters, context = {}, context or devices.Context(clock, tap)
     for id_, alone in by_battery(settings).items():
         with naming(f"batteries: {id_}") if settings.batteries else nullcontext():
-            inverters[id_] = make_inverter(alone, link, store, clock, tap)
+            inverters[id_] = make_inverter(alone, link, store, clock, context=context)
     return inverters
 
 
@@ -62,6 +107,8 @@ def make_inverter(
     store: Store,
     clock: Clock,
     tap: devices.Tap | None = None,
+    *,
+    context: devices.Context | None = None,
 ) -> Inverter:
     """`tap` gets every exchange with it, unless it is on MQTT."""
     if settings.inverter is None:
@@ -73,15 +120,20 @@ def make_inverter(
             raise InputError("mqtt: is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
         return MqttInverter(settings, link, clock)
     battery, along = site_model(settings).battery, _sensors(settings, on_its_line=True)
-    context = devices.Context(clock, tap)
+    context = context or devices.Context(clock, tap)
     return devices.make_inverter(settings.inverter, store, clock, battery, along, context=context)
 
 
 def make_sensors(
-    settings: SiteFile, link: Bus | None, clock: Clock, tap: devices.Tap | None = None
+    settings: SiteFile,
+    link: Bus | None,
+    clock: Clock,
+    tap: devices.Tap | None = None,
+    *,
+    context: devices.Context | None = None,
 ) -> dict[str, Sensor]:
     """By role, "meter" or "pv". One that is read along with the inverter is not among them."""
-    context = devices.Context(clock, tap)
+    context = context or devices.Context(clock, tap)
     return {
         role: _mqtt_sensor(settings, sensor, link, clock)
         if sensor.on_mqtt

@@ -22,10 +22,9 @@ from ...config.site import SiteFile
 from ...controller.estimation.clock_check import trust_clock
 from ...controller.model.clock import Clock
 from ...controller.model.series import Series
-from ...controller.model.site import MAIN
 from ...controller.runtime.loop import ControlLoop
 from ..site_model import site_model, timing_model
-from .parts import CONNECT_TIMEOUT_S, make_inverter, make_sensors
+from .parts import CONNECT_TIMEOUT_S, make_parts
 
 _log = logging.getLogger(__name__)
 
@@ -60,8 +59,7 @@ class SiteService:
         status_topic = f"{settings.mqtt_prefix}/status"
         identity = client_id(store.path, status_topic, shared.dry_run)
         self._link = MqttLink(settings.mqtt, status_topic, identity) if settings.mqtt else None
-        self._inverter = make_inverter(settings, self._link, store, clock)
-        self._sensors = make_sensors(settings, self._link, clock)
+        self._parts = make_parts(settings, self._link, store, clock, may_write=not shared.dry_run)
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
@@ -77,11 +75,11 @@ class SiteService:
         loop = ControlLoop(
             site_model(self.settings),
             timing_model(self.settings),
-            {MAIN: self._inverter},
+            self._parts.devices,
             self._feeds,
             self.store,
             self._shared.clock,
-            sensors=self._sensors,
+            sensors=self._parts.sensors,
             executor=self._shared.planning,
             dry_run=self._shared.dry_run,
         )
@@ -90,6 +88,8 @@ class SiteService:
             self._history = None
         monitor = Monitor(loop, self.store)
         loop.observers += [monitor, ChangeLog(loop)]
+        if listen := self._parts.listen:
+            self._side_tasks.append(self._keep_running("OCPP", listen))
         if link := self._link:
             loop.connections.append(link.fault)
             self._side_tasks.append(self._keep_running("MQTT", link.run))
@@ -139,7 +139,7 @@ class SiteService:
         return problem is None
 
     async def _wait_for_mqtt(self, link: MqttLink) -> None:
-        parts = self._inverter, *self._sensors.values()
+        parts = *self._parts.devices.values(), *self._parts.sensors.values()
         sensors = [part for part in parts if isinstance(part, MqttInverter | MqttSensors)]
         await link.wait_connected(CONNECT_TIMEOUT_S if sensors else _FIRST_CONNECT_S)
         wait_s = min(self.settings.control.stale_after_s, _FIRST_READING_S)

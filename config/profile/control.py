@@ -1,4 +1,4 @@
-"""The writes that steer a battery."""
+"""The writes that steer a battery, a charger or a relay."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -12,14 +12,18 @@ from .points import Condition
 TRACKING = ("grid_power", "inverter_power")  # they move with load or PV
 WINDOW_ENDS = ("min_power", "max_power")
 POWERS = ("power", "discharge_power", "charge_power", *TRACKING, *WINDOW_ENDS)
-QUANTITIES = (*POWERS, "min_soc", "max_soc", "timeout_s", "saved")
+CURRENTS = ("current", "fallback_current")
+QUANTITIES = (*POWERS, *CURRENTS, "min_soc", "max_soc", "timeout_s", "saved")
 
 _MODES = ("charge", "discharge", "hold", "block_discharge", "block_charge")
+_PHASES = ("one_phase", "all_phases")
 _LISTS = {
     "setpoint": _MODES,
     "modes": _MODES,
     "window": ("window",),
     "limit": ("limit_discharge",),
+    "current": ("charge", "hold", *_PHASES),
+    "switch": ("run",),
 }
 
 
@@ -87,7 +91,7 @@ Steps = Annotated[tuple[Step, ...], Field(max_length=32)]
 class ControlSpec(Section):
     """The writes for each command, in an order that is safe if cut after any of them."""
 
-    takes: Literal["setpoint", "window", "modes", "limit"] = "setpoint"
+    takes: Literal["setpoint", "window", "modes", "limit", "current", "switch"] = "setpoint"
     watchdog: Literal["none", "fixed", "written", "menu"]
     watchdog_s: float | None = Field(None, ge=5, le=86_400)
     hold_expires: bool = True
@@ -105,11 +109,14 @@ class ControlSpec(Section):
     block_charge: Steps = ()
     window: Steps = ()
     limit_discharge: Steps = ()
-    release: Steps
+    one_phase: Steps = ()
+    all_phases: Steps = ()
+    run: Steps = ()
+    release: Steps = ()
 
     @property
     def commands(self) -> dict[str, tuple[Step, ...]]:
-        names = (*_MODES, "window", "limit_discharge")
+        names = (*_MODES, "window", "limit_discharge", *_PHASES, "run")
         return {name: steps for name in names if (steps := getattr(self, name))}
 
     @property
@@ -131,16 +138,36 @@ class ControlSpec(Section):
             raise BadKeyError("ac_side", "is only for setpoints that do not already follow PV")
         if self.watchdog == "fixed" and self.watchdog_s is None:
             raise BadKeyError("watchdog_s", "is missing; give the device's timeout")
-        if not self.release and self.watchdog != "fixed":
+        if self.takes == "current":
+            self._check_charger()
+        elif "release" not in self.model_fields_set:
+            raise BadKeyError("release", "is missing; add it")
+        elif not self.release and self.watchdog != "fixed":
             raise BadKeyError("release", "may be empty only where a fixed watchdog ends a command")
         if any(step.writes(*POWERS, "timeout_s") or step.keep_alive for step in self.release):
             raise BadKeyError("release", "may only write numbers and `saved`, once")
         for name, steps in self.commands.items():
             if name not in lists:
                 raise BadKeyError(name, f"is not for `takes: {self.takes}`; use {', '.join(lists)}")
-            if name in ("charge", "discharge") or self.hold_expires:
+            if name in ("charge", "discharge", "run") or (
+                self.hold_expires and name not in _PHASES
+            ):
                 self._check_watchdog(name, steps)
+        allowed = {"current": CURRENTS, "switch": ()}.get(
+            self.takes, (*POWERS, "min_soc", "max_soc")
+        )
+        for quantity in sorted({*QUANTITIES} - {*allowed, "timeout_s", "saved"}):
+            if any(step.writes(quantity) for step in self.steps):
+                raise BadKeyError("takes", f"{self.takes} has no quantity {quantity}")
         return self
+
+    def _check_charger(self) -> None:
+        if not self.hold:
+            raise BadKeyError("hold", "is missing; add the steps that pause it")
+        if self.release:
+            raise BadKeyError("release", "is not for a charger, which goes to its fallback current")
+        if bool(self.one_phase) != bool(self.all_phases):
+            raise BadKeyError("one_phase", "and all_phases go together; give both")
 
     def _check_watchdog(self, name: str, steps: tuple[Step, ...]) -> None:
         is_fed = self.fed_by_reads or any(step.keep_alive for step in steps)

@@ -54,6 +54,7 @@ class PointSpec(Section):
     # Modbus
     address: Address | None = None
     read_at: Address | None = None
+    read_length: int = Field(1, ge=1, le=125)
     scale_factor_at: Address | None = None
     unit_id: UnitId | None = None
     read_function: Literal[3, 4] | None = None
@@ -130,7 +131,22 @@ class ReadSpec(Section):
     capacity_wh: Terms = ()
     reserve_soc_percent: Terms = ()
     off_grid: Terms = ()
+    # Of a charger or a relay
+    power_w: Terms = ()
+    energy_wh: Terms = ()
+    current_a: Terms = ()
 
     @property
     def has_soc(self) -> bool:
         return bool(self.soc_percent or self.each_soc_percent)
+
+
+class StateSpec(Section):
+    """When a charger, a relay or a signal is in each state."""
+
+    plugged: Condition = Field(default_factory=dict)
+    charging: Condition = Field(default_factory=dict)
+    declining: Condition = Field(default_factory=dict)
+    paused: Condition = Field(default_factory=dict)
+    faulted: Condition = Field(default_factory=dict)
+    on: Condition = Field(default_factory=dict)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from ..base import Section
-from .control import POWERS, QUANTITIES, TRACKING, WINDOW_ENDS, Step
+from .control import CURRENTS, POWERS, QUANTITIES, TRACKING, WINDOW_ENDS, Step
 from .link import placeholders
 from .points import PointSpec, term_parts, whole_number_range
 
@@ -19,7 +19,8 @@ Problems = Iterator[tuple[str, str]]
 # Keys of `link`, `requests`, `points` and steps that belong to some transports only.
 _OWN_KEYS = {
     "modbus": "unit_id baud_rate parity connect_delay_s max_registers max_gap word_order mask fill "
-    "high_first_if read_function write_function address read_at scale_factor_at request_gap_s",
+    "high_first_if read_function write_function address read_at read_length scale_factor_at "
+    "request_gap_s",
     "http": "auth auth_header username tls verify_tls request_gap_s method url form host headers "
     "expect data states write read path rtu_frame request",
     "home-assistant": "tls verify_tls action data states write entity attribute unit max_age_s "
@@ -103,6 +104,8 @@ def _point_problems(profile: Profile, point: PointSpec) -> Problems:
 def _points_read(profile: Profile) -> Problems:
     for key, terms in profile.read:
         yield from ((f"read.{key}", term_parts(term)[1]) for term in terms)
+    for key, condition in profile.state:
+        yield from ((f"state.{key}", name) for name in condition)
     for name, point in profile.points.items():
         yield from ((f"points.{name}", other) for other in (*point.others, point.if_lost) if other)
     if profile.link.high_first_if:
@@ -125,7 +128,7 @@ def _read_problems(profile: Profile) -> Problems:
     if profile.control and profile.control.ac_side and not (read.own_pv_w or read.pv_w):
         yield "control.ac_side", "needs read.own_pv_w or read.pv_w; with no PV, remove it"
     for key, terms in read if profile.transport == "home-assistant" else ():
-        unit = {"w": "W", "wh": "Wh", "percent": "%"}.get(key.rpartition("_")[2])
+        unit = {"w": "W", "wh": "Wh", "percent": "%", "a": "A"}.get(key.rpartition("_")[2])
         for _, name in map(term_parts, terms):
             point = profile.points.get(name)
             if unit and point and point.unit != unit and not point.attribute:
@@ -134,6 +137,8 @@ def _read_problems(profile: Profile) -> Problems:
 
 def _power_problem(takes: str, sequence: str, steps: tuple[Step, ...]) -> str | None:
     written = {value for step in steps for value in step.targets.values()}
+    if takes == "current":
+        return "must write current" if sequence == "charge" and "current" not in written else None
     if sequence == "window":
         return None if written >= {*WINDOW_ENDS} else "must write min_power and max_power"
     if written & {*WINDOW_ENDS}:
@@ -231,5 +236,5 @@ def _sending_problems(profile: Profile, step: Step) -> Iterator[str]:
         if other in points and points[other].write_only and other not in step.targets:
             yield f"{name} needs a value for {other}"
     for other, value in step.targets.items():
-        if other not in inputs and value in (*POWERS, "timeout_s"):
+        if other not in inputs and value in (*POWERS, *CURRENTS, "timeout_s"):
             yield f"{name} has no {{{other}}}, so {value} would not be sent"

@@ -6,9 +6,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..base import BadKeyError, Section
 from ..inverter import UnitId, as_list
-from .control import Check, ControlSpec
+from .control import Check, ControlSpec, Step
 from .link import LinkSpec, Name, OptionSpec, RequestSpec, Transport
-from .points import PointSpec, ReadSpec
+from .points import PointSpec, ReadSpec, StateSpec
 from .problems import problems
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(as_list)]
@@ -35,6 +35,7 @@ class _Parts(Section):
     requests: dict[Name, RequestSpec] = Field(default_factory=dict, max_length=32)
     points: dict[Name, PointSpec] = Field(default_factory=dict, max_length=200)
     read: ReadSpec = Field(default_factory=ReadSpec)
+    state: StateSpec = Field(default_factory=StateSpec)
     checks: tuple[Check, ...] = Field((), max_length=16)
     control: ControlSpec | None = None
     read_only_because: str | None = None
@@ -58,6 +59,14 @@ class Profile(_Parts):
     sunspec: SunSpecSpec | None = None
     variants: dict[Name, Variant] = Field(default_factory=dict, max_length=32)
 
+    def inputs_of(self, steps: list[Step]) -> list[str]:
+        """The points and options that these steps write, or depend on."""
+        names = [name for step in steps for name in (*step.targets, *step.only_if, *step.unless)]
+        specs = [self.points[name] for name in names if name in self.points]
+        requests = [step.request for step in steps] + [spec.write for spec in specs]
+        names += [name for each in requests if each for name in self.requests[each].inputs]
+        return names + [spec.if_lost for spec in specs if spec.if_lost]
+
     def with_variant(self, name: str) -> Self:
         variant = self.variants[name]
         changes = {
@@ -69,6 +78,7 @@ class Profile(_Parts):
             "requests": self.requests | variant.requests,
             "points": self.points | variant.points,
             "read": _overlaid(self.read, variant.read),
+            "state": _overlaid(self.state, variant.state),
             "checks": self.checks + variant.checks,
             "control": None if variant.read_only_because else variant.control or self.control,
             "read_only_because": variant.read_only_because or self.read_only_because,
@@ -81,9 +91,11 @@ class Profile(_Parts):
             raise BadKeyError("sunspec", "finds its own points; remove it or them")
         if self.sunspec and self.transport != "modbus":
             raise BadKeyError("sunspec", "is only for Modbus; remove it or `transport`")
-        if not (self.sunspec or self.read.has_soc or self.read.grid_w or self.read.pv_w):
+        read = self.read
+        powers = read.grid_w or read.pv_w or read.power_w
+        if not (self.sunspec or read.has_soc or powers or self.state.model_fields_set):
             raise BadKeyError(
-                "read", "must give soc_percent for a battery, grid_w for a meter, or pv_w"
+                "read", "must give soc_percent for a battery, grid_w for a meter, pv_w or power_w"
             )
         for key, problem in problems(self):
             raise BadKeyError(key, problem)

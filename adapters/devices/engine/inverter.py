@@ -1,4 +1,4 @@
-"""The engine: any inverter on any transport, given a driver for its kind."""
+"""The engine: any steered device on any transport, given a driver for its kind."""
 
 import logging
 import math
@@ -19,7 +19,7 @@ from .driver import Driver, Save, Write
 from .inferred_power import InferredPower
 from .points import Values
 from .poll import Poll
-from .saved import SavedSettings
+from .saved import INVERTERS, SavedSettings
 from .sensors import ReadAlong, replacing
 from .transport import ILLEGAL_VALUE, RefusedError
 from .writer import Writer
@@ -49,7 +49,9 @@ class DeviceInverter:
         inferred: InferredPower | None,
         sensors: Mapping[str, ReadAlong],
         settle_s: float,
+        record: str = INVERTERS,
     ) -> None:
+        self._record = record
         self._inferred = inferred
         self._sensors = sensors
         self._identify = identify
@@ -73,7 +75,7 @@ class DeviceInverter:
         self._opened = self._polled = None
         self._writer.sent.clear()
         driver = await self._identify()
-        saved = SavedSettings(self._store, driver.identity)
+        saved = SavedSettings(self._store, driver.identity, self._record)
         self._opened = driver, saved
         capabilities = driver.capabilities
         notes = saved.notes if driver.measures_battery else [*saved.notes, _UNMEASURED]

@@ -140,14 +140,7 @@ class ProfileDriver:
     def _list_points(self, guards: tuple[Point, ...]) -> None:
         profile, measured = self._profile, self._measurements
         steps = self._control.steps if self._control else []
-        names = [name for step in steps for name in (*step.targets, *step.only_if, *step.unless)]
-        specs = [profile.points[name] for name in names if name in profile.points]
-        requests = [step.request for step in steps] + [spec.write for spec in specs]
-        names += [
-            name for request in requests if request for name in profile.requests[request].inputs
-        ]
-        names += [spec.if_lost for spec in specs if spec.if_lost]
-        self.controls = (*guards, *measured.named(*names))
+        self.controls = (*guards, *measured.named(*profile.inputs_of(steps)))
         keys = {key for key, _ in profile.read}
         keys -= set() if profile.read.each_soc_percent else {"capacity_wh"}
         others = [step.per for step in steps if step.per]

@@ -6,7 +6,7 @@ from typing import Any
 from ....controller.model.store import Store
 from .points import Raw
 
-_KEY = "modbus_saved_settings"  # for every transport; released state files have this name
+INVERTERS = "modbus_saved_settings"  # for every transport; released state files have this name
 _VERSION = 1
 
 
@@ -23,11 +23,12 @@ def _is_sound(settings: Any) -> bool:
 class SavedSettings:
     """The first value saved for a point stands, so our own leftovers never replace it."""
 
-    def __init__(self, store: Store, identity: str) -> None:
+    def __init__(self, store: Store, identity: str, record: str = INVERTERS) -> None:
+        self._record = record
         self._store = store
         self._identity = identity
         self._on_disk = False
-        stored = store.get(_KEY)
+        stored = store.get(self._record)
         version = stored.get("version") if isinstance(stored, dict) else None
         self._is_newer = isinstance(version, int) and version > _VERSION
         self.originals: dict[str, Raw] = dict(self._devices().get(identity, []))
@@ -65,7 +66,7 @@ class SavedSettings:
 
         Each has a list of pairs, as settings go back in the reverse of the order they were changed.
         """
-        stored = self._store.get(_KEY)
+        stored = self._store.get(self._record)
         is_ours = isinstance(stored, dict) and stored.get("version") == _VERSION
         devices = stored.get("devices") if is_ours else None
         devices = devices if isinstance(devices, dict) else {}
@@ -83,4 +84,6 @@ class SavedSettings:
         )
         devices = self._others() | own
         if not self._is_newer:
-            self._store.put(_KEY, {"version": _VERSION, "devices": devices} if devices else None)
+            self._store.put(
+                self._record, {"version": _VERSION, "devices": devices} if devices else None
+            )

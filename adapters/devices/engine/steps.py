@@ -131,6 +131,6 @@ class Steps:
         if value is None:
             raise DeviceError(
                 f"{self._profile.name} gives no value for {name}, so no command was written; "
-                "the battery may be off or starting up"
+                "it may be off or starting up"
             )
         return value

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import cast
 
-from ....config.inverter import DeviceSettings, as_list
+from ....config.inverter import LinkSettings, as_list
 from ....config.profile.control import QUANTITIES
 from ....config.profile.link import placeholders
 from ....config.profile.profile import Profile
@@ -46,7 +46,7 @@ class HomeAssistantTransport(Transport):
     may_skip = True
 
     def __init__(
-        self, profile: Profile, settings: DeviceSettings, credentials: Credentials, context: Context
+        self, profile: Profile, settings: LinkSettings, credentials: Credentials, context: Context
     ) -> None:
         self._profile = profile
         self._context = context

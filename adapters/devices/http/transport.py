@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ....config.errors import InputError
-from ....config.inverter import DeviceSettings
+from ....config.inverter import LinkSettings
 from ....config.profile.link import RequestSpec
 from ....config.profile.points import RtuFrame
 from ....config.profile.profile import Profile
@@ -34,7 +34,7 @@ _CONTROLS_AS_SPACES = dict.fromkeys(range(32), " ")
 
 class HttpTransport(Transport):
     def __init__(
-        self, profile: Profile, settings: DeviceSettings, credentials: Credentials, context: Context
+        self, profile: Profile, settings: LinkSettings, credentials: Credentials, context: Context
     ) -> None:
         self.name = settings.host or ""
         self._profile = profile

@@ -9,7 +9,7 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, Modbu
 from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from ....config.inverter import DeviceSettings
+from ....config.inverter import LinkSettings
 from ....config.profile.link import LinkSpec
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError
@@ -30,7 +30,7 @@ class _GarbledError(Exception):
 class Line:
     """Connects when it has to. A reply that comes late is never taken for a later one."""
 
-    def __init__(self, name: str, settings: DeviceSettings, spec: LinkSpec, clock: Clock) -> None:
+    def __init__(self, name: str, settings: LinkSettings, spec: LinkSpec, clock: Clock) -> None:
         self.name = name
         self._settings = settings
         self._spec = spec

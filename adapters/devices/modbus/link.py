@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ....config.inverter import DeviceSettings
+from ....config.inverter import LinkSettings
 from ....config.profile.link import LinkSpec
 from ..engine.transport import (
     ILLEGAL_ADDRESS,
@@ -31,7 +31,7 @@ _REFUSALS = {
 class Link:
     """Devices at one address share a line, which has the settings of the first."""
 
-    def __init__(self, settings: DeviceSettings, spec: LinkSpec, context: Context) -> None:
+    def __init__(self, settings: LinkSettings, spec: LinkSpec, context: Context) -> None:
         self.name, self.unit = modbus_address(settings, spec)
         if self.name not in context.lines:
             context.lines[self.name] = Line(self.name, settings, spec, context.clock)

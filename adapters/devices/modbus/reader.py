@@ -26,7 +26,8 @@ class _Block:
 def _extent(point: Register) -> tuple[int, int]:
     """A value and its scale factor come in one request, since both can change between two."""
     factor = point.exponent.address if point.exponent else point.address
-    return min(point.address, factor), max(point.address + point.size, factor + 1)
+    end = point.address + max(point.size, point.read_length)
+    return min(point.address, factor), max(end, factor + 1)
 
 
 def _table(point: Register) -> tuple[int, int]:

@@ -28,6 +28,7 @@ class Register(Point):
     kind: str = "u16"
     exponent: Register | None = None
     written_at: int | None = None  # where that is not `address`
+    read_length: int = 1  # where it begins a longer value, which must be read whole
     read_function: int = 3
     write_function: int | None = None  # None tries 16, then 6
     low_word_first: bool = False

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from ....config.inverter import DeviceSettings
+from ....config.inverter import LinkSettings
 from ....config.profile.points import PointSpec
 from ....config.profile.profile import Profile
 from ..engine.driver import Write
@@ -17,7 +17,7 @@ from .register import Register
 
 
 class ModbusTransport(Transport):
-    def __init__(self, profile: Profile, settings: DeviceSettings, context: Context) -> None:
+    def __init__(self, profile: Profile, settings: LinkSettings, context: Context) -> None:
         self.link = Link(settings, profile.link, context)
         self.name = self.link.name
         # SunSpec has no holes: a point that is not implemented still reads.
@@ -87,6 +87,7 @@ class ModbusTransport(Transport):
             unit,
             spec.address if spec.read_at is None else spec.read_at,
             written_at=spec.address,
+            read_length=spec.read_length,
             read_function=function,
             write_function=self._profile.link.write_function,
             low_word_first=spec.word_order == "low-first" if spec.word_order else not high_first,

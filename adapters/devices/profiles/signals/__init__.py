@@ -1,0 +1,1 @@
+"""Profiles of lone values: the dimming signal, and the SoC of a car."""
