@@ -196,13 +196,14 @@ class TimeColumns:
 
 
 def _column_zone(table: Table) -> tzinfo | None:
-    """One that changes with the season is taken for the user's own."""
+    """One that changes with the season, or is not known, is taken for the user's own."""
     for place, name in enumerate(table.names):
-        if says(name, "zone") and len(cells := set(map(str, table.column(place)))) == 1:
-            cell = cells.pop()
-            if zone := header_zone("UTC" * cell.startswith(("+", "-")) + cell):
-                table.source.notes.append(f"took the time zone {quoted(cell)} from {quoted(name)}")
-                return zone
+        if says(name, "zone"):
+            cells = list(dict.fromkeys(map(str, table.column(place))))[:100]
+            zones = {header_zone("UTC" * c.startswith(("+", "-")) + c) for c in cells} - {None}
+            verb = "took the time zone from" if len(zones) == 1 else "did not use the zones under"
+            table.source.notes.append(f"{verb} {quoted(name)}: {listed(cells[:3])}")
+            return zones.pop() if len(zones) == 1 else None
     return None
 
 

@@ -4,6 +4,8 @@ import os
 from datetime import datetime
 from pathlib import Path
 
+from ...config.prices import PriceSettings
+from ...config.source_settings import ServiceSettings
 from ...controller.estimation.clock_check import ClockCheck
 from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.forecast import Feeds
@@ -23,6 +25,15 @@ def check_state_dir(folder: Path, error: str | None, report: Report) -> None:
     if error or not (existing.is_dir() and os.access(existing, os.W_OK)):
         cure = error or f"cannot write to {folder}; name a folder that this user can write to"
         report.add("problem", "state_dir", cure)
+
+
+def check_tax(prices: PriceSettings, report: Report) -> None:
+    tariff = prices.import_
+    source = tariff and tariff.tax_percent and tariff.source
+    if isinstance(source, ServiceSettings) and source.file.final:
+        cure = "drop it, and put fees with their tax in add_after_tax"
+        cause = f"{source.file.title}'s price has tax already"
+        report.add("warning", "prices.import.tax_percent", f"{cause}; {cure}")
 
 
 def check_feeds(site: Site, feeds: Feeds, now_s: float, report: Report) -> None:

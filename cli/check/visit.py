@@ -20,7 +20,7 @@ from .device import check_findings
 from .exercise import LONGEST_S, exercise
 from .recording import Recording
 from .report import Report
-from .surroundings import check_clock, check_feeds, check_state_dir
+from .surroundings import check_clock, check_feeds, check_state_dir, check_tax
 
 _FIRST_READING_S = 60.0  # the most that the exercise can spare
 
@@ -55,6 +55,7 @@ async def visit(
         if feeds:
             await feeds.refresh(retry_failed=True)
             await feeds.close()
+            check_tax(settings.prices, report)
             check_feeds(site, feeds, clock.now_s(), report)
         found = await probe(site, timing, inverters, sensors, clock)
         for level, text in await check_broker(settings, link) if link else ():

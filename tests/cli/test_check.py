@@ -15,6 +15,8 @@ from tests.cli.test_site_commands import PRICES, thetawatt
 from tests.mosquitto import free_port
 from tests.system.processes import write_site
 from tests.system.rig import BATTERY
+from thetawatt.cli.check.report import Report
+from thetawatt.cli.check.surroundings import check_tax
 from thetawatt.cli.check.visit import visit
 from thetawatt.cli.main import main
 from thetawatt.cli.service.claims import Claims, claims_of
@@ -132,3 +134,16 @@ def test_a_signal_restores_the_device_and_keeps_the_recording(tmp_path, monkeypa
     result = CliRunner().invoke(main, arguments)
     assert (result.exit_code, left) == (1, [(True, None)])
     assert '"call": "restore"' in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("tariff", "warnings"),
+    [
+        ({"tibber": {"token": "abc"}, "tax_percent": 25}, 1),
+        ({"tibber": {"token": "abc"}, "add_after_tax": 0.3}, 0),
+        ({"nordpool": {"area": "SE3"}, "tax_percent": 25}, 0),
+    ],
+)
+def test_tax_on_a_price_that_has_it_already_is_a_warning(tmp_path, tariff, warnings):
+    check_tax(load_site(write_site(tmp_path, prices={"import": tariff})).prices, report := Report())
+    assert report.counts["warning"] == warnings

@@ -148,8 +148,9 @@ def _meaning(name: str, text: str, *, varies: bool) -> Meaning:
         return own
     # `In` says no more than `Out`, though only the first is a known word.
     unknown = (text,) if varies and not (label.flow or label.marks) else label.unknown
+    is_vague = label.flow == "used" and own.flow in ("import", "export")
     return Meaning(
-        label.flow or own.flow,
+        own.flow if is_vague else label.flow or own.flow,
         own.marks + label.marks,
         own.unknown + unknown,
         own.is_counter or label.is_counter,

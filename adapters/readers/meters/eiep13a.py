@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ..source import Source
+from ..spellings import looks_like_stamp
 from ..table import Row, Table, check_size
 
 _FLOWS = {"X": "import", "I": "export"}  # extraction from the network, and injection into it
@@ -24,6 +25,8 @@ def eiep13a_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
             lines.append(line)
             clocks.add(clock.upper())
             check_size(source, _WIDTH, len(kept))
+        elif cells[0].upper() != "HDR" and any(map(looks_like_stamp, cells[9:11])):
+            raise source.error(f"line {line} is no DET row with a flow X or I; export it again")
     if not kept:
         raise source.error("this EIEP13A file has no DET rows with a flow X or I; export it again")
     zone = "UTC+12" if clocks == {"NZST"} else "Pacific/Auckland"

@@ -40,6 +40,11 @@ FILES = {
         "{u:%F %R},UTC,{i},{x}",
         u=[t.astimezone(UTC) for t in STARTS],
     ),
+    "gas between the rows": lines(
+        "Type,Date,Import (kWh),Export (kWh)",
+        "Electric usage,{t:%F %R},{i},{x}",
+        "Natural gas usage,{t:%F %R},9,0",
+    ),
     "net beside its parts": lines(
         "time,Net Consumption (kWh),Inflow (kWh),Outflow (kWh)", "{t:%F %R},{g},{i},{x}"
     ),
