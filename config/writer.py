@@ -1,8 +1,9 @@
 """Writes settings as a site file, with each key's meaning as a comment."""
 
 import json
+import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,31 +13,45 @@ from .prices import Pricing, with_services
 from .reference import fields_of, section_in, summary
 from .site import SiteFile
 
-_HEADER = """\
-# A thetawatt site file. Try it with `thetawatt check`, which never writes to the inverter.
-# docs/settings.md lists every setting, and docs/tariffs.md has examples of fees.
-"""
+_HEADER = (
+    "A thetawatt site file. Try it with `thetawatt check`; `thetawatt init --schema` lists every "
+    "setting. To use an example such as `#state_dir`, remove the # from it and from its section. "
+    "A systemd service needs that one."
+)
 
 
-def commented_yaml(settings: dict[str, Any]) -> str:
-    return _HEADER + "\n".join(_lines(settings, SiteFile, "")) + "\n"
+def commented_yaml(settings: dict[str, Any], stubs: dict[str, Any], notes: Sequence[str]) -> str:
+    """`stubs` are shown commented out, where `settings` lack them."""
+    head = [line for text in (_HEADER, *notes) for line in _comment(text, "")]
+    return "\n".join([*head, *_lines(settings, stubs, SiteFile, "")]) + "\n"
 
 
-def _lines(values: dict[str, Any], model: type[BaseModel], indent: str) -> Iterator[str]:
+def _lines(
+    values: dict[str, Any], stubs: dict[str, Any], model: type[BaseModel], indent: str
+) -> Iterator[str]:
     fields = fields_of(
         with_services(model, values, Path()) if issubclass(model, Pricing) else model
     )
-    for key, value in values.items():
+    for key in values | stubs:
+        value, start = values.get(key, stubs.get(key)), "#" * (key not in values) + indent
         if not indent:
             yield ""
-        for line in textwrap.wrap(summary(fields[key]), 96 - len(indent)):
-            yield f"{indent}# {line}"
+        yield from _comment(summary(fields[key]), indent)
         section = section_in(fields[key].annotation)
         if section and value and isinstance(value, dict):
-            yield f"{indent}{key}:"
-            yield from _lines(value, section, f"{indent}  ")
+            yield f"{start}{key}:"
+            yield from _lines(values.get(key, {}), stubs.get(key, {}), section, f"{indent}  ")
+        elif section and isinstance(value, list):
+            yield f"{start}{key}:"
+            yield from (f"{start}  - {_flow(entry)}" for entry in value)
         else:
-            yield f"{indent}{key}: {_flow(value)}"
+            yield f"{start}{key}: {_flow(value)}"
+
+
+def _comment(text: str, indent: str) -> list[str]:
+    """Without links to the manual, which an installed package lacks."""
+    lines = textwrap.wrap(re.sub(r"\[([^]]+)]\([^)]+\)", r"\1", text), 96 - len(indent))
+    return [f"{indent}# {line}" for line in lines]
 
 
 def _flow(value: Any) -> str:

@@ -1,9 +1,21 @@
+import re
+from itertools import cycle
+
 import pytest
 from click.testing import CliRunner
 
+from tests.cli.conftest import load_once
+from thetawatt.cli.init.interview import Interview
 from thetawatt.cli.main import main
+from thetawatt.cli.service.parts import make_inverter, make_sensors
+from thetawatt.config.inverter import PROFILE_FOLDER
 from thetawatt.config.loader import load_site
 from thetawatt.config.price_sources import source_names
+from thetawatt.config.profile.profile import Profile
+from thetawatt.controller.model.clock import VirtualClock
+from thetawatt.controller.model.store import MemoryStore
+
+pytestmark = pytest.mark.usefixtures("profiles_read_once")
 
 
 def init(path, *answers):
@@ -51,3 +63,140 @@ def test_cents_are_asked_again_rather_than_written_for_run_to_refuse(tmp_path):
 def test_the_default_address_comes_with_the_command_that_plays_it(tmp_path, address, is_simulated):
     result = init(tmp_path / "site.yaml", *[""] * 9, address)
     assert ("thetawatt simulate" in result.stdout) == is_simulated
+
+
+RELEASED_SOURCES = {
+    "energy_charts": ["AT", "0.1", "20", "same"],
+    "entsoe": ["BE", "0.1", "20", "same"],
+    "nordpool": ["SE4", "SEK", "0.5", "25", "same"],
+    "awattar": ["AT", "0.1", "20", "0.05"],
+    "energi_data_service": ["DK1", "0.1", "25", "same"],
+    "tibber": ["same"],
+    "amber": ["same"],
+    "octopus": ["AGILE-24-10-01", "H", "0.15"],
+    "fixed": ["0.3", "0.1"],
+}
+RELEASED_DEVICES = (
+    "deye fronius goodwe huawei kostal marstek sigenergy sma solaredge sungrow victron"
+)
+
+
+@pytest.mark.parametrize(
+    ("device", "source"),
+    [
+        *zip(([x, "/dev/ttyUSB0"] for x in RELEASED_DEVICES.split()), cycle(RELEASED_SOURCES)),
+        (["victron-mqtt", "gx.lan", "c0619ab1"], "tibber"),
+    ],
+)
+def test_the_answers_of_the_first_release_are_enough(tmp_path, device, source):
+    answers = [*[""] * 8, *device, source, *RELEASED_SOURCES[source]]
+    path = tmp_path / "site.yaml"
+    result = CliRunner().invoke(main, ["init", str(path)], input="\n".join(answers) + "\n")
+    assert (result.exit_code, "Error" in result.stderr) == (0, False)
+    site = load_site(path)
+    assert (site.inverter.profile, site.control.allow_without_watchdog) == (device[0], False)
+    assert str(site.prices.export.fixed or "same") == answers[-1]
+
+
+def test_input_that_ends_early_writes_nothing(tmp_path):
+    assert CliRunner().invoke(main, ["init", str(tmp_path / "s.yaml")], input="\n" * 9).exit_code
+    assert not list(tmp_path.iterdir())
+
+
+def interviewed(folder, answers):
+    """`answers` are by each question's key; a list is for one that is asked again."""
+    interview = Interview(folder / "site.yaml")
+    while question := interview.question:
+        answer = answers.get(question.key, "")
+        if question.default is None and not answer:
+            answer = "sensor.x" if ".entities." in question.key else "5000"
+        interview.answer((answer or [""]).pop(0) if isinstance(answer, list) else answer)
+    (folder / "site.yaml").write_text(text := interview.site_file())
+    assert ".md" not in text
+    return interview, load_site(folder / "site.yaml")
+
+
+def test_every_battery_and_variant_gives_a_device_and_says_if_it_is_only_watched(
+    tmp_path, monkeypatch
+):
+    watched = set()
+    for path in PROFILE_FOLDER.glob("*.yaml"):
+        profile = load_once(path, Profile)
+        steering = [name for name, variant in profile.variants.items() if variant.control]
+        for variant in ["", *steering] if profile.sunspec or profile.read.has_soc else ():
+            answers = {"inverter.profile": path.stem, "inverter.variant": variant}
+            answers |= {"meter.profile": "shelly-3em", "prices.import": "fixed"}
+            interview, site = interviewed(tmp_path, answers)
+            for name in interview.draft.variables:
+                monkeypatch.setenv(name, "x")
+            make_inverter(site, None, MemoryStore(), VirtualClock(0))
+            make_sensors(site, None, VirtualClock(0))
+            if "only be watched" in interview.site_file():
+                watched.add(f"{path.stem} {variant}".strip())
+                assert "--exercise" not in str(interview.next_steps())
+    assert watched >= {"goodwe", "deye", "sungrow", "foxess", "home-assistant scripts"}
+    assert not watched & {"kostal", "huawei", "deye remote", "sungrow heartbeat", "sunspec"}
+
+
+def test_a_whole_site_with_its_stubs(tmp_path):
+    roof = "forecast.solar.open_meteo"
+    answers = {
+        "inverter.profile": "marstek",
+        "meter.profile": "home-assistant",
+        "meter.entities.grid": "sensor.l1, sensor.l2 sensor.l3",
+        "control.allow_without_watchdog": "y",
+        "prices.import": "time-of-use",
+        "prices.import.time_of_use": ["0.2", "4pm to 7 pm 0,34 weekdays", "23:30-05:30 0.07", ""],
+        "prices.export": "time_of_use",
+        "prices.export.time_of_use": ["0.05", "11-14 -0.01", ""],
+        "currency": "gbp",
+        "grid.max_export_kw": "0",
+        "battery.reserve_soc_percent": "30",
+        "battery.wear_per_kwh": "0.02",
+        "forecast.solar": "open_meteo",
+        f"{roof}.latitude": "51.5",
+        f"{roof}.longitude": "-0.12",
+        f"{roof}.planes": ["4", "2,5", ""],
+        f"{roof}.planes.0.facing": "east",
+        f"{roof}.planes.1.facing": "270",
+        "home_assistant": "yes",
+        "mqtt.username": "theta",
+    }
+    interview, site = interviewed(tmp_path, answers)
+    assert (interview.draft.notes, [*interview.draft.variables]) == (
+        [],
+        ["HA_TOKEN", "MQTT_PASSWORD"],
+    )
+    periods = [*site.prices.import_.time_of_use, *site.prices.export.time_of_use]
+    assert [(x.start.hour, x.end.hour, len(x.days), x.price) for x in periods] == [
+        *((16, 19, 5, 0.34), (23, 5, 7, 0.07), (0, 0, 7, 0.2), (11, 14, 7, -0.01), (0, 0, 7, 0.05))
+    ]
+    planes = site.forecast.solar.open_meteo.planes
+    assert [(x.kwp, x.facing) for x in planes] == [(4, 90), (2.5, 270)]
+    assert (site.currency, len(site.meter.entities["grid"]), site.cars) == ("GBP", 3, ())
+
+    (tmp_path / "site.yaml").write_text(re.sub(r"(?m)^#(?! \S)", "", interview.site_file()))
+    site = load_site(tmp_path / "site.yaml")
+    assert (site.battery.reserve_soc_percent, site.grid.max_export_kw) == (30, 0)
+    assert all((site.cars, site.loads, site.grid.demand_charge, site.battery.targets))
+
+
+@pytest.mark.parametrize(
+    ("source", "key", "answer"),
+    [
+        ("home_assistant", "entity", "sensor.nordpool"),
+        ("web", "url", "https://example.org/prices.json"),
+        ("mqtt", "topic", "house/prices"),
+    ],
+)
+def test_a_source_of_ones_own(tmp_path, source, key, answer):
+    answers = {"prices.import": source, f"prices.import.{source}.{key}": answer}
+    _, site = interviewed(tmp_path, answers | {"forecast.solar": "solcast"})
+    assert getattr(site.prices.import_.source, key) == answer
+    assert site.forecast.solar.solcast.api_key.env == "SOLCAST_API_KEY"
+
+
+def test_a_brand_that_is_not_listed_gets_a_way_in_and_a_bad_option_is_asked_again(tmp_path):
+    answers = *[""] * 8, "givenergy", "zzz", "growatt", "", "fixed", "", "", "remote", "5", "5000"
+    said = init(tmp_path / "site.yaml", *answers).stderr
+    assert [x for x in ("mean ha-givtcp", "can reach any", "is in watts") if x not in said] == []

@@ -1,0 +1,1 @@
+"""The questions of `thetawatt init`, apart from any terminal."""

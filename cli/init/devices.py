@@ -1,0 +1,191 @@
+"""The questions about the inverter, a meter and the broker, as their profiles call for."""
+
+import re
+from functools import cache, partial
+from typing import Any
+
+from ...adapters.devices import usual_capabilities
+from ...adapters.devices.engine.capabilities import capabilities_from
+from ...adapters.devices.loading import load_profile, secret_key, with_variants
+from ...config.errors import InputError
+from ...config.inverter import PROFILE_FOLDER, InverterSettings
+from ...config.loader import load_yaml
+from ...config.profile.profile import Profile
+from ...controller.dispatch.realise import why_not_controlled
+from ...controller.model.device import Control
+from ...controller.model.timing import Timing
+from ..site_model import timing_model
+from .draft import Draft, Question, Script, choice, one_of, words, yes_or_no
+
+SIMULATED = {"profile": "sunspec", "host": "127.0.0.1", "port": 5020}
+
+_ON_MQTT = {"mqtt": "Any device on MQTT", "victron-mqtt": "Victron GX over MQTT (only watched)"}
+_UNLISTED = "`home-assistant`, `mqtt` or a profile of your own can reach any other"
+_ENTITIES = {
+    "soc": "state of charge",
+    "battery": "battery power, positive when discharging",
+    "grid": "grid power, positive when importing",
+    "pv": "PV power",
+}
+
+
+@cache
+def _profiles() -> dict[str, Profile]:
+    return {path.stem: load_yaml(path, Profile) for path in sorted(PROFILE_FOLDER.glob("*.yaml"))}
+
+
+def _is_battery(profile: Profile) -> bool:
+    return bool(profile.sunspec or profile.read.has_soc)
+
+
+def _label(name: str, profile: Profile) -> str:
+    if profile.sunspec:
+        return profile.name
+    if profile.control is None:
+        can = any(variant.control for variant in profile.variants.values())
+        return f"{profile.name} (only watched{', but for a variant' * can})"
+    device = capabilities_from(profile, InverterSettings(profile=name, host="device"))
+    return profile.name + " (only watched, unless you opt in)" * bool(
+        why_not_controlled(device, Timing())
+    )
+
+
+def ask_inverter(draft: Draft) -> Script[None]:
+    known = {name: _label(name, each) for name, each in _profiles().items() if _is_battery(each)}
+    name = yield choice("inverter.profile", "Inverter", known | _ON_MQTT, "sunspec", _UNLISTED)
+    if name not in _ON_MQTT:
+        yield _address("inverter", name)
+        return
+    yield from ask_broker(draft)
+    if name == "victron-mqtt":
+        yield Question("mqtt.portal_id", "VRM portal id", None)
+    draft.set("inverter", {"profile": name})
+
+
+def ask_broker(draft: Draft) -> Script[None]:
+    if "mqtt" not in draft.settings:
+        yield Question("mqtt.host", "MQTT broker's address", "127.0.0.1")
+
+
+def _address(section: str, name: str) -> Question:
+    transport = _profiles()[name].transport
+
+    def read(text: str) -> dict[str, Any]:
+        if text.startswith("/") and transport == "modbus":
+            return {"profile": name, "serial_port": text}
+        if match := re.fullmatch(r"([^:]+):(\d{1,5})", text):
+            return {"profile": name, "host": match[1], "port": int(match[2])}
+        return {"profile": name, "host": text}
+
+    text, default = "Its address, as HOST or HOST:PORT", None
+    if transport == "home-assistant":
+        text, default = "Home Assistant's address, as HOST or HOST:PORT", "homeassistant.local"
+    elif transport == "modbus":
+        text = "Its address, as HOST, HOST:PORT or a serial port"
+        if section == "inverter":
+            text += " (the default suits `simulate`)" * (name == SIMULATED["profile"])
+            default = "{host}:{port}".format_map(SIMULATED)
+    return Question(section, text, default, read)
+
+
+def ask_details(draft: Draft) -> Script[None]:
+    assert draft.site.inverter is not None
+    if not draft.site.inverter.on_mqtt:
+        profile = yield from _ask_profile(draft, "inverter")
+        if not (profile.sunspec or profile.read.grid_w):
+            yield from _ask_meter(draft)
+    yield from _ask_risk(draft)
+
+
+def _ask_meter(draft: Draft) -> Script[None]:
+    meters = {
+        name: each.name
+        for name, each in _profiles().items()
+        if each.sunspec or (each.read.grid_w and not _is_battery(each)) or name == "home-assistant"
+    }
+    if name := (yield choice("meter.profile", "It shows no grid power. Which meter?", meters, "")):
+        yield _address("meter", name)
+        yield from _ask_profile(draft, "meter")
+    else:
+        draft.notes.append("It cannot run until you add a `meter`, as it shows no grid power.")
+
+
+def _ask_profile(draft: Draft, section: str) -> Script[Profile]:
+    """Its variant, login, options and entities. Returns the profile, fitted to them."""
+    name, is_meter = draft.settings[section]["profile"], section == "meter"
+
+    def fitting(key: str, value: Any) -> Any:
+        """What else the profile lacks is asked later."""
+        _, trial = draft.with_setting(key, value)
+        try:
+            load_profile(getattr(trial, section), section)
+        except InputError as error:
+            if str(error).startswith(f"{key}: "):
+                raise InputError(str(error).removeprefix(f"{key}: ")) from None
+        return value
+
+    def ask(key: str, text: str, default: str | None, read: Any = str, **more: Any) -> Question:
+        key = f"{section}.{key}"
+        return Question(key, text, default, lambda said: fitting(key, read(said)), **more)
+
+    variants = {k.replace("_", "-"): x.description for k, x in _profiles()[name].variants.items()}
+    if variants and not (is_meter and _is_battery(_profiles()[name])):
+        yield ask(
+            "variant", f"Any variants of {name}", "", partial(_some, variants), choices=variants
+        )
+    profile = with_variants(getattr(draft.site, section), section)
+    if profile.transport == "home-assistant":
+        draft.set(f"{section}.token", draft.home_assistant_token())
+    elif profile.link.auth != "none":
+        key, usual = secret_key(profile), "no" if is_meter else "yes"
+        text = f"Does it need a {key}?"
+        if (yield Question(f"{section}.{key}", text, usual, yes_or_no, is_stored=False)):
+            draft.set(f"{section}.{key}", draft.secret(f"{name}_{key}", f"the {section}'s {key}"))
+            if key == "password" and not profile.link.username:
+                yield ask("username", "Its user name", None)
+    for key, option in profile.options.items():
+        if option.type == "secret":
+            draft.set(f"{section}.options.{key}", draft.secret(f"{name}_{key}", option.description))
+        else:
+            given = option.default
+            yield ask(
+                f"options.{key}",
+                key,
+                f"{given:g}" if isinstance(given, float) else given,
+                about=option.description,
+            )
+    if profile.transport == "home-assistant":
+        steered = [step.point for step in profile.control.steps] if profile.control else []
+        needed = ["grid"] if is_meter else ["soc", *steered]
+        for key, point in profile.points.items():
+            is_wanted = key in needed or (key in _ENTITIES and not is_meter)
+            if is_wanted and not (point.entity or point.write_only):
+                text = f"The entity of {_ENTITIES.get(key, f'`{key}`')}"
+                yield ask(f"entities.{key}", text, None if key in needed else "", words)
+    try:
+        return load_profile(getattr(draft.site, section), section)
+    except InputError as error:
+        draft.notes.append(f"Mend this first: {error}.")
+        return profile
+
+
+def _some(choices: dict[str, str], text: str) -> list[str]:
+    return [one_of(choices, word) for word in text.replace(",", " ").split()]
+
+
+def _ask_risk(draft: Draft) -> Script[None]:
+    assert draft.site.inverter is not None
+    device = usual_capabilities(draft.site.inverter)
+    if device.control is not Control.NONE and not (device.has_watchdog and device.hold_expires):
+        lack = "Its watchdog does not end a hold" if device.has_watchdog else "It has no watchdog"
+        loss = "never told to hold, and saves less" if device.has_watchdog else "only watched"
+        about = f"{lack}, so a killed daemon can leave a command standing. "
+        about += f"Unless you accept that, it is {loss}."
+        key = "control.allow_without_watchdog"
+        yield Question(key, "Accept it?", "no", yes_or_no, about=about)
+    why = why_not_controlled(device, timing_model(draft.site))
+    if device.control is Control.NONE:
+        why = device.notes[0].removeprefix("Read-only: ")
+    draft.is_steered = not why
+    if why:
+        draft.notes.append(f"The battery will only be watched: {why.rstrip('.')}.")
