@@ -11,6 +11,8 @@ from ..forecasting.local_time import utc_offset_s
 from ..model.bill import Hours
 from ..model.series import Floats
 
+Flags = NDArray[np.bool_]
+
 
 class Period(NamedTuple):
     name: str  # such as 2024-05 or 2024-05-06
@@ -48,8 +50,8 @@ def spans_s(hours: Hours | None, from_s: float, to_s: float) -> list[tuple[float
     return [(from_s, to_s)] if hours is None else hours.spans_s(from_s, to_s)
 
 
-def counted(hours: Hours | None, edges_s: Floats) -> NDArray[np.bool_]:
+def counted(hours: Hours | None, edges_s: Floats) -> Flags:
     """For each step, whether it begins within a rule's hours."""
     bounds_s = np.ravel(spans_s(hours, edges_s.item(0), edges_s.item(-1)))
-    is_within: NDArray[np.bool_] = bounds_s.searchsorted(edges_s[:-1], "right") % 2 == 1
+    is_within: Flags = bounds_s.searchsorted(edges_s[:-1], "right") % 2 == 1
     return is_within

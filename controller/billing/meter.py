@@ -42,14 +42,14 @@ class Meter:
         self._netted_cost = 0.0
         self._load_netting()
         self._from_s = self._to_s = self._saved_s = -inf  # no rule changes from, to
-        self._day = self._peak_key = ""
+        self.day = self._peak_key = ""
         self._is_peak_time = self._is_unsaved = False
         self._counting: dict[str, list[Quota]] = {}
 
     @property
     def peaks_kw(self) -> dict[str, float]:
         """This month's, by day where several count."""
-        return {key: kw for key, kw in self._peaks_kw.items() if key[:7] == self._day[:7]}
+        return {key: kw for key, kw in self._peaks_kw.items() if key[:7] == self.day[:7]}
 
     @property
     def todays_peak_kw(self) -> float:
@@ -62,7 +62,8 @@ class Meter:
         return max(self.demand.net_kwh, 0.0)
 
     def left_kwh(self, quota: Quota) -> float:
-        return max(quota.kwh - self._used_kwh.get(self._key(quota), 0.0), 0.0)
+        """Negative once it is passed."""
+        return quota.kwh - self._used_kwh.get(self._key(quota), 0.0)
 
     def add(self, from_s: float, to_s: float, grid_kw: float, buy: float, sell: float) -> float:
         """What this power at these prices adds to the bill. A peak counts as its interval ends."""
@@ -88,14 +89,14 @@ class Meter:
         if fee and (end_s := interval_end_s(time_s, zone, fee.interval_s)) != self.demand.end_s:
             cost, self.demand = self.close_peak(), Tally(end_s)
         self._from_s = time_s
-        self._day, _, self._to_s = period_at(time_s, zone, "day")
+        self.day, _, self._to_s = period_at(time_s, zone, "day")
         if grid.netting_s:
             self._to_s = interval_end_s(time_s, zone, grid.netting_s)
             if self._to_s != self.netted.end_s:
                 self.netted, self._price_s, self._netted_cost = Tally(self._to_s), [0.0, 0.0], 0.0
         if fee:
             self._to_s = min(self._to_s, self.demand.end_s)
-            self._peak_key = self._day if fee.daily_peaks > 1 else self._day[:7]
+            self._peak_key = self.day if fee.daily_peaks > 1 else self.day[:7]
             self._is_peak_time = self._holds(fee.hours)
         self._counting = {}
         for quota in grid.quotas:
@@ -141,7 +142,7 @@ class Meter:
 
     def _key(self, quota: Quota) -> str:
         """Quotas that count the same kWh share one."""
-        period = self._day if quota.per == "day" else self._day[:7]
+        period = self.day if quota.per == "day" else self.day[:7]
         return f"{period} {quota.flow} {quota.hours or 'always'}"
 
     def _count(self, kwh: float, span_s: float, buy: float, sell: float) -> float:

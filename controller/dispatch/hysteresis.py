@@ -22,3 +22,7 @@ class Hysteresis:
         if not needed_kw <= self._bound_kw <= needed_kw + 2 * notch_kw:
             self._bound_kw = ceil(needed_kw / notch_kw) * notch_kw if notch_kw else needed_kw
         return self._bound_kw
+
+    def near(self, wanted_kw: float, notch_kw: float) -> float:
+        """The same for a power that may err either way."""
+        return self.at_least(wanted_kw - notch_kw, notch_kw)

@@ -9,7 +9,7 @@ from ..model.site import Site
 from ..model.status import Mode
 from ..planning.interval_policy import IntervalPolicy
 from ..planning.planner import Planned
-from ..planning.policy import Window
+from ..planning.policy import Window, worth_forcing
 from ..planning.reasons import at_present, marginal_price, reasons, remarks
 from ..planning.step import Step
 from .hysteresis import Hysteresis, notch_kw
@@ -22,7 +22,7 @@ class LivePolicy:
     def __init__(self) -> None:
         self._pv = PvPolicy()
         self._resting = Resting()
-        self._shaving = Hysteresis()
+        self._shaving, self._netted = Hysteresis(), Hysteresis()
         self._held_until_s = -inf
 
     def decide(
@@ -54,6 +54,9 @@ class LivePolicy:
         if battery.losses.pays_to_rest and not now.is_exact:
             policy = self._rested(site, policy, now)
         step, window = policy.step, policy.window
+        if planned.netted_kw is not None:
+            window = self._evening_out(site, window, planned.netted_kw, step, now)
+        netted = window
         has_target = step.min_kwh > battery.energy_kwh(battery.floor_percent)
         if has_target:
             window = self._keeping_target(site, step, window, now)
@@ -68,8 +71,10 @@ class LivePolicy:
 
         net_kw = now.net_load_kw
         reason = at_present(policy.reasons[int(net_kw < 0)], battery, now.soc_percent)
-        if cap_kw is not None or window != policy.window:
-            reason += remarks(step, policy.window, net_kw, command.power_kw, cap_kw is not None)
+        if netted != policy.window:
+            reason += "; evening out import and export, which are netted"
+        if cap_kw is not None or window != netted:
+            reason += remarks(step, netted, net_kw, command.power_kw, cap_kw is not None)
         # What would run if nothing were written.
         import_kw = net_kw - now.battery_kw
         return Decision(
@@ -96,6 +101,21 @@ class LivePolicy:
         energy_kwh = site.battery.energy_kwh(now.soc_percent)
         texts = reasons(site, policy.step, window, policy.theta, energy_kwh, None)
         return policy._replace(window=window, reasons=texts)
+
+    def _evening_out(
+        self, site: Site, window: Window, netted_kw: float, step: Step, now: Measurement
+    ) -> Window:
+        """Follow the interval's balance, where following the meter would leave some or reverse."""
+        notch, net_kw = notch_kw(site, now), now.net_load_kw
+        power_kw = window.power_kw(self._netted.near(netted_kw, notch))
+        is_even = abs(step.owed_kw) <= notch + 1e-9 and net_kw * netted_kw >= 0
+        if is_even or abs(power_kw - window.power_kw(net_kw)) <= notch:
+            return window
+        if not site.battery.export_to_grid:
+            power_kw = min(power_kw, max(net_kw, 0.0))
+        if not site.battery.charge_from_grid:
+            power_kw = max(power_kw, min(net_kw, 0.0))
+        return worth_forcing(site, step, Window(power_kw, power_kw), round_up=False)
 
     def _keeping_target(self, site: Site, step: Step, window: Window, now: Measurement) -> Window:
         """Stop discharging at the energy that must be there when the step ends."""

@@ -10,6 +10,7 @@ from ..model.series import Floats, Series
 from ..model.site import Battery, Site
 from ..model.store import MemoryStore, Store
 from .analogues import HISTORY_DAYS, scenario_weights
+from .billed_steps import billed_steps
 from .history import History
 from .local_time import DAY_S
 from .prices import PricedSteps, priced_steps
@@ -58,6 +59,8 @@ class Forecaster:
             self._feeds, self._steps_from_s = feeds, now_s
             until_s = now_s + DAY_S + self._site.horizon_s
             self._steps = priced_steps(feeds, now_s, until_s, self._site.timezone)
+            if self._steps and self._site.grid.has_memory:
+                self._steps = billed_steps(self._steps, self._site)
         elif edition == self._edition and _is_current(held, now_s):
             return held
         self._edition = edition
@@ -91,6 +94,7 @@ class Forecaster:
             pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
             scenario_weights=weights if count > 1 else None,
             price_states=steps.states,
+            published=feeds,
         )
 
 

@@ -90,6 +90,7 @@ class Forecast:
     pv_scenarios_kw: Floats | None = None
     scenario_weights: Floats | None = None  # they sum to 1; None means equally likely
     price_states: PriceStates | None = None  # of real-time prices, once they have a history
+    published: FeedData = field(default_factory=FeedData)  # for the prices of past days
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

@@ -1,17 +1,16 @@
-"""What a solve builds on, and is too slow for a tick: curves, peak level, full-charge time."""
+"""What a solve builds on, and is too slow for a tick: curves, allowances, full-charge time."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from concurrent.futures import Executor
 from datetime import datetime
 from functools import partial
-from math import ceil, inf
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..estimation.short_term import ShortTerm
-from ..forecasting.local_time import DAY_S, HOUR_S
-from ..model.bill import DemandCharge
+from ..forecasting.local_time import HOUR_S
 from ..model.decision import Measurement, SolveReason
 from ..model.forecast import Forecast
 from ..model.site import Site
@@ -21,15 +20,13 @@ from .costs import Rules
 from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step
 from .horizon import Horizon, Limits, build_horizon, step_in_progress
 from .one_step import OneStep, Scratch, Terminals, terminals_of
-from .peak_level import best_level_kw, unavoidable_kw
-from .peak_meter import PeakMeter
 from .targets import Recovery, deadlines_in
 from .uncertainty import REBUILD_S, value_curves
 
 if TYPE_CHECKING:
+    from .allowances.keeper import Keeper
     from .uncertainty.real_time import RealTimeCurves
 
-_PEAK_HISTORY_S = 28 * DAY_S
 _SHORTFALL_REVIEW_S = 900.0
 _SHORT_PERCENT = 2.0
 _FULL_CHARGE_REVIEW_S = 6 * HOUR_S
@@ -40,15 +37,13 @@ class PlanningCache:
 
     def __init__(self, site: Site, store: Store, executor: Executor | None) -> None:
         self.limits = Limits()
-        self.meter: PeakMeter | None = None
+        self.bill: Keeper | None = None
         self._site = site
-        self._store = store
+        self._store, self._executor = store, executor
         self._revision = 0
         self._rules: tuple[Hashable, Rules] | None = None  # with the key of the curves they go with
         self._scratch = Scratch()
         self._curves: Job[Terminals] = Job(executor)
-        self._unavoidable_kw: Job[float] = Job(executor, is_needed_at_once=True)
-        self._level_kw: Job[float] = Job(executor, is_needed_at_once=True)
         self._full_at_s: Job[float | None] = Job(executor)
         self._shortfall: Job[str | None] = Job(executor)
         self._recovery = Recovery(store)
@@ -65,11 +60,12 @@ class PlanningCache:
         return self._shortfall.result
 
     def set_site(self, site: Site) -> None:
-        old, fee = self._site, site.grid.demand_charge
-        if fee is None:
-            self.meter = None
-        elif self.meter is None or (fee, site.timezone) != (old.grid.demand_charge, old.timezone):
-            self.meter = PeakMeter(self._store, site.timezone, fee.interval_s)
+        if not site.grid.has_memory:
+            self.bill = None
+        elif self.bill is None or not self.bill.is_for(site):
+            from .allowances.keeper import Keeper
+
+            self.bill = Keeper(site, self._store, self._executor)
         self._site = site
         self.redo()
 
@@ -103,10 +99,8 @@ class PlanningCache:
             self.limits = before._replace(
                 charge_kw=recent.charge_kw, discharge_kw=recent.discharge_kw
             )
-        if self.meter is not None and site.grid.demand_charge is not None:
-            self._update_level(now, forecast, self.meter, site.grid.demand_charge)
-        elif before.month_end_s < inf:
-            self.limits = self.limits._replace(peak_kw=inf, month_end_s=inf, later_peak_kw=inf)
+        if self.bill or before.terms:
+            self._update_terms(now, forecast)
         if (every_days := site.battery.full_charge_every_days) is not None:
             self._update_full_charge(now, forecast, every_days)
         elif before.full_at_s is not None:
@@ -153,41 +147,14 @@ class PlanningCache:
             return self._real_time.refresh(key, now.time_s, ahead, forecast)
         return self._curves.refresh(key, now.time_s, lambda: partial(_terminals, ahead(), forecast))
 
-    def _update_level(
-        self, now: Measurement, forecast: Forecast, meter: PeakMeter, fee: DemandCharge
-    ) -> None:
-        time_s, end_s = now.time_s, meter.month_end_s
-        self._unavoidable_kw.refresh(
-            (time_s // DAY_S, self._site.battery),
-            time_s,
-            lambda: partial(
-                unavoidable_kw,
-                self._site.battery,
-                self._store.history(),
-                time_s - _PEAK_HISTORY_S,
-                time_s,
-                fee.interval_s,
-            ),
-        )
-        if (usual_kw := self._unavoidable_kw.result) is None:
-            return
+    def _update_terms(self, now: Measurement, forecast: Forecast) -> None:
+        def ahead() -> tuple[Horizon, float]:
+            return self._horizon(now, forecast, self.limits._replace(terms=None))
 
-        def search() -> Callable[[], float]:
-            limits = self.limits._replace(peak_kw=inf, month_end_s=inf)
-            horizon, energy_kwh = self._horizon(now, forecast, limits)
-            this_month = slice(int(horizon.edges_s.searchsorted(end_s)))
-            paid_kw = max(meter.peak_kw, usual_kw)
-            return partial(
-                best_level_kw, horizon, energy_kwh, this_month, fee.price_per_kw, paid_kw
-            )
-
-        self._level_kw.refresh((time_s // HOUR_S, end_s, self._revision, usual_kw), time_s, search)
-        if self._level_kw.result is not None:
-            level_kw = max(self._level_kw.result, meter.peak_kw)
-            if (level_kw, end_s) != (self.limits.peak_kw, self.limits.month_end_s):
-                self.limits = self.limits._replace(
-                    peak_kw=level_kw, month_end_s=end_s, later_peak_kw=usual_kw or level_kw
-                )
+        bill = self.bill
+        terms = bill.terms(self._site, now, forecast, self._revision, ahead) if bill else None
+        if terms is not self.limits.terms:
+            self.limits = self.limits._replace(terms=terms)
 
     def _update_full_charge(self, now: Measurement, forecast: Forecast, every_days: float) -> None:
         time_s, chosen_s = now.time_s, self._full_at_s.result

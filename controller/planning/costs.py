@@ -9,7 +9,7 @@ bridges the notch with a tangent on either side and keeps the cost convex.
 """
 
 from math import inf
-from typing import Annotated, NamedTuple, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numba
 import numpy as np
@@ -59,6 +59,17 @@ def piecewise(edges: Floats, slopes: Floats) -> Curves:
     return Curves(edges, slopes, _NO_BEND, 0.0)
 
 
+def banded(
+    columns: tuple[Any, ...], bands: Floats | None, edges: Floats, slopes: Floats
+) -> tuple[Floats, Floats]:
+    """The `step_costs` of these columns, under any quotas or netting."""
+    if bands is None:
+        return edges, slopes
+    from .allowances.bands import with_bands
+
+    return with_bands(columns[0], *map(np.ascontiguousarray, (*columns[1:], bands, edges, slopes)))
+
+
 def narrowed_kwh(
     charge_kwh: float, discharge_kwh: float, range_kw: tuple[float, float], hours: float
 ) -> tuple[float, float]:
@@ -86,7 +97,7 @@ def _clipped_grid_kw(rules: Rules, load_kw: float) -> float:
 
 
 @inner_kernel
-def _grid_floor_kw(
+def grid_floor_kw(
     rules: Rules, import_price: float, export_price: float, load_kw: float, peak_kw: float
 ) -> float:
     wanted_kw = curtailed_grid_kw(rules, import_price, export_price, peak_kw)
@@ -98,7 +109,7 @@ def _idle_rate(
     rules: Rules, buy: float, sell: float, load_kw: float, pv_kw: float, peak_kw: float
 ) -> tuple[float, float]:
     """The cost of an hour with no battery power, and that of its overload."""
-    grid_kw = min(max(load_kw - pv_kw, _grid_floor_kw(rules, buy, sell, load_kw, peak_kw)), load_kw)
+    grid_kw = min(max(load_kw - pv_kw, grid_floor_kw(rules, buy, sell, load_kw, peak_kw)), load_kw)
     rate = (buy if grid_kw > 0 else sell) * grid_kw + rules.peak_price * max(grid_kw - peak_kw, 0.0)
     return rate, rules.overload_price * max(grid_kw - rules.max_import_kw, 0.0)
 
@@ -160,7 +171,7 @@ def _step_cost(
     load_kw += rules.running_loss_kw
     net_kw = load_kw - pv_kw
     clipped_kw = _clipped_grid_kw(rules, load_kw)
-    floor_kw = _grid_floor_kw(rules, import_price, export_price, load_kw, peak_kw)
+    floor_kw = grid_floor_kw(rules, import_price, export_price, load_kw, peak_kw)
 
     intake_kw = max(rules.max_import_kw if rules.charge_from_grid else 0.0, clipped_kw)
     outlet_kw = clipped_kw if rules.export_to_grid else max(clipped_kw, 0.0)

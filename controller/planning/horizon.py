@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from math import inf, isfinite
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .costs import (
     NOT_FINITE,
     TRADE_SHIFT,
     Rules,
+    banded,
     curtailed_grid_kw,
     idle_cost,
     narrowed_kwh,
@@ -27,10 +28,14 @@ from .costs import (
 from .step import Step
 from .targets import Deadline, deadlines_in, due_kwh, energy_floors
 
+if TYPE_CHECKING:
+    from .allowances.terms import Terms
+
 # Both are multiples of the dearest price, so that any currency behaves alike.
 _TIE_SHARE = 1e-5
 _OVERLOAD_MULTIPLE = 100.0
 _SHORTEST_STEP_S = 1e-3
+_MARGIN_S = 3 * 86400.0  # a local search sees this much on either side
 ROUNDING = 1e-9  # as a share of the battery's capacity
 
 Terminal = tuple[Floats, Floats]  # edges in kWh and slopes of the cost of the closing energy
@@ -42,9 +47,7 @@ class Limits(NamedTuple):
     charge_kw: float = inf  # what the battery accepts
     discharge_kw: float = inf
     full_at_s: float | None = None  # the time chosen for the periodic full charge
-    peak_kw: float = inf  # the demand charge's level, until the month ends
-    month_end_s: float = inf
-    later_peak_kw: float = inf
+    terms: Terms | None = None  # of the bill's rules that have a memory
     recover_by_s: float | None = None  # when a drained battery must be back at its minimum
 
     def deadlines(self, site: Site, from_s: float, to_s: float) -> list[Deadline]:
@@ -74,6 +77,9 @@ class Horizon:
     band_kwh: tuple[float, float]  # the site's own, before it was widened
     capacity_kwh: float
     end_value: float  # of each kWh that is left at the end
+    bands: Floats | None = None  # [step, band, 3], as in `Step`
+    owed_kw: float = 0.0  # in the first step
+    range_kw: Floats | None = None  # [least or most, step]: narrower limits of power
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -94,6 +100,8 @@ class Horizon:
             peak_kw,
             self.min_kwh.item(t),
             curtailed_grid_kw(self.rules, buy, sell, peak_kw) if self.rules.curtail else -inf,
+            () if self.bands is None else _in_use(self.bands[t]),
+            0.0 if t else self.owed_kw,
         )
 
     def solve(
@@ -107,19 +115,13 @@ class Horizon:
 
     def least_cost(self, energy_kwh: float) -> float:
         """In a form that can be compared between peak levels."""
-        return idle_cost(*self._columns()) + self.plan(energy_kwh).objective
+        return idle_cost(*self.columns()) + self.plan(energy_kwh).objective
 
     def with_floor(self, step: int, energy_kwh: float) -> Horizon:
         """The same, with at least this much energy at the end of one step."""
         min_kwh = self.min_kwh.copy()
         min_kwh[step] = max(min_kwh[step], energy_kwh)
         return replace(self, min_kwh=min_kwh)
-
-    def with_level(self, steps: slice, level_kw: float) -> Horizon:
-        """The same, with the demand charge's level set for some steps."""
-        peak_kw = self.peak_kw.copy()
-        peak_kw[steps] = level_kw
-        return replace(self, peak_kw=peak_kw)
 
     def part(self, first: int, last: int, energy_kwh: float) -> Horizon:
         """Steps `first` up to `last`, with the band widened no further than to `energy_kwh`."""
@@ -137,18 +139,35 @@ class Horizon:
             peak_kw=self.peak_kw[steps],
             min_kwh=np.maximum(self.min_kwh[steps], min(floor_kwh, energy_kwh)),
             max_kwh=max(top_kwh, energy_kwh),
+            bands=None if self.bands is None else self.bands[steps],
+            owed_kw=0.0 if first else self.owed_kw,
+            range_kw=None if self.range_kw is None else self.range_kw[:, steps],
         )
+
+    def around(self, energy_kwh: float, from_s: float, to_s: float) -> tuple[Horizon, float]:
+        """The steps of a span with a margin, and the energy that they open with."""
+        first, last = (
+            self.edges_s[:-1].searchsorted([from_s - _MARGIN_S, to_s + _MARGIN_S]).tolist()
+        )
+        if first > 0:
+            # The margin lets the battery forget how it started, so any energy in the band will do.
+            energy_kwh = max(self.min_kwh.item(first - 1), sum(self.band_kwh) / 2)
+        return self.part(first, last, energy_kwh), energy_kwh
 
     def _tables(
         self, energy_kwh: float, first_kw: tuple[float, float] | None, premium: float
     ) -> tables.Tables:
         """Shapes and order are right by construction, so only the values need a check."""
-        edges, slopes = step_costs(*self._columns())
+        columns = self.columns()
+        edges, slopes = banded(columns, self.bands, *step_costs(*columns))
         if not isfinite(slopes.sum() + self.load_kw @ self.pv_kw + energy_kwh + self.end_value):
             raise ValueError(NOT_FINITE)
         if premium:
             slopes[0] -= premium
         charge_kwh, discharge_kwh = -edges[:, 0], edges[:, -1].copy()
+        if self.range_kw is not None:
+            least_kwh, discharge_kwh = (self.range_kw * self.hours).clip(-charge_kwh, discharge_kwh)
+            charge_kwh = -least_kwh
         if first_kw is not None:
             charge_kwh[0], discharge_kwh[0] = narrowed_kwh(
                 charge_kwh.item(0), discharge_kwh.item(0), first_kw, self.hours.item(0)
@@ -167,7 +186,7 @@ class Horizon:
         terminal = piecewise(np.array([[0.0, high_kwh]]), np.array([[-self.end_value]]))
         return build(limits, piecewise(edges, slopes), terminal)
 
-    def _columns(self) -> tuple[Rules, Floats, Floats, Floats, Floats, Floats, Floats]:
+    def columns(self) -> tuple[Rules, Floats, Floats, Floats, Floats, Floats, Floats]:
         prices = self.import_price, self.export_price
         return self.rules, self.hours, *prices, self.load_kw, self.pv_kw, self.peak_kw
 
@@ -218,7 +237,10 @@ def step_in_progress(
     battery, end_s = site.battery, forecast.edges_s.item(index + 1)
     start_s = min(time_s, end_s - _SHORTEST_STEP_S)
     buy, sell = forecast.import_price.item(index), forecast.export_price.item(index)
-    peak_kw = float(limits.peak_kw if start_s < limits.month_end_s else limits.later_peak_kw)
+    peak_kw, bands, owed_kw = inf, None, 0.0
+    if limits.terms:
+        peaks_kw, bands, owed_kw = limits.terms.at(np.array([start_s, end_s]), buy, sell)
+        peak_kw = peaks_kw.item()
     min_kwh = min(battery.energy_kwh(battery.floor_percent), energy_kwh)
     for _, soc_percent in limits.deadlines(site, start_s, end_s):
         min_kwh = max(min_kwh, due_kwh(battery, soc_percent))
@@ -232,7 +254,13 @@ def step_in_progress(
         peak_kw,
         min_kwh,
         curtailed_grid_kw(rules, buy, sell, peak_kw) if rules.curtail else -inf,
+        () if bands is None else _in_use(bands[0]),
+        owed_kw,
     )
+
+
+def _in_use(bands: Floats) -> list[list[float]]:
+    return [band for band in bands.tolist() if band[2]]
 
 
 def build_horizon(
@@ -258,11 +286,11 @@ def build_horizon(
     deadlines = limits.deadlines(site, edges_s.item(0), edges_s.item(-1))
     floor_kwh = battery.energy_kwh(battery.floor_percent)
     top_kwh = battery.energy_kwh(battery.max_soc_percent)
-    peak_kw = np.full(len(load_kw), float(limits.peak_kw))
-    if edges_s[-1] > limits.month_end_s:
-        peak_kw[edges_s[:-1] >= limits.month_end_s] = limits.later_peak_kw
 
     import_price, export_price = forecast.import_price[first:], forecast.export_price[first:]
+    peak_kw, bands, owed_kw = np.full(len(load_kw), inf), None, 0.0
+    if limits.terms:
+        peak_kw, bands, owed_kw = limits.terms.at(edges_s, import_price[0], export_price[0])
     imports, exports = np.sort(import_price), np.sort(export_price)
     rules = _rules(site, limits, max(imports[-1], -imports[0], exports[-1], -exports[0]))
     return Horizon(
@@ -280,6 +308,8 @@ def build_horizon(
         band_kwh=(floor_kwh, top_kwh),
         capacity_kwh=battery.capacity_kwh,
         end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
+        bands=bands,
+        owed_kw=owed_kw,
     )
 
 
@@ -287,7 +317,7 @@ def _rules(site: Site, limits: Limits, largest_price: float) -> Rules:
     battery, grid, fee = site.battery, site.grid, site.grid.demand_charge
     dearest = float(largest_price) + battery.wear_per_kwh or 1.0
     # No less than the fee that one step above the level would add.
-    peak_price = 0.0 if fee is None else fee.price_per_kw * 3600 / fee.interval_s
+    peak_price = 0.0 if fee is None else fee.steepest_per_kw * 3600 / fee.interval_s
     return Rules(
         float(min(battery.max_charge_kw, limits.charge_kw)),
         float(min(battery.max_discharge_kw, limits.discharge_kw)),

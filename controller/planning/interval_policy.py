@@ -57,7 +57,7 @@ class IntervalPolicy(NamedTuple):
             step, window = _hurried(site, step, window, start_kwh, goal)
             end_kwh = start_kwh + battery.stored_kwh(window.high_kw, 3600 * step.hours)
         elif window != planned:
-            net_kw, span_s = step.load_kw - step.pv_kw, 3600 * step.hours
+            net_kw, span_s = step.netted_kw, 3600 * step.hours
             end_kwh += battery.stored_kwh(window.power_kw(net_kw), span_s)
             end_kwh -= battery.stored_kwh(planned.power_kw(net_kw), span_s)
             end_kwh = min(max(end_kwh, min(step.min_kwh, start_kwh)), trajectory.horizon.max_kwh)

@@ -12,7 +12,7 @@ from ..solver import Solution
 from ..solver.build import build
 from ..solver.methods import solve_tables
 from ..solver.tables import Curves, Limits
-from .costs import MAX_SEGMENTS, NOT_FINITE, Rules, narrowed_kwh, one_step_cost, piecewise
+from .costs import MAX_SEGMENTS, NOT_FINITE, Rules, banded, narrowed_kwh, one_step_cost, piecewise
 from .step import Step
 from .uncertainty import ValueCurves
 
@@ -55,13 +55,16 @@ class OneStep(NamedTuple):
         self, energy_kwh: float, first_kw: tuple[float, float] | None = None, premium: float = 0.0
     ) -> Solution:
         rules, _, step, max_kwh, terminal, scratch = self
-        _, _, buy, sell, load_kw, pv_kw, peak_kw, min_kwh, _ = step
+        buy, sell, load_kw, pv_kw, peak_kw, min_kwh = step[2:8]
         if not isfinite(buy + sell + load_kw + pv_kw + energy_kwh):
             raise ValueError(NOT_FINITE)
         hours, cost, load_kw = step.hours, scratch.cost, load_kw - rules.running_loss_kw
         reach_kwh = one_step_cost(
             rules, hours, buy, sell, load_kw, pv_kw, peak_kw, premium, cost.edges, cost.slopes
         )
+        if step.bands:
+            columns = np.array([hours, buy, sell, load_kw, pv_kw, peak_kw])[:, np.newaxis]
+            cost = piecewise(*banded((rules, *columns), np.array([step.bands]), *cost[:2]))
         if first_kw is not None:
             reach_kwh = narrowed_kwh(*reach_kwh, first_kw, hours)
         scratch.low[0], scratch.high[0] = min_kwh, max(max_kwh, energy_kwh)

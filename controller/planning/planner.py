@@ -10,12 +10,11 @@ import numpy as np
 
 from .. import solver
 from ..estimation.short_term import ShortTerm
-from ..model.bill import DemandCharge
 from ..model.decision import Measurement, PlannedStep, SolveReason
 from ..model.device import Command
 from ..model.forecast import Forecast
-from ..model.site import Battery, Grid, Pv, Site
-from ..model.store import MemoryStore, Sample, Store
+from ..model.site import Battery, Pv, Site
+from ..model.store import MemoryStore, Store
 from . import uncertainty
 from .cache import PlanningCache
 from .horizon import build_horizon, step_at
@@ -30,6 +29,7 @@ _STEADY_PERCENT = 1.0  # within a step, a command changes only for more energy t
 _PREMIUM = 0.007
 _PREMIUM_WITHIN_STEP = 0.02
 _SOLVE_GAP_S = 1.0  # changes that come faster than this are merged
+_METERED_S = 60.0  # a quota or a netted balance drifts without showing in the SoC
 
 
 class Planned(NamedTuple):
@@ -39,12 +39,13 @@ class Planned(NamedTuple):
     shortfall: str | None  # a target that is out of reach, in words
     solve_reason: SolveReason | None = None
     solve_seconds: float = 0.0
+    netted_kw: float | None = None  # the power that would end the netting interval at zero
 
     def reused_at(self, time_s: float) -> Self | None:
         """The same, for as long as its price interval lasts."""
         if not self.policy.step.start_s <= time_s < self.policy.step.end_s:
             return None
-        return self._replace(solve_reason=None, solve_seconds=0.0)
+        return self._replace(solve_reason=None, solve_seconds=0.0, netted_kw=None)
 
 
 class Planner:
@@ -84,11 +85,14 @@ class Planner:
         if policy.window.forced_kw and self._pending is None:
             # Else a step that is not convex would charge and then discharge as it runs out.
             self._direction_kw = (-inf, 0.0) if policy.window.forced_kw < 0 else (0.0, inf)
-        meter, room_kw = self._cache.meter, inf
-        if meter is not None and policy.step.peak_kw < inf:
-            room_kw = meter.room_kw(policy.step.peak_kw, now)
+        room_kw, netted_kw = inf, None
+        if bill := self._cache.bill:
+            room_kw = bill.room_kw(policy.step.peak_kw, now)
+            netted_kw = bill.netted_kw(policy.step, now)
         shortfall = self._cache.shortfall
-        return Planned(policy, room_kw, self._is_estimated, shortfall, why, solve_seconds)
+        return Planned(
+            policy, room_kw, self._is_estimated, shortfall, why, solve_seconds, netted_kw
+        )
 
     def schedule(self) -> tuple[PlannedStep, ...]:
         """The whole plan, starting with what the latest `plan` gave. It changes nothing."""
@@ -119,10 +123,9 @@ class Planner:
             recent.begin_step()
             self._direction_kw = None
 
-        last = recent.last
         recent.observe(site.battery, now, 0.0 if active is None else active.power_kw)
-        if cache.meter is not None:
-            cache.meter.observe(site, last, now, active.pv_limit_kw if active else None)
+        if cache.bill:
+            cache.bill.observe(site, now, active.pv_limit_kw if active else None)
         changed = cache.update(now, forecast, recent)
         if changed is not None and self._pending is not SolveReason.LIMITS:
             self._pending = changed
@@ -165,6 +168,9 @@ class Planner:
         if self._pending is not None:
             return None, self._pending
         if self._drift_percent(policy, now) > _DRIFT_PERCENT + noise_percent:
+            return None, SolveReason.DRIFT
+        is_metered = policy.step.bands or self._site.grid.netting_s
+        if is_metered and now.time_s - self._solved_at_s >= _METERED_S:
             return None, SolveReason.DRIFT
         return policy, None
 
@@ -220,11 +226,9 @@ def warm_up() -> None:
     site = Site(
         timezone=ZoneInfo("UTC"),
         battery=Battery(capacity_kwh=2, max_charge_kw=1, max_discharge_kw=1),
-        grid=Grid(demand_charge=DemandCharge(price_per_kw=1, interval_s=900)),
         pv=Pv(curtail=True),
     )
     store = MemoryStore()
-    store.add_history([Sample(-900.0, 1.0, 0.0)])
     ones = np.ones(2)
     forecast = Forecast(
         edges_s=900 * np.arange(3.0),

@@ -47,7 +47,7 @@ def window_for(
     rules = horizon.rules
     near_kw = _EQUAL_SHARE * max(battery.max_charge_kw, battery.max_discharge_kw)
     near_kwh = ROUNDING * battery.capacity_kwh
-    net_kw = step.load_kw - step.pv_kw
+    net_kw, (buy, sell) = step.netted_kw, step.marginal_prices
     # Energy over a part of a step rounds, which would turn full power into a sliver of a window.
     for rated_kw in (-battery.max_charge_kw, battery.max_discharge_kw):
         if isclose(power_kw, rated_kw, rel_tol=1e-12):
@@ -56,8 +56,8 @@ def window_for(
         return Window(power_kw, power_kw)  # the meter is steered through PV instead
 
     surplus_is_lost = step.curtailed_grid_kw == 0 or rules.max_export_kw == 0
-    pays_to_store = theta * rules.charge_efficiency - (0 if surplus_is_lost else step.export_price)
-    pays_to_serve = step.import_price - rules.wear_per_kwh - theta / rules.discharge_efficiency
+    pays_to_store = theta * rules.charge_efficiency - (0 if surplus_is_lost else sell)
+    pays_to_serve = buy - rules.wear_per_kwh - theta / rules.discharge_efficiency
     low_kw = -battery.max_charge_kw if pays_to_store >= 0 else 0.0
     high_kw = battery.max_discharge_kw if pays_to_serve >= 0 else 0.0
 
@@ -66,7 +66,7 @@ def window_for(
     if power_kw > max(net_kw, 0.0) + near_kw:
         return Window(power_kw, max(high_kw, power_kw))
     if net_kw > 0:
-        overload_kw = max(net_kw - min(rules.max_import_kw, step.peak_kw), 0.0)
+        overload_kw = max(net_kw - step.owed_kw - min(rules.max_import_kw, step.peak_kw), 0.0)
         if power_kw >= min(net_kw, rules.discharge_kw) - near_kw > 0:
             high_kw = battery.max_discharge_kw
         elif power_kw <= overload_kw + near_kw:
@@ -88,7 +88,8 @@ def window_for(
 
 
 def surplus_price(site: Site, step: Step) -> float:
-    return 0.0 if step.curtailed_grid_kw == 0 or site.grid.max_export_kw == 0 else step.export_price
+    is_lost = step.curtailed_grid_kw == 0 or site.grid.max_export_kw == 0
+    return 0.0 if is_lost else step.marginal_prices[1]
 
 
 def margins(site: Site, step: Step, theta: float) -> tuple[float, float]:
@@ -96,7 +97,7 @@ def margins(site: Site, step: Step, theta: float) -> tuple[float, float]:
     losses, wear = site.battery.losses, site.battery.wear_per_kwh
     return (
         theta * losses.charge_efficiency - surplus_price(site, step),
-        step.import_price - wear - theta / losses.discharge_efficiency,
+        step.marginal_prices[0] - wear - theta / losses.discharge_efficiency,
     )
 
 

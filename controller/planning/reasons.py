@@ -18,8 +18,8 @@ def reasons(
 ) -> tuple[str, str]:
     """One for when PV falls short of the load, and one for when it exceeds it."""
     worth = f"stored energy is worth {_price(theta)}"
-    buy = f"{worth}, the grid costs {_price(step.import_price)}"
-    sell = f"{worth}, export pays {_price(step.export_price)}"
+    buy, sell = map(_price, step.marginal_prices)
+    buy, sell = f"{worth}, the grid costs {buy}", f"{worth}, export pays {sell}"
     if goal is not None and window.high_kw <= 0:
         buy += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
     if window.high_kw < 0:
@@ -76,8 +76,8 @@ def marginal_price(
     else:
         grid_kw = net_kw - command.power_kw
     if grid_kw >= 0:
-        return step.import_price
-    return 0.0 if grid_kw <= -site.grid.max_export_kw else step.export_price
+        return step.marginal_prices[0]
+    return 0.0 if grid_kw <= -site.grid.max_export_kw else step.marginal_prices[1]
 
 
 def _price(price: float) -> str:

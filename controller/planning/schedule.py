@@ -51,8 +51,8 @@ def planned_steps(
         grid_kw, pv_kw = site.flows_kw(load_kw + drawn_kw, step.pv_kw, power_kw, pv_limit_kw)
         if abs(power_kw) < _NOTICEABLE_KW:
             window = Window(0.0, 0.0)
-        text = reasons(site, step, window, theta, energy_kwh, goal)[int(_net_kw(step) < 0)]
-        text += remarks(step, window, _net_kw(step), power_kw, pv_limit_kw < inf)
+        text = reasons(site, step, window, theta, energy_kwh, goal)[int(step.netted_kw < 0)]
+        text += remarks(step, window, step.netted_kw, power_kw, pv_limit_kw < inf)
         energy_kwh = energies_kwh[t]
         steps.append(
             PlannedStep(
@@ -82,7 +82,7 @@ def curtailed_pv_kw(site: Site, step: Step, battery_kw: float) -> float:
 
 def _first_power_kw(site: Site, step: Step, policy: IntervalPolicy, energy_kwh: float) -> float:
     """The mean power that the live policy and the grid's limits give on the expected load."""
-    power_kw = policy.window.power_kw(_net_kw(step))
+    power_kw = policy.window.power_kw(step.netted_kw)
     if policy.stores_clipped:
         power_kw = min(power_kw, site.output_cap_kw(step.load_kw) - step.pv_kw)
     power_kw = max(power_kw, _net_kw(step) - min(step.peak_kw, site.grid.max_import_kw))

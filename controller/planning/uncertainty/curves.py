@@ -1,14 +1,14 @@
 """Value curves for the next few step edges, each the terminal cost of a one-step problem."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.forecast import Forecast
 from ...model.series import Floats
-from ..costs import step_costs
+from ..costs import banded, step_costs
 from ..horizon import Horizon, Terminal
 from .backward import expected_costs
 
@@ -79,6 +79,13 @@ class Lattice(NamedTuple):
         """[row, step] to [row, block]."""
         means: Floats = np.add.reduceat(rows * self.horizon.hours, self.starts, axis=1) / self.hours
         return means
+
+    def step_costs(self, columns: tuple[Any, ...]) -> tuple[Floats, Floats]:
+        """Of equally many rows for each block, under the blocks' mean bands."""
+        if (bands := self.horizon.bands) is not None:
+            means = self.means(bands.reshape(len(bands), -1).T).T.reshape(-1, *bands.shape[1:])
+            bands = means.repeat(len(columns[1]) // len(means), axis=0)
+        return banded(columns, bands, *step_costs(*columns))
 
     def terms(self) -> tuple[Floats, Floats, float, float, float]:
         """What `expected_costs` takes, from `staying` to `discharge_cells`."""
@@ -154,7 +161,7 @@ def warm_up() -> None:
 
 
 def _block_starts(horizon: Horizon, leads_s: Floats, lengths_s: Floats) -> NDArray[np.intp]:
-    """The first step of each block. A change of floor or peak level ends a block."""
+    """The first step of each block. A change of floor or allowance ends a block."""
     starts_s = horizon.edges_s[:-1]
     block = starts_s // lengths_s[leads_s.searchsorted(starts_s - starts_s[0], "right") - 1]
     floor_changes = horizon.min_kwh[1:] < horizon.min_kwh[:-1]
@@ -162,6 +169,8 @@ def _block_starts(horizon: Horizon, leads_s: Floats, lengths_s: Floats) -> NDArr
     begins[1:] = (
         (block[1:] != block[:-1]) | floor_changes | (horizon.peak_kw[1:] != horizon.peak_kw[:-1])
     )
+    if horizon.bands is not None:
+        begins[1:] |= (horizon.bands[1:, :, 2] != horizon.bands[:-1, :, 2]).any(axis=1)
     return begins.nonzero()[0]
 
 
@@ -171,7 +180,7 @@ def _scenario_costs(lattice: Lattice, loads_kw: Floats, pvs_kw: Floats) -> tuple
     means = lattice.means(
         np.concatenate([horizon.import_price[None], horizon.export_price[None], loads_kw, pvs_kw])
     )
-    return step_costs(
+    columns = (
         horizon.rules,
         hours.repeat(count),
         means[0].repeat(count),
@@ -180,6 +189,7 @@ def _scenario_costs(lattice: Lattice, loads_kw: Floats, pvs_kw: Floats) -> tuple
         means[2 + count :].T.ravel(),
         horizon.peak_kw[starts].repeat(count),
     )
+    return lattice.step_costs(columns)
 
 
 def _needed_kwh(floors_kwh: Floats, intake_kwh: Floats) -> Floats:

@@ -5,7 +5,6 @@ import numpy as np
 from ...compiled import lean_kernel
 from ...model.forecast import Forecast, PriceStates
 from ...model.series import Floats
-from ..costs import step_costs
 from ..horizon import Horizon
 from .backward import step_back
 from .curves import Lattice, scenarios_of
@@ -33,7 +32,9 @@ def slopes_by_state(horizon: Horizon, forecast: Forecast, states: PriceStates) -
     length_h, peak_kw, buy, sell, load_kw, pv_kw = (
         np.broadcast_to(each, shape).flatten() for each in columns
     )
-    edges_kwh, slopes = step_costs(horizon.rules, length_h, buy, sell, load_kw, pv_kw, peak_kw)
+    edges_kwh, slopes = lattice.step_costs(
+        (horizon.rules, length_h, buy, sell, load_kw, pv_kw, peak_kw)
+    )
     ahead = lattice.closing_costs(*shape[1:])
     expected = np.empty((shape[0], *ahead.shape[1:]))
     _expected_costs(

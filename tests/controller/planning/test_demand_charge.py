@@ -8,7 +8,6 @@ import pytest
 from tests.controller.planning.rig import MONDAY, make_site, run, table
 from thetawatt.controller.model.site import DemandCharge
 from thetawatt.controller.model.store import MemoryStore, Sample
-from thetawatt.controller.planning.peak_level import unavoidable_kw
 
 CHEAP_THEN_DEAR = table([0.1, 0.4, 0.4, 0.4], load=[1, 4, 4, 4])
 
@@ -46,19 +45,6 @@ def test_a_month_starts_from_the_peak_that_history_says_is_unavoidable():
     )
     live = run(site_with(), CHEAP_THEN_DEAR, 50.0, store=store)
     assert live.grid_kw[0] == pytest.approx(9 - 5, abs=1e-3)
-
-
-@pytest.mark.parametrize(("interval_s", "level_kw"), [(900, 3.0), (3600, 0.0)])
-def test_a_short_spike_is_less_of_a_peak_over_a_longer_interval(interval_s, level_kw):
-    history = [Sample(900.0 * n, 8.0 if n == 2 else 0.0, 0.0) for n in range(8)]
-    level = unavoidable_kw(make_site().battery, history, 0, 7200, interval_s)
-    assert level == pytest.approx(level_kw, abs=1e-3)
-
-
-def test_a_long_load_is_limited_by_the_stored_energy():
-    history = [Sample(900.0 * n, 6.0, 0.0) for n in range(20)]
-    level_kw = unavoidable_kw(make_site().battery, history, 0, 1e5, 900)
-    assert level_kw == pytest.approx(6 - 9.5 / 5, abs=1e-3)
 
 
 @pytest.mark.parametrize("interval_s", [900.0, 1800.0, 3600.0])

@@ -219,10 +219,9 @@ def test_a_value_that_is_not_a_number_never_reaches_the_solver(column, step, sce
 
 
 def test_warm_up_leaves_no_kernel_of_the_planner_to_compile():
-    from thetawatt.controller.planning import costs, peak_level
+    from thetawatt.controller.planning import costs
 
     warm_up()
     for scenarios in (0, 2):
         run(make_site(), DAY, 50, scenarios=scenarios)
-    kernels = costs.step_costs, costs.idle_cost, peak_level._lowest_level_kw
-    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
+    assert len(costs.step_costs.signatures) == 1

@@ -1,0 +1,1 @@
+"""What the controller saves, as a share of what perfect foresight would."""
