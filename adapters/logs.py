@@ -11,7 +11,7 @@ from math import inf
 
 from ..controller.model.device import Command
 from ..controller.model.site import MAIN
-from ..controller.model.status import DeviceStatus, FaultKind, RunningSite, State, Tick
+from ..controller.model.status import DeviceStatus, FaultKind, Kind, RunningSite, State, Tick
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +52,11 @@ def logging_to_stderr(level: int) -> Iterator[None]:
         writer.join(_DRAIN_TIMEOUT_S)
 
 
-def describe(command: Command | None) -> str:
+def describe(command: Command | None, kind: Kind = Kind.BATTERY) -> str:
+    if kind is not Kind.BATTERY:
+        if command is None or not command.is_on:
+            return "left to itself" if command is None else "pause" if kind is Kind.CAR else "off"
+        return f"{command.current_a:g} A × {command.phases}" if kind is Kind.CAR else "on"
     if command is None:
         return "self-consumption"
     text = f"follow the meter from {command.min_kw:.2f} to {command.max_kw:.2f} kW"
@@ -90,9 +94,9 @@ class ChangeLog:
         kind = status.state, active and active.kind, wanted and wanted.kind
         if kind == last_kind and abs(tick.time_s - logged_s) < _RESIZE_EVERY_S:
             return
-        text = describe(active)
+        text = describe(active, status.kind)
         if wanted and status.state in (State.DRY_RUN, State.FALLBACK) and not active:
-            text = f"{status.state.replace('_', ' ')}, not sent: {describe(wanted)}"
+            text = f"{status.state.replace('_', ' ')}, not sent: {describe(wanted, status.kind)}"
         if kind != last_kind or text != last_text:
             name = self._name if id_ == MAIN else f"{self._name}: {id_}"
             _log.info("%s: %s (%s)", name, text, status.reason)

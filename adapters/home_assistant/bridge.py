@@ -3,17 +3,20 @@
 import json
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from math import inf
 from zoneinfo import ZoneInfo
 
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.decision import PlannedStep
+from ...controller.model.site import MAIN
 from ...controller.model.status import RunningSite
 from ..monitor.monitor import Monitor
+from ..monitor.snapshot import DeviceSnapshot, Snapshot
 from ..mqtt.bus import Bus
 from .discovery import Discovery
-from .requests import Request, Requests
+from .requests import CarRequest, Request, Requests
 
 _LOOK_EVERY_S = 1.0
 _STATE_EVERY_S = 10.0
@@ -49,6 +52,10 @@ class Bridge:
         for key in Request.model_fields if options.controls else ():
             topic = f"{settings.mqtt_prefix}/set/{key}"
             bus.subscribe(topic, self._requests.handle, as_published=True)
+        for name in (car.name for car in settings.cars if options.controls and not car.watch_only):
+            for key in CarRequest.model_fields:
+                handle = partial(self._requests.handle, car_id=name)
+                bus.subscribe(f"{settings.mqtt_prefix}/{name}/set/{key}", handle, as_published=True)
 
     async def run(self) -> None:
         while True:
@@ -64,51 +71,78 @@ class Bridge:
         if await self._discovery.publish():
             self._send_again()  # Home Assistant subscribes only after it has read those
             return
-        state, controls = self._state(), self._requests.values()
-        headline = state["state"], state["action"], state["problem"] is None, controls
+        now, site = self._monitor.snapshot(), self._running.site
+        state, controls = _state(now), self._requests.values()
+        wishes = {car.id: self._requests.car_values(car) for car in site.cars if car.is_steered}
+        devices = [each for each in now.devices if each.name != MAIN]
+        doing = [(d.state, d.due_s, abs(d.setpoint_kw or 0) > _IDLE_KW) for d in devices]
+        headline = state["state"], state["action"], not now.faults, controls, wishes, doing
         changed, self._headline = headline != self._headline, headline
         if changed or monotonic_s - self._state_s >= _STATE_EVERY_S:
             await self._bus.publish(f"{prefix}/state", json.dumps(state | controls))
+            for each in devices:
+                own = _device_state(each, site.timezone) | wishes.get(each.name, {})
+                await self._bus.publish(f"{prefix}/{each.name}/state", json.dumps(own))
             self._state_s = monotonic_s
         if changed or monotonic_s - self._plan_s >= _PLAN_EVERY_S:
-            plan = _plan(self._running.schedule()[:_MOST_STEPS], self._running.site.timezone)
-            await self._bus.publish(f"{prefix}/plan", json.dumps(plan, separators=(",", ":")))
+            steps = self._running.schedule()[:_MOST_STEPS]
+            plans = {prefix: _plan(steps, site.timezone)}
+            for each in devices:
+                plans[f"{prefix}/{each.name}"] = _device_plan(each.name, steps, site.timezone)
+            for topic, plan in plans.items():
+                await self._bus.publish(f"{topic}/plan", json.dumps(plan, separators=(",", ":")))
             self._plan_s = monotonic_s
-
-    def _state(self) -> dict[str, object]:
-        now = self._monitor.snapshot()
-        numbers = {
-            "theta": now.theta,
-            "marginal_price": now.marginal_price,
-            "soc_percent": now.soc_percent,
-            "battery_kw": now.battery_kw,
-            "saved_today": now.savings.today.saved,
-            "saved_total": now.savings.total.saved,
-        }
-        return {
-            "state": now.state,
-            "action": now.action,
-            "reason": now.reason[:_LONGEST_TEXT],
-            "problem": now.faults[0].message if now.faults else None,
-        } | {key: value and round(value, 4) for key, value in numbers.items()}
 
     def _send_again(self) -> None:
         self._headline = None
 
 
-def _plan(steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> dict[str, object]:
-    def start(step: PlannedStep) -> str:
-        return datetime.fromtimestamp(step.start_s, zone).isoformat(timespec="seconds")
-
-    def direction(step: PlannedStep) -> int:
-        return (step.battery_kw > _IDLE_KW) - (step.battery_kw < -_IDLE_KW)
-
-    changes = (start(step) for step in steps if direction(step) != direction(steps[0]))
+def _state(now: Snapshot) -> dict[str, object]:
+    numbers = {
+        "theta": now.theta,
+        "marginal_price": now.marginal_price,
+        "soc_percent": now.soc_percent,
+        "battery_kw": now.battery_kw,
+        "saved_today": now.savings.today.saved,
+        "saved_total": now.savings.total.saved,
+    }
     return {
-        "next_change": next(changes, None),
-        "start": [start(step) for step in steps],
-        "battery_kw": [round(step.battery_kw, 2) for step in steps],
+        "state": now.state,
+        "action": now.action,
+        "reason": now.reason[:_LONGEST_TEXT],
+        "problem": now.faults[0].message if now.faults else None,
+    } | {key: value and round(value, 4) for key, value in numbers.items()}
+
+
+def _device_state(device: DeviceSnapshot, zone: ZoneInfo) -> dict[str, object]:
+    keys = ("power_kw", "theta", "soc_percent", "done_kwh", "left_kwh", "short_kwh")
+    return {
+        "state": device.state,
+        "reason": device.reason[:_LONGEST_TEXT],
+        "due": device.due_s and _stamp(device.due_s, zone),
+    } | {key: (value := getattr(device, key)) and round(value, 4) for key in keys}
+
+
+def _plan(steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> dict[str, object]:
+    return _timed("battery_kw", [(step.start_s, step.battery_kw) for step in steps], zone) | {
         "soc_percent": [round(step.soc_percent) for step in steps],
         "theta": [round(step.theta, 4) for step in steps],
         "import_price": [round(step.import_price, 4) for step in steps],
     }
+
+
+def _device_plan(name: str, steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> dict[str, object]:
+    powers = [(step.start_s, step.devices[name].power_kw) for step in steps if name in step.devices]
+    return _timed("power_kw", powers, zone)
+
+
+def _timed(key: str, powers: list[tuple[float, float]], zone: ZoneInfo) -> dict[str, object]:
+    starts = [_stamp(start_s, zone) for start_s, _ in powers]
+    ways = [int(kw > _IDLE_KW) - int(kw < -_IDLE_KW) for _, kw in powers]
+    changes = (start for start, way in zip(starts, ways, strict=True) if way != ways[0])
+    rounded = [round(kw, 2) for _, kw in powers]
+    return {"next_change": next(changes, None), "start": starts, key: rounded}
+
+
+def _stamp(time_s: float, zone: ZoneInfo) -> str:
+    return datetime.fromtimestamp(time_s, zone).isoformat(timespec="seconds")

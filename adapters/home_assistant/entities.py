@@ -3,14 +3,18 @@
 import json
 from importlib.metadata import version
 
+from ...config.home import CarSettings, LoadSettings, NamedBatterySettings
 from ...config.site import SiteFile
+from ...controller.model.consumers import CarMode
 from ...controller.model.status import Mode, State
 from ..monitor.snapshot import Action
 from ..slug import slug
 
 Config = dict[str, object]
+_Device = NamedBatterySettings | CarSettings | LoadSettings
 
 _EXPIRE_AFTER_S = 120
+_TIME_OF_DAY: Config = {"pattern": r"^\d{1,2}:\d{2}$", "max": 5}
 
 
 def discovery_messages(settings: SiteFile) -> dict[str, str]:
@@ -46,36 +50,59 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
     for key, (component, config) in _controls(settings.battery.max_soc_percent).items():
         config["command_topic"] = f"{prefix}/set/{key}"
         messages.append(message(component, key, config, options.controls))
+    named: list[_Device] = [*settings.batteries, *settings.cars, *settings.loads]
+    for each in named:
+        topic, part = f"{prefix}/{each.name}", slug(each.name)
+        device = {
+            "identifiers": [f"thetawatt_{node}/{part}"],
+            "name": f"thetawatt {settings.name} {each.name}",
+            "manufacturer": "thetawatt",
+            "via_device": f"thetawatt_{node}",
+        }
+        for key, (component, config) in _of_device(each, topic, settings.currency_code).items():
+            own: Config = {
+                "device": device,
+                "state_topic": f"{topic}/state",
+                "value_template": f"{{{{ value_json.{key} }}}}",
+            }
+            is_offered = options.controls or "command_topic" not in config
+            messages.append(message(component, f"{part}_{key}", own | config, is_offered))
     return dict(messages)
 
 
+def _number(name: str, unit: str | None, digits: int, **more: object) -> Config:
+    config = {"name": name, "state_class": "measurement", "suggested_display_precision": digits}
+    return config | ({"unit_of_measurement": unit} if unit else {}) | more
+
+
+def _choice(name: str, options: type[State] | type[Action]) -> Config:
+    return {"name": name, "device_class": "enum", "options": list(options)}
+
+
+def _next_change(topic: str) -> Config:
+    return {
+        "name": "Next change",
+        "device_class": "timestamp",
+        "state_topic": f"{topic}/plan",
+        "value_template": "{{ value_json.next_change }}",
+        "json_attributes_topic": f"{topic}/plan",
+    }
+
+
 def _sensors(prefix: str, currency: str | None) -> dict[str, Config]:
-    def number(name: str, unit: str | None, digits: int, **more: object) -> Config:
-        config = {"name": name, "state_class": "measurement", "suggested_display_precision": digits}
-        return config | ({"unit_of_measurement": unit} if unit else {}) | more
-
-    def choice(name: str, options: type[State] | type[Action]) -> Config:
-        return {"name": name, "device_class": "enum", "options": list(options)}
-
     per_kwh = currency and f"{currency}/kWh"
     money = {"state_class": "total"} | ({"device_class": "monetary"} if currency else {})
     return {
-        "state": choice("State", State),
-        "action": choice("Action", Action),
+        "state": _choice("State", State),
+        "action": _choice("Action", Action),
         "reason": {"name": "Reason"},
-        "theta": number("Value of stored energy", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
-        "marginal_price": number("Cost of one more kWh", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
-        "soc_percent": number("State of charge", "%", 0, device_class="battery"),
-        "battery_kw": number("Battery power", "kW", 2, device_class="power"),
-        "saved_today": number("Saved today", currency, 2),
-        "saved_total": number("Saved in all", currency, 2, **money),
-        "plan": {
-            "name": "Next change",
-            "device_class": "timestamp",
-            "state_topic": f"{prefix}/plan",
-            "value_template": "{{ value_json.next_change }}",
-            "json_attributes_topic": f"{prefix}/plan",
-        },
+        "theta": _number("Value of stored energy", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
+        "marginal_price": _number("Cost of one more kWh", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
+        "soc_percent": _number("State of charge", "%", 0, device_class="battery"),
+        "battery_kw": _number("Battery power", "kW", 2, device_class="power"),
+        "saved_today": _number("Saved today", currency, 2),
+        "saved_total": _number("Saved in all", currency, 2, **money),
+        "plan": _next_change(prefix),
     }
 
 
@@ -87,5 +114,40 @@ def _controls(max_soc_percent: float) -> dict[str, tuple[str, Config]]:
         "mode_minutes": ("number", {"name": "Mode lasts"} | minutes),
         "reserve_percent": ("number", {"name": "Reserve"} | percent),
         "target_percent": ("number", {"name": "Target SoC"} | percent),
-        "target_time": ("text", {"name": "Target time", "pattern": r"^\d{1,2}:\d{2}$", "max": 5}),
+        "target_time": ("text", {"name": "Target time"} | _TIME_OF_DAY),
     }
+
+
+def _of_device(device: _Device, topic: str, currency: str | None) -> dict[str, tuple[str, Config]]:
+    sensors: dict[str, Config] = {
+        "state": _choice("State", State),
+        "reason": {"name": "Reason"},
+        "power_kw": _number("Power", "kW", 2, device_class="power"),
+        "theta": _number("Value of its energy", currency and f"{currency}/kWh", 3),
+        "plan": _next_change(topic),
+    }
+    if not isinstance(device, LoadSettings):
+        sensors["soc_percent"] = _number("State of charge", "%", 0, device_class="battery")
+    if not isinstance(device, NamedBatterySettings):
+        sensors["done_kwh"] = _number("Delivered", "kWh", 1)
+        sensors["left_kwh"] = _number("Still needed", "kWh", 1)
+        sensors["short_kwh"] = _number("Short by the deadline", "kWh", 1)
+        sensors["due"] = {"name": "Deadline", "device_class": "timestamp"}
+    entities = {key: ("sensor", config) for key, config in sensors.items()}
+    if isinstance(device, CarSettings) and not device.watch_only:
+        for key, (component, config) in _car_controls(bool(device.capacity_kwh)).items():
+            entities[key] = component, config | {"command_topic": f"{topic}/set/{key}"}
+    return entities
+
+
+def _car_controls(has_capacity: bool) -> dict[str, tuple[str, Config]]:
+    energy = {"min": 0, "max": 1000, "step": 0.5, "mode": "box", "unit_of_measurement": "kWh"}
+    percent = {"min": 0, "max": 100, "step": 1, "unit_of_measurement": "%"}
+    controls: dict[str, tuple[str, Config]] = {
+        "mode": ("select", {"name": "Mode", "options": list(CarMode)}),
+        "energy_kwh": ("number", {"name": "Energy to add"} | energy),
+        "ready_by": ("text", {"name": "Ready by"} | _TIME_OF_DAY),
+    }
+    if has_capacity:
+        controls["target_percent"] = "number", {"name": "Target SoC"} | percent
+    return controls

@@ -1,14 +1,16 @@
-"""Turns messages on `<prefix>/set/…` into requests to the running site."""
+"""Turns messages on `<prefix>/set/…` and `<prefix>/<car>/set/…` into requests to the site."""
 
 import logging
 from datetime import datetime, time, timedelta
 from math import inf
+from typing import TypeVar
 
 from pydantic import Field, ValidationError
 
 from ...config.base import ClockTime, Percent, Section
 from ...config.text import printable
 from ...controller.model.clock import Clock
+from ...controller.model.consumers import Car, CarMode
 from ...controller.model.status import Mode, RunningSite
 from ..json_path import parse_json
 from ..mqtt.bus import Message
@@ -27,6 +29,18 @@ class Request(Section):
     reserve_percent: Percent | None = None
     target_percent: Percent | None = None
     target_time: ClockTime | None = None
+
+
+class CarRequest(Section):
+    """It stands until the car is next unplugged."""
+
+    mode: CarMode | None = None
+    energy_kwh: float | None = None
+    target_percent: Percent | None = None
+    ready_by: ClockTime | None = None
+
+
+Asked = TypeVar("Asked", Request, CarRequest)
 
 
 class Requests:
@@ -48,21 +62,43 @@ class Requests:
             "target_time": f"{target_time:%H:%M}",
         }
 
-    def handle(self, message: Message) -> None:
+    def car_values(self, car: Car) -> dict[str, object]:
+        wish, zone = car.wish, self._running.site.timezone
+        by = datetime.fromtimestamp(wish.ready_by_s, zone) if wish.ready_by_s else car.ready_by
+        percent = car.target_soc_percent if wish.soc_percent is None else wish.soc_percent
+        return {
+            "mode": wish.mode or car.mode,
+            "energy_kwh": car.energy_kwh if wish.energy_kwh is None else wish.energy_kwh,
+            "target_percent": percent,
+            "ready_by": f"{by:%H:%M}",
+        }
+
+    def handle(self, message: Message, car_id: str | None = None) -> None:
         key = message.topic.rsplit("/", 1)[-1]
         try:
             if message.retained:
                 raise ValueError("it is retained, so it may be old; publish it without retain")
-            request = _parse(key, message.payload)
-            self._apply(request)
+            request: Request | CarRequest
+            if car_id is None:
+                self._apply(request := _parse(Request, key, message.payload))
+            else:
+                self._apply_to_car(car_id, request := _parse(CarRequest, key, message.payload))
         except ValidationError as error:
             self._say(logging.WARNING, f"ignored a request for {key}: {error.errors()[0]['msg']}")
         except ValueError as error:
             self._say(logging.WARNING, f"ignored a request for {key}: {error}")
         else:
-            self._say(
-                logging.INFO, f"asked over MQTT: {request.model_dump_json(exclude_none=True)}"
-            )
+            asked = request.model_dump_json(exclude_none=True)
+            self._say(logging.INFO, f"asked over MQTT{f' for {car_id}' * bool(car_id)}: {asked}")
+
+    def _apply_to_car(self, car_id: str, request: CarRequest) -> None:
+        self._running.set_car(
+            car_id,
+            energy_kwh=request.energy_kwh,
+            soc_percent=request.target_percent,
+            ready_by_s=None if request.ready_by is None else self._next_s(request.ready_by),
+            mode=request.mode,
+        )
 
     def _apply(self, request: Request) -> None:
         """All of it or none, so whatever the site could refuse is checked first."""
@@ -100,9 +136,9 @@ class Requests:
             _log.log(level, "%s: %s", self._running.site.name, printable(text))
 
 
-def _parse(key: str, payload: bytes) -> Request:
+def _parse(model: type[Asked], key: str, payload: bytes) -> Asked:
     if len(payload) > _MAX_BYTES:
         raise ValueError(f"it is longer than {_MAX_BYTES} bytes")
     text = payload.decode(errors="replace").strip().lower()
     is_object = text.startswith("{")
-    return Request.model_validate(parse_json(text, key) if is_object else {key: text.strip('"')})
+    return model.model_validate(parse_json(text, key) if is_object else {key: text.strip('"')})

@@ -61,6 +61,19 @@ _BATTERY_MODEL = (
     ("measured_round_trip_ratio", "measured_round_trip", 1, "From power and SoC."),
 )
 
+_JOULES = 3.6e6  # in a kWh
+_OF_DEVICES = (
+    ("up", "up", 1, "1 while it answers."),
+    ("power_watts", "power_kw", 1000, "What a battery gives, or a car or a load takes."),
+    ("setpoint_watts", "setpoint_kw", 1000, "What it was told, with the same sign."),
+    ("theta", "theta", 1, "Value of one more kWh in it."),
+    ("soc_ratio", "soc_percent", 0.01, "Its state of charge."),
+    ("done_joules", "done_kwh", _JOULES, "Delivered in a car's session, or a load's day."),
+    ("left_joules", "left_kwh", _JOULES, "Still to be delivered."),
+    ("short_joules", "short_kwh", _JOULES, "What will not be in by the deadline."),
+    ("due_timestamp_seconds", "due_s", 1, "The deadline."),
+)
+
 _HISTOGRAMS = (
     ("solve_seconds", "Time to solve for theta."),
     ("decision_seconds", "Time from a reading to its command, any solve included."),
@@ -156,6 +169,10 @@ class SiteCollector(Collector):
                 (([site, k], v) for site, s in snapshots.items() for k, v in metric.values(s)),
                 metric.label,
             )
+        devices = [([site, d.name, d.kind], d) for site, s in snapshots.items() for d in s.devices]
+        for name, field, factor, help_text in _OF_DEVICES if devices else ():
+            values = ((labels, getattr(device, field)) for labels, device in devices)
+            yield _family(f"device_{name}", help_text, values, "device", "kind", factor=factor)
         yield _family(
             "solves_total",
             "Solves for theta, by why it could not be reused.",

@@ -1,18 +1,28 @@
 """Watches one site's ticks, and answers for it."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
-from math import isfinite
+from math import isfinite, nan
 
 from prometheus_client import Histogram
 
 from ...controller.model.clock import Clock, SystemClock
-from ...controller.model.decision import PlannedStep, SolveReason
+from ...controller.model.decision import PlannedDevice, PlannedStep, SolveReason
 from ...controller.model.device import Command
-from ...controller.model.status import FaultKind, RunningSite, State, Tick
+from ...controller.model.site import MAIN
+from ...controller.model.status import (
+    DeviceStatus,
+    FaultKind,
+    Kind,
+    Progress,
+    RunningSite,
+    State,
+    Tick,
+)
 from ...controller.model.store import Store
 from .past_day import Columns, PastDay
 from .savings import Ledger
-from .snapshot import Action, Snapshot
+from .snapshot import Action, DeviceSnapshot, Snapshot
 
 # A tick may wait some seconds for a slow device without the loop being stuck.
 _STUCK_AFTER_S = 30.0
@@ -94,7 +104,9 @@ class Monitor:
     def plan(self) -> Columns:
         """The plan ahead, with a column for each field of `PlannedStep`."""
         steps = self._running.schedule()
-        names = (field.name for field in fields(PlannedStep) if field.name != "devices")
+        names = [field.name for field in fields(PlannedStep)]
+        if not any(step.devices for step in steps):
+            names.remove("devices")
         return {name: [_rounded(getattr(step, name)) for step in steps] for name in names}
 
 
@@ -131,7 +143,27 @@ def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
         keep_alives=tick.writes.keep_alive,
         flash_writes_today=tick.flash_writes_today,
         flash_budget=tick.flash_budget,
+        devices=() if [*tick.devices] == [MAIN] else tuple(map(_device, tick.devices.items())),
         battery_models=tick.battery_models,
+    )
+
+
+def _device(named: tuple[str, DeviceStatus]) -> DeviceSnapshot:
+    name, status = named
+    told = status.wanted if status.state is State.DRY_RUN else status.active
+    setpoint_kw = told.power_kw * (1 if status.kind is Kind.BATTERY else -1) + 0.0 if told else nan
+    progress = status.progress or Progress(nan, nan, nan, nan)
+    return DeviceSnapshot(
+        name=name,
+        kind=status.kind,
+        state=status.state,
+        reason=status.reason,
+        up=status.is_up,
+        power_kw=_known(status.power_kw),
+        setpoint_kw=_known(setpoint_kw),
+        theta=_known(status.theta),
+        soc_percent=_known(status.soc_percent),
+        **{key: _known(value) for key, value in progress._asdict().items()},
     )
 
 
@@ -140,4 +172,8 @@ def _known(value: float) -> float | None:
 
 
 def _rounded(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, PlannedDevice):
+        return _rounded(value._asdict())
     return _known(round(value, 5)) if isinstance(value, float) else value

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from ...controller.model.device import Command
 from ...controller.model.forecast import FeedStatus
-from ...controller.model.status import BatteryModel, Fault, Mode, State
+from ...controller.model.status import BatteryModel, Fault, Kind, Mode, State
 from .savings import Savings
 
 
@@ -31,6 +31,26 @@ class Action(StrEnum):
         if command.min_kw < 0:
             return cls.SELF_CONSUME if command.max_kw > 0 else cls.STORE_SURPLUS
         return cls.COVER_LOAD if command.max_kw > 0 else cls.HOLD
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DeviceSnapshot:
+    """Powers are positive when a battery discharges, and when a car or a load consumes."""
+
+    name: str
+    kind: Kind
+    state: State
+    reason: str
+    up: bool
+    power_kw: float | None
+    setpoint_kw: float | None  # what it was told; in a dry run, would be
+    theta: float | None
+    soc_percent: float | None
+    # Of a car's session, or of a load's day.
+    done_kwh: float | None
+    left_kwh: float | None
+    short_kwh: float | None
+    due_s: float | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,4 +94,5 @@ class Snapshot:
     keep_alives: int = 0
     flash_writes_today: int = 0
     flash_budget: int | None = None
+    devices: tuple[DeviceSnapshot, ...] = ()  # empty where there is only `battery`
     battery_models: tuple[BatteryModel, ...] = ()

@@ -94,8 +94,9 @@ def _check_control(
     if device.has_watchdog:
         but = "" if device.hold_expires or device.control is Control.SWITCH else ", unless paused"
         report.add("ok", place, f"if thetawatt dies, {fate}{but}")
-    elif is_allowed:
+    elif is_allowed or device.control is Control.SWITCH:
         report.add("warning", place, "no watchdog: after a crash, run `thetawatt release`")
     else:
         cure = "to accept that risk, set control.allow_without_watchdog: true"
-        report.add("warning", place, f"it has no watchdog, so it is only watched; {cure}")
+        held = "under a limit of the grid it gets no more than its fallback current"
+        report.add("warning", place, f"it has no watchdog, so {held}; {cure}")

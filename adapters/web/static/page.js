@@ -5,6 +5,7 @@ const REFRESH_MS = 2000;
 const TIMEOUT_MS = 8000;
 const IDLE_KW = 0.02;
 const SPELLS_SHOWN = 6;
+const RUNS_SHOWN = 3;
 
 const STATES = {
   controlling: ["Controlling", "good"],
@@ -14,6 +15,7 @@ const STATES = {
 };
 const FAULTS = {
   inverter_lost: "The inverter does not answer",
+  device_lost: "A device does not answer",
   reading: "A reading cannot be trusted",
   sign: "A sensor’s sign looks inverted",
   no_prices: "There are no prices",
@@ -161,6 +163,54 @@ function modelRows(model, _, all) {
   ];
 }
 
+// When a car or a load is planned to run, or a battery to charge, as times of day.
+function runsOf({ name, kind }, plan, timezone) {
+  const runs = [];
+  const way = kind === "battery" ? -1 : 1;
+  plan.devices?.forEach((devices, i) => {
+    if (!(way * devices[name]?.power_kw > IDLE_KW)) return;
+    if (runs.at(-1)?.[1] === plan.start_s[i]) runs.at(-1)[1] = plan.end_s[i];
+    else runs.push([plan.start_s[i], plan.end_s[i]]);
+  });
+  const shown = runs.slice(0, RUNS_SHOWN).map((run) => run.map(clock(timezone, TIME)).join("–"));
+  const more = runs.length > RUNS_SHOWN ? ", and later" : "";
+  return runs.length ? `${kind === "load" ? "Runs" : "Charges"} ${shown.join(", ")}${more}` : "";
+}
+
+function deviceRow(device, plan, timezone) {
+  const { name, kind, power_kw, soc_percent, done_kwh, left_kwh, short_kwh, due_s } = device;
+  const way = kind !== "battery" ? "" : power_kw > IDLE_KW ? "gives " : power_kw < -IDLE_KW ? "takes " : "";
+  const figures = [soc_percent != null && socText(device), way + kw(power_kw && Math.abs(power_kw))];
+  const need_kwh = done_kwh + left_kwh;
+  const due = due_s == null ? "" : ` by ${clock(timezone, { weekday: "short", ...TIME })(due_s)}`;
+  const need = need_kwh > 0 && `${fixed(done_kwh, 1)} of ${fixed(need_kwh, 1)} kWh${due}`;
+  const level = element("span", "");
+  level.style.width = `${need ? (100 * done_kwh) / need_kwh : (soc_percent ?? 0)}%`;
+  const trouble = !device.up ? "No answer" : short_kwh >= 0.05 && `${fixed(short_kwh, 1)} kWh short`;
+  const line = (className, parts) => element("span", className, parts.filter(Boolean).join(" · "));
+  return element(
+    "div",
+    "",
+    element(
+      "span",
+      "top",
+      element("b", "", name),
+      trouble ? element("span", "pill warn", trouble) : "",
+      line("figure", figures),
+    ),
+    element("span", "bar", level),
+    element("span", "", capital(device.reason)),
+    line("note", [need, runsOf(device, plan, timezone)]),
+  );
+}
+
+function showDevices({ devices, timezone }, plan) {
+  // The headline already speaks for a site's only battery.
+  const shown = devices.filter((device) => device.name !== "battery");
+  byId("devices").hidden = !shown.length;
+  setChildren(byId("devices"), shown.map((device) => deviceRow(device, plan, timezone)));
+}
+
 function details(now) {
   const share = now.solves ? now.reuses / (now.solves + now.reuses) : null;
   const age = (feed) => (feed.age_s == null ? "not read yet" : `read ${duration(feed.age_s)} ago`);
@@ -224,6 +274,7 @@ function showSite({ now, past, plan }) {
     "grid-label": way(now.grid_kw, "From grid", "To grid", "Grid"),
   });
   showSavings(now);
+  showDevices(now, plan);
   setRows("coming", plan.reason.length ? spells(plan, now.timezone) : [["Now", "No plan"]]);
   setRows("details", details(now));
   const now_s = plan.start_s[0] ?? now.time_s;

@@ -6,10 +6,19 @@ from zoneinfo import ZoneInfo
 
 from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.controller.model.clock import VirtualClock
-from thetawatt.controller.model.decision import Decision, Measurement, PlannedStep
+from thetawatt.controller.model.decision import Decision, Measurement, PlannedDevice, PlannedStep
 from thetawatt.controller.model.device import Command, WriteCounts
 from thetawatt.controller.model.site import Battery, Site
-from thetawatt.controller.model.status import DeviceStatus, Fault, FaultKind, Mode, State, Tick
+from thetawatt.controller.model.status import (
+    DeviceStatus,
+    Fault,
+    FaultKind,
+    Kind,
+    Mode,
+    Progress,
+    State,
+    Tick,
+)
 from thetawatt.controller.model.store import MemoryStore
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -34,6 +43,22 @@ LOST = {
 
 def local_s(text):
     return datetime.fromisoformat(text).replace(tzinfo=BERLIN).timestamp()
+
+
+def with_devices(watched, name="car"):
+    """A car that charges for the next hour and will fall short, and a relay that is lost."""
+    progress = Progress(9, 11, local_s("2024-05-07T07:00"), 1.5)
+    told = Command.taking(6.9, 10, 3)
+    car = DeviceStatus(State.CONTROLLING, told, told, "charging from solar", Kind.CAR, True, 6.5)
+    others = {
+        name: replace(car, theta=0.12, soc_percent=41.0, progress=progress),
+        "boiler": DeviceStatus(State.FALLBACK, None, None, "it is lost", Kind.LOAD, False),
+    }
+    watched.running.steps = tuple(
+        replace(step, devices={name: PlannedDevice(6.9 * (i < 4), float("nan"), "charging")})
+        for i, step in enumerate(planned(watched.clock.now_s(), 8))
+    )
+    return watched.tick(others=others)
 
 
 def planned(start_s, count):
@@ -108,6 +133,7 @@ class Watched:
             state, decision = values.pop("state", State.CONTROLLING), values["decision"]
             active = decision.command if state in (State.CONTROLLING, State.MANUAL) else None
             status = DeviceStatus(state, active, decision.command, decision.reason)
-            self.monitor.observe(Tick(**values, devices={"battery": status}))
+            devices = {"battery": status} | values.pop("others", {})
+            self.monitor.observe(Tick(**values, devices=devices))
             self.clock.advance(self.running.tick_s)
         return self

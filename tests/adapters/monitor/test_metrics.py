@@ -5,7 +5,7 @@ import pytest
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.adapters.monitor.fakes import COVERING, LOST, Watched
+from tests.adapters.monitor.fakes import COVERING, LOST, Watched, with_devices
 from tests.deploy.programs import ROOT, program, succeed
 from thetawatt.adapters.monitor.metrics import SiteCollector
 from thetawatt.controller.model.decision import SolveReason
@@ -91,5 +91,21 @@ def test_promtool_accepts_the_metrics():
 
 def test_the_manual_lists_exactly_the_metrics_that_exist():
     manual = (ROOT / "docs/monitoring.md").read_text()
-    served = re.findall(r"# TYPE (\w+)", exposition(Watched()))
+    served = re.findall(r"# TYPE (\w+)", exposition(with_devices(Watched())))
     assert set(re.findall(r"`(thetawatt_\w+)`", manual)) == set(served)
+
+
+def test_each_device_has_its_own_series_and_a_lone_battery_has_none():
+    assert "thetawatt_device" not in exposition(Watched().tick())
+    text = exposition(with_devices(Watched()))
+    values = scrape(with_devices(Watched()))
+    expected = {"power_watts": 6500, "setpoint_watts": 6900, "left_joules": 39.6e6, "up": 1}
+    assert {x: values[f"device_{x}", "home", "car", "car"] for x in expected} == pytest.approx(
+        expected
+    )
+    assert values["device_up", "home", "boiler", "load"] == 0
+    assert ("device_power_watts", "home", "boiler", "load") not in values
+    assert values["battery_power_watts", "home"] == 2000
+    dashboard = (ROOT / "deploy/grafana/dashboards/thetawatt.json").read_text()
+    assert all(f"\n{name}{{" in text for name in re.findall(r"thetawatt_device_\w+", dashboard))
+    succeed(program("promtool"), "check", "metrics", input=text)

@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from playwright.async_api import expect
 
-from tests.adapters.monitor.fakes import COVERING, LOST, Watched, local_s, planned
+from tests.adapters.monitor.fakes import COVERING, LOST, Watched, local_s, planned, with_devices
 from tests.adapters.web.browser import new_page, open_browser
 from thetawatt.adapters.web.assets import asset
 from thetawatt.adapters.web.server import WebServer
@@ -169,3 +169,15 @@ async def test_the_chart_stands_alone_and_labels_local_hours(page, timezone, sta
     )
     await expect(page.locator(".tc-x")).to_have_text(labels)
     assert (await page.locator("path.tc-theta").get_attribute("d")).count("M") == 2
+
+
+async def test_each_device_has_a_row_that_fits_a_phone(page, server, monitors):
+    monitors["home"] = with_devices(Watched(), MARKUP).monitor
+    await page.set_viewport_size({"width": 320, "height": 700})
+    await page.goto(server.url)
+    car, boiler = (page.locator("#devices > div").nth(i) for i in range(2))
+    await expect(car.locator("b")).to_have_text(MARKUP)
+    await expect(car).to_contain_text("1.5 kWh short")
+    await expect(car).to_contain_text("9.0 of 20.0 kWh by Tue 07:00 · Charges 12:00–13:00")
+    await expect(boiler).to_contain_text("No answer")
+    assert await page.evaluate("document.documentElement.scrollWidth") == 320

@@ -5,6 +5,8 @@ sources:
 evidence: one-source
 prerequisites:
   - Turn on Modbus TCP with DIP switch 1.3, and use no UDP client beside it.
+notes:
+  - Its failsafe takes a `control.watchdog_s` of 10 to 600.
 link: {unit_id: 255, max_registers: 2}
 points:
   status: {address: 1000, type: u32}
@@ -25,7 +27,6 @@ state:
 control:
   takes: current
   watchdog: written
-  watchdog_s: 60  # it takes 10 to 600
   hold_expires: false
   charge:
     - &failsafe {point: failsafe, value: fallback_current}
@@ -41,7 +42,6 @@ variants:
     control:
       takes: current
       watchdog: written
-      watchdog_s: 60
       hold_expires: false
       charge: [*failsafe, *timeout, *current, *enable]
       hold: *disable
@@ -52,6 +52,5 @@ variants:
     control:
       takes: current
       watchdog: written
-      watchdog_s: 60
       charge: &steer [*failsafe, *timeout, *current]
       hold: *steer
