@@ -72,7 +72,9 @@ if __name__ == "__main__":
     if sys.argv[1:] == [_SECOND_HALF]:
         _second_half()
     else:
+        from ..controller.planning import joint
         from ..controller.planning.uncertainty import real_time
 
         warm_up()
         real_time.warm_up()
+        joint.warm_up()

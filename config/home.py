@@ -133,6 +133,8 @@ def as_one(batteries: Sequence[BatterySettings]) -> BatterySettings:
             merged[key] = sum(values)
         elif len(set(values)) == 1:
             merged[key] = values[0]
+        elif key == "full_charge_every_days":
+            merged[key] = min(filter(None, values))
         elif isinstance(values[0], bool):
             merged[key] = any(values)
         elif key.endswith(("_percent", "_efficiency", "_per_kwh")):

@@ -7,25 +7,32 @@ import logging
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import NamedTuple
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple
 
-from .dispatch.allocate import allocate, seen_by
+from .dispatch.allocate import following, seen_by
 from .dispatch.live_policy import LivePolicy
 from .dispatch.realise import as_planned
 from .estimation.battery_learning import BatteryLearning
 from .estimation.clock_check import ClockCheck
 from .estimation.estimator import Estimate, Estimator
 from .forecasting import forecaster
+from .forecasting.local_time import utc_offset_s
 from .model.decision import Decision, Measurement, PlannedStep
 from .model.device import Command, Outcome, Write, total
-from .model.forecast import feed_errors
+from .model.forecast import Forecast, feed_errors
 from .model.inputs import Inputs
-from .model.site import Site
+from .model.site import Battery, Site
 from .model.status import DeviceStatus, Fault, FaultKind, Mode
 from .model.store import Store
 from .model.timing import Timing
 from .planning import planner
 from .steering import Steering
+
+if TYPE_CHECKING:
+    from .consumer_steering import ConsumerSteering
+    from .consumers import Consumers
+    from .dispatch.merit import Merit
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +70,19 @@ class Cycle:
         self.policy = LivePolicy()
         self.learning = BatteryLearning(site, store)
         self.devices = {each.id: Steering(each, timing, store, dry_run) for each in site.devices}
+        self.steered: dict[str, Steering | ConsumerSteering] = dict(self.devices)
+        self.consumers: Consumers | None = None
+        self._merit: Merit | None = None
+        if site.cars or site.loads:
+            from . import consumers
+
+            self.consumers = consumers.Consumers(site, timing, store, executor, dry_run)
+            self.steered |= self.consumers.devices
+        if site.batteries:
+            from .dispatch import merit
+
+            self._merit = merit.Merit()
+        self._forecast: Forecast | None = None
         self._clock = ClockCheck(store, timing.earliest_s)
         self._estimator = Estimator(site, timing.stale_after_s)
         self._name = site.name
@@ -87,17 +107,23 @@ class Cycle:
             self._decision = self._handed_back(fault, inputs.time_s)
             for device in self.devices.values():
                 device.hand_back(self._decision.reason)
-        return {id_: device.write() for id_, device in self.devices.items()}
+        return {id_: device.write() for id_, device in self.steered.items()}
 
     def record(self, outcomes: Mapping[str, Outcome]) -> Report:
-        devices = {id_: device.record(outcomes[id_]) for id_, device in self.devices.items()}
-        faults = self._faults + [fault for each in self.devices.values() for fault in each.faults]
+        states = self._now.devices if self._now else {}
+        devices = {id_: d.record(outcomes[id_], states.get(id_)) for id_, d in self.devices.items()}
+        if self.consumers:
+            devices |= {id_: d.record(outcomes[id_]) for id_, d in self.consumers.devices.items()}
+        faults = self._faults + [fault for each in self.steered.values() for fault in each.faults]
         return Report(self._now, self._decision, devices, faults)
 
     def schedule(self) -> tuple[PlannedStep, ...]:
         """The plan from the latest pass on."""
         try:
-            return self.planner.schedule() if self._now and self._planned else ()
+            steps = self.planner.schedule() if self._now and self._planned else ()
+            if self._merit and self._now:
+                steps = self._merit.schedule(self._planned_for[1], steps, self._now.devices)
+            return self.consumers.schedule(steps) if self.consumers else steps
         except Exception as error:
             self.log_once("planning ahead", error)
             return ()
@@ -109,35 +135,82 @@ class Cycle:
 
     def _run(self, inputs: Inputs) -> None:
         clock_problem = self._clock.problem(inputs.time_s)
+        clock_s = None
+        if clock_problem is None:
+            clock_s = inputs.time_s + utc_offset_s(inputs.time_s, inputs.site.timezone)
         for id_, device in self.devices.items():
-            device.begin(inputs, inputs.contacts[id_], is_clock_right=clock_problem is None)
+            device.begin(inputs, inputs.contacts[id_], clock_s)
         active = {id_: device.limiter.active for id_, device in self.devices.items()}
         watched = {id_ for id_, device in self.devices.items() if device.is_watched}
         found = self._estimator.estimate(inputs, active, watched)
         if clock_problem:
             found.rule_out(Fault(FaultKind.CLOCK, clock_problem), *self.devices)
-        self._faults, self._now = found.faults, found.now
+        self._faults = found.faults
         if found.now and not found.now.is_exact:
             self.learning.observe(inputs, found.now, found.unfit)
+        if self.consumers:
+            found.now = self._steer_consumers(self.consumers, inputs, found, clock_s)
+        self._now = found.now
 
         fit = [each for each in inputs.site.devices if each.id not in found.unfit]
         if (now := found.now) is None or not fit:
             self._decision = self._handed_back(next(iter(found.unfit.values())), inputs.time_s)
         else:
             self._decision = self._decide(inputs, now, total(active.values()))
-        wanted = self._decision.command
-        shares = {} if now is None or wanted is None else allocate(wanted, fit, now)
-        self._steer(inputs, found, shares)
+            if self.consumers:
+                self._decision, found.now = self.consumers.shield(self._decision, now)
+        self._steer(inputs, found, self._allocate(inputs.site, fit, found.now))
+
+    def _steer_consumers(
+        self, consumers: "Consumers", inputs: Inputs, found: Estimate, clock_s: float | None
+    ) -> Measurement | None:
+        """Cars and loads go first, as they have deadlines. The batteries then find them as load."""
+        now, forecast = found.now, None
+        house_kw = consumers.observe(inputs, found.flows, clock_s)
+        site = self._site_to_plan(inputs.site, now) if now else self._planned_for[1]
+        try:
+            if now and clock_s is not None:
+                self.forecaster.observe(replace(now, load_kw=house_kw))
+            if forecast := self.forecaster.forecast(inputs.time_s, inputs.feeds.data()):
+                peak_kw = self._planned.policy.step.peak_kw if self._planned else inf
+                consumers.plan(site, forecast, now, peak_kw, found.is_dimmed)
+        except Exception as error:
+            self._faults.append(self._planning_failed(error))
+        return consumers.steer(site, now, forecast, found.is_dimmed)
+
+    def _planning_failed(self, error: Exception) -> Fault:
+        self.log_once("planning", error)
+        return Fault(FaultKind.SOLVER, f"planning failed with {error!r}; please report it")
+
+    def _allocate(
+        self, site: Site, fit: list[Battery], now: Measurement | None
+    ) -> dict[str, Decision]:
+        wish = self._decision
+        if now is None or wish.command is None:
+            return {}
+        if self._merit:
+            able = (
+                id_
+                for id_, d in self.devices.items()
+                if d.capabilities and d.capabilities.can_curtail
+            )
+            return self._merit.share(wish, site, fit, now, self._forecast, next(able, None))
+        command = following(wish.command, fit[0], now)
+        return {fit[0].id: wish if command == wish.command else replace(wish, command=command)}
 
     def _decide(self, inputs: Inputs, now: Measurement, active: Command | None) -> Decision:
         site, fault = self._site_to_plan(inputs.site, now), None
         try:
-            self.forecaster.observe(now)
-            forecast = self.forecaster.forecast(now.time_s, inputs.feeds.data())
+            if not self.consumers:
+                self.forecaster.observe(now)
+            forecast = self._forecast = self.forecaster.forecast(now.time_s, inputs.feeds.data())
+            if self.consumers and forecast:
+                forecast, has_changed = self.consumers.ahead(forecast)
+                if has_changed:
+                    self.planner.redo()
             self._planned = self.planner.plan(site, now, forecast, active) if forecast else None
         except Exception as error:
-            self.log_once("planning", error)
-            fault = Fault(FaultKind.SOLVER, f"planning failed with {error!r}; please report it")
+            fault = self._planning_failed(error)
             self._planned = self._planned and self._planned.reused_at(now.time_s)
         if self._planned is None and fault is None:
             cure = feed_errors(inputs.feeds) or "check the price source and the system clock"
@@ -150,13 +223,16 @@ class Cycle:
             return self._handed_back(fault, now.time_s)
         return self.policy.decide(site, self._planned, now, active, inputs.mode, inputs.mode_left_s)
 
-    def _steer(self, inputs: Inputs, found: Estimate, shares: dict[str, Command]) -> None:
+    def _steer(self, inputs: Inputs, found: Estimate, shares: dict[str, Decision]) -> None:
         """Each device gets what those before it, and those left alone, leave of the limits."""
         now = found.now
         states = now.devices if now else {}
         powers_kw = {id_: state.power_kw for id_, state in states.items() if id_ not in shares}
-        for battery in inputs.site.devices:
-            device, wish = self.devices[battery.id], self._decision
+        batteries = inputs.site.devices
+        if self._merit:
+            batteries = self._merit.follower_last(batteries)
+        for battery in batteries:
+            device, wish = self.devices[battery.id], shares.get(battery.id, self._decision)
             if battery.id in found.doubted:
                 device.doubt(now)
             if now is None or battery.id not in shares:
@@ -170,18 +246,17 @@ class Cycle:
                     purpose="probe",
                     urgent=True,
                 )
-            elif shares[battery.id] != wish.command:
-                wish = replace(wish, command=shares[battery.id])
             powers_kw[battery.id] = device.steer(
                 wish, *seen_by(battery, inputs.site, now, powers_kw)
             )
 
     def _site_to_plan(self, site: Site, now: Measurement) -> Site:
         devices = [each.capabilities for each in self.devices.values() if each.capabilities]
-        if (key := (site, devices, now.floor_percent, self.learning.models)) != self._planned_for[
-            0
-        ]:
-            self._planned_for = key, as_planned(self.learning.applied(site), *key[1:3])
+        key = site, devices, now.floor_percent, self.learning.models, list(now.devices)
+        if key != self._planned_for[0]:
+            site = self.learning.applied(site)
+            site = self._merit.in_reach(site, now.devices) if self._merit else site
+            self._planned_for = key, as_planned(site, devices, now.floor_percent)
         return self._planned_for[1]
 
     def _handed_back(self, fault: Fault, time_s: float) -> Decision:

@@ -1,5 +1,7 @@
 """The cycle's last stages for one device, and an account of what became of its command."""
 
+from math import nan
+
 from .dispatch.realise import (
     WORTH_A_CHANGE_KW,
     options,
@@ -7,12 +9,11 @@ from .dispatch.realise import (
     why_not_controlled,
     why_not_possible,
 )
-from .forecasting.local_time import utc_offset_s
-from .model.decision import Decision, Measurement
+from .model.decision import Decision, DeviceState, Measurement
 from .model.device import Call, Capabilities, Command, Contact, Outcome, Write
 from .model.inputs import Inputs
 from .model.site import Battery, Site
-from .model.status import DeviceStatus, Fault, FaultKind, Mode, State
+from .model.status import DeviceStatus, Fault, FaultKind, Kind, Mode, State
 from .model.store import Store
 from .model.timing import Timing
 from .safety.budget import WriteBudget
@@ -52,12 +53,10 @@ class Steering:
         is_released = self.limiter.is_sure and self.limiter.active is None
         return self._dry_run or (is_released and self._refusal is not None)
 
-    def begin(self, inputs: Inputs, contact: Contact, *, is_clock_right: bool) -> None:
+    def begin(self, inputs: Inputs, contact: Contact, clock_s: float | None) -> None:
+        """`clock_s` is the local time, and None while the clock is wrong."""
         limiter, now_s = self.limiter, inputs.monotonic_s
         self._mode, self._now_s, self.faults = inputs.mode, now_s, []
-        clock_s = None
-        if is_clock_right:
-            clock_s = inputs.time_s + utc_offset_s(inputs.time_s, inputs.site.timezone)
         limiter.budget.advance(clock_s, now_s)
         if contact.capabilities and contact.capabilities is not self._contact.capabilities:
             self.capabilities = usable(contact.capabilities, self._timing)
@@ -137,7 +136,7 @@ class Steering:
         if verdict.limit:
             reason += f"; {verdict.limit}"
         shown = offer if choice.wait_s else verdict.command
-        self._status = DeviceStatus(state, None, shown, reason)
+        self._status = DeviceStatus(state, None, shown, reason, theta=wish.theta)
         return power_kw
 
     def write(self) -> Write:
@@ -148,7 +147,7 @@ class Steering:
             self._write = self.limiter.write(self._choice.command, device, self._now_s)
         return self._write
 
-    def record(self, outcome: Outcome) -> DeviceStatus:
+    def record(self, outcome: Outcome, seen: DeviceState | None) -> DeviceStatus:
         limiter, status = self.limiter, self._status
         limiter.record(self._write, self._choice.purpose, outcome, self._now_s)
         if self._write.call is not Call.NOTHING:
@@ -162,7 +161,11 @@ class Steering:
         active = limiter.active
         if self.capabilities and limiter.is_resting(self.capabilities, self._now_s):
             active, reason = Command.forced(0.0), f"resting: its watchdog ends that; next, {reason}"
-        return DeviceStatus(state, active, status.wanted, reason)
+        reading = self._contact.reading
+        is_up = reading is not None and reading.age_s <= self._timing.stale_after_s
+        power_kw, soc_percent = (seen.power_kw, seen.soc_percent) if seen else (nan, nan)
+        shown = Kind.BATTERY, is_up, power_kw, status.theta, soc_percent
+        return DeviceStatus(state, active, status.wanted, reason, *shown)
 
 
 def _power_kw(command: Command | None, site: Site, now: Measurement) -> float:

@@ -33,10 +33,11 @@ def checked_output(path: Path, option: str, others: Iterable[Path | None]) -> No
 def write_trace(path: Path, result: Backtest) -> None:
     trace, zone = result.thetawatt, result.site.timezone
     whole = result.data.edges_s[:-1], trace.battery_kw, trace.soc_percent, result.theta
-    columns = (column[result.data.known] for column in whole)
+    columns = (column[result.data.known] for column in (*whole, *trace.devices_kw.values()))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time", "battery_kw", "soc_percent", "theta"])
+        named = (f"{name}_kw" for name in trace.devices_kw)
+        writer.writerow(["time", "battery_kw", "soc_percent", "theta", *named])
         for time_s, *values in zip(*(column.tolist() for column in columns), strict=True):
             # Adding zero turns -0 into 0.
             cells = ("" if isnan(value) else round(value, 9) + 0.0 for value in values)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -29,6 +30,7 @@ from ..backtest.hardware import hardware_of
 from ..backtest.notes import assumed
 from ..backtest.prices import site_prices
 from ..backtest.rows import common_rows, refuse_long_rows
+from ..backtest.sessions import files_of, notes_on, sessions_in
 from ..backtest.span import times_between
 from ..options import select_option, soc_percent_option
 from ..site_model import site_model
@@ -88,6 +90,12 @@ def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
     metavar="OTHER.yaml",
     help="Also replay this site file's tariff and battery. May be repeated.",
 )
+@click.option(
+    "--sessions",
+    multiple=True,
+    metavar="[NAME=]FILE",
+    help="A car's sessions, as CSV with plug_in, plug_out and energy_kwh. One for each car.",
+)
 @select_option
 @click.option("--unit", metavar="UNIT", help="For data that names none: W, kW, Wh or kWh.")
 @click.option(
@@ -115,6 +123,7 @@ def command(
     data: list[DataFile],
     prices_file: Path | None,
     compare: tuple[Path, ...],
+    sessions: tuple[str, ...],
     select: dict[str, str],
     unit: str | None,
     first_day: datetime | None,
@@ -136,7 +145,8 @@ def command(
         raise InputError(f"--compare takes fewer than {_MOST_SIZES} site files; give fewer")
     settings = {file: load_site(file) for file in files}
     sites = list(map(site_model, settings.values()))
-    inputs = [*files, *(each.path for each in data), prices_file]
+    cars = files_of(sessions, sites[0])
+    inputs = [*files, *(each.path for each in data), prices_file, *cars.values()]
     if trace:
         output.checked_output(trace, "--trace", inputs)
     if report:
@@ -154,7 +164,9 @@ def command(
     rows = common_rows(home, prices, span_s)
 
     hardware = [hardware_of(file, each) for file, each in settings.items()]
-    cases = list(zip(sites, rows.tables, (played for played, _ in hardware), strict=True))
+    visits = sessions_in(cars, sites[0])
+    tables = (replace(table, sessions=visits) for table in rows.tables)
+    cases = list(zip(sites, tables, (played for played, _ in hardware), strict=True))
     results, sizes = _run(console, cases, rows.span, soc_percent, sweep)
     edges_s = rows.tables[0].edges_s
     findings = Findings(
@@ -163,7 +175,7 @@ def command(
         data_name=named_together([each.path.name for each in data]),
         currency=prices[0].currency,
         past_s=edges_s[rows.span.start] - edges_s[0],
-        notes=[*assumed(settings, home, prices, rows, span_s), *filter(None, [hardware[0][1]])],
+        notes=[*assumed(settings, home, prices, rows, span_s), *filter(None, [hardware[0][1]]), *notes_on(results[0])],
         sweep=sizes,
         compared=dict(zip(map(str, files), results, strict=True)) if compare else {},
     )

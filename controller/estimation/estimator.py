@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from math import nan
+from math import inf, nan
 
 from ..model.decision import DeviceState, Measurement
 from ..model.device import Command, Contact, Control, Reading, total
-from ..model.inputs import METER, PV, Inputs
+from ..model.inputs import DIMMING, METER, PV, Inputs
 from ..model.site import Battery, Site
 from ..model.status import Fault, FaultKind
-from .net_load import NetLoad
+from .net_load import Flows, NetLoad
 from .signs import SignCheck
 from .tracking import TrackingMonitor
 from .validation import BatteryValidator, UntrustedError, check_age, limit_kw
@@ -20,6 +20,8 @@ _GRID_DOWN = Fault(FaultKind.GRID_OUTAGE, "the grid is down; control resumes whe
 @dataclass(slots=True)
 class Estimate:
     now: Measurement | None = None
+    flows: Flows | None = None  # known even without a battery, where the meter is a separate one
+    is_dimmed: bool = False
     faults: list[Fault] = field(default_factory=list)
     unfit: dict[str, Fault] = field(default_factory=dict)  # devices to hand back, and why
     doubted: set[str] = field(default_factory=set)  # devices that may have missed a write
@@ -39,6 +41,7 @@ class Estimator:
         self._tracking = {d.id: TrackingMonitor(d) for d in site.devices}
         self._net_load = NetLoad(site, stale_after_s)
         self._has_draw = any(d.losses.running_loss_kw or d.losses.standby_kw for d in site.devices)
+        self._is_dimmed = False
 
     def estimate(
         self, inputs: Inputs, active: Mapping[str, Command | None], watched: set[str]
@@ -46,7 +49,11 @@ class Estimator:
         """`watched` are the devices that should be doing what is `active` on them."""
         found, ids = Estimate(), list(self._validators)
         states, is_whole = self._devices(inputs, found)
-        if not states:
+        if DIMMING in inputs.contacts:
+            self._read_dimming(inputs.contacts[DIMMING], found)
+        if not states and not (
+            METER in inputs.contacts and (inputs.site.cars or inputs.site.loads)
+        ):
             return found
         readings = [reading for id_ in states if (reading := inputs.contacts[id_].reading)]
         batteries = _as_one(self._site, states)
@@ -55,7 +62,7 @@ class Estimator:
             if not meter.grid_up:
                 found.rule_out(_GRID_DOWN, *ids)
             commanded = total(active[id_] for id_ in states)
-            flows = self._net_load.estimate(
+            found.flows = flows = self._net_load.estimate(
                 meter, batteries, is_whole, commanded, inputs.monotonic_s
             )
         except UntrustedError as error:
@@ -63,6 +70,8 @@ class Estimator:
             found.rule_out(
                 Fault(FaultKind.READING, f"meter: {problem}" if problem else str(error)), *ids
             )
+            return found
+        if not states:
             return found
 
         if not meter.is_exact:
@@ -76,19 +85,33 @@ class Estimator:
                 if (learnt_percent := self._tracking[id_].floor_percent) > state.floor_percent:
                     states[id_] = state._replace(floor_percent=learnt_percent, is_floor_learnt=True)
             batteries = _as_one(self._site, states)
+        intake_kw = inf
+        if found.is_dimmed:
+            intake_kw = self._site.grid.dimmed_kw + max(flows.pv_kw - flows.load_kw, 0.0)
         found.now = Measurement(
             time_s=inputs.time_s,
             step_s=inputs.step_s,
             soc_percent=batteries.soc_percent,
-            max_charge_kw=batteries.max_charge_kw,
+            max_charge_kw=min(batteries.max_charge_kw, intake_kw),
             max_discharge_kw=batteries.max_discharge_kw,
             floor_percent=batteries.floor_percent,
             is_exact=meter.is_exact,
             devices=states,
             drawn_kw=self._drawn_kw(states, meter.is_exact) if self._has_draw else 0.0,
+            is_dimmed=found.is_dimmed,
+            intake_kw=intake_kw,
             **flows._asdict(),
         )
         return found
+
+    def _read_dimming(self, contact: Contact, found: Estimate) -> None:
+        """A signal that cannot be read stays as it was."""
+        if contact.reading is not None and contact.reading.is_on is not None:
+            self._is_dimmed = contact.reading.is_on
+        else:
+            problem = contact.problem or "its signal has no value; check grid.dimming.signal"
+            found.faults.append(Fault(FaultKind.DEVICE_LOST, f"dimming: {problem}"))
+        found.is_dimmed = self._is_dimmed
 
     def _devices(self, inputs: Inputs, found: Estimate) -> tuple[dict[str, DeviceState], bool]:
         """Those that can be trusted, and whether all of their powers are new."""
@@ -124,6 +147,7 @@ class Estimator:
 
     def _meter(self, contacts: Mapping[str, Contact], inverters: list[Reading]) -> Reading:
         """Grid and PV power: from sensors of their own, or else from the inverters."""
+        inverters = inverters or [Reading()]
         meter = next((each for each in inverters if each.grid_kw is not None), inverters[0])
         if METER not in contacts and PV not in contacts and len(inverters) == 1:
             return meter
@@ -180,7 +204,7 @@ class Estimator:
 def _as_one(site: Site, states: Mapping[str, DeviceState]) -> DeviceState:
     """A battery that cannot be read counts as empty, and as taking no power."""
     if not site.batteries:
-        return states[site.battery.id]
+        return states.get(site.battery.id) or DeviceState(0.0, 0.0)
     parts: list[tuple[Battery, DeviceState]] = [
         (each, states[each.id]) for each in site.batteries if each.id in states
     ]

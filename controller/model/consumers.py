@@ -21,6 +21,14 @@ class Wish(NamedTuple):
     mode: CarMode | None = None
 
 
+class Visit(NamedTuple):
+    """A past session, for a backtest."""
+
+    plug_in_s: float
+    plug_out_s: float
+    energy_kwh: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Car:
     id: str

@@ -42,6 +42,7 @@ class Measurement:
     consumers_kw: float = 0.0  # the part of `load_kw` that cars and switchable loads take
     is_dimmed: bool = False  # by the grid operator
     drawn_kw: float = 0.0  # the part of `load_kw` that is the inverters' running or standby loss
+    intake_kw: float = inf  # the most that batteries may be made to take, beside those or if dimmed
 
     @property
     def net_load_kw(self) -> float:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .consumers import Visit
+
 Floats = NDArray[np.float64]
 
 _SLACK_S = 1e-3
@@ -107,6 +109,8 @@ class SiteData:
     """Rows that each stand for a long gap, and hold zeros. A battery rests through them."""
     forecasts: Mapping[str, Series] = field(default_factory=dict)
     """Any of `import_price_forecast`, `export_price_forecast` and `pv_forecast_kw`."""
+    sessions: Mapping[str, tuple[Visit, ...]] = field(default_factory=dict)
+    """Of each car, by its name."""
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

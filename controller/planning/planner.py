@@ -94,6 +94,12 @@ class Planner:
             policy, room_kw, self._is_estimated, shortfall, why, solve_seconds, netted_kw
         )
 
+    def redo(self) -> None:
+        """The load ahead has changed by more than time passing changes it."""
+        self._cache.redo()
+        self._recent.begin_step()
+        self._pending, self._direction_kw = self._pending or SolveReason.FORECAST, None
+
     def schedule(self) -> tuple[PlannedStep, ...]:
         """The whole plan, starting with what the latest `plan` gave. It changes nothing."""
         now, forecast, policy = self._recent.last, self._forecast, self._policy

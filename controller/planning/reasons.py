@@ -17,8 +17,8 @@ def reasons(
     site: Site, step: Step, window: Window, theta: float, energy_kwh: float, goal: Deadline | None
 ) -> tuple[str, str]:
     """One for when PV falls short of the load, and one for when it exceeds it."""
-    worth = f"stored energy is worth {_price(theta)}"
-    buy, sell = map(_price, step.marginal_prices)
+    worth = f"stored energy is worth {price_in_words(theta)}"
+    buy, sell = map(price_in_words, step.marginal_prices)
     buy, sell = f"{worth}, the grid costs {buy}", f"{worth}, export pays {sell}"
     if goal is not None and window.high_kw <= 0:
         buy += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
@@ -80,6 +80,6 @@ def marginal_price(
     return 0.0 if grid_kw <= -site.grid.max_export_kw else step.marginal_prices[1]
 
 
-def _price(price: float) -> str:
+def price_in_words(price: float) -> str:
     text = f"{price:.3f}" if abs(price) < 1 else f"{price:.2f}"
     return "0.000" if text == "-0.000" else text

@@ -130,6 +130,8 @@ class DeviceSession(SensorSession):
         if not self._is_open:
             self._capabilities = await self.inverter.open()
             self._is_new = True
+            # Releasing these first would start a paused car, or stop a running load.
+            self._is_restored |= self._capabilities.control in (Control.CURRENT, Control.SWITCH)
         self._is_open = False
         reading = await self.inverter.read()
         is_new, self._is_open, self._is_new = self._is_new, True, False

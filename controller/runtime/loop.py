@@ -12,7 +12,7 @@ from ..dispatch.owner import Controls
 from ..model.clock import Clock
 from ..model.consumers import CarMode, Wish
 from ..model.decision import PlannedStep
-from ..model.device import Inverter, Sensor, WriteCounts
+from ..model.device import Inverter, Outcome, Sensor, WriteCounts
 from ..model.forecast import Feeds, FeedStatus
 from ..model.inputs import Inputs
 from ..model.site import Site
@@ -22,6 +22,7 @@ from ..model.timing import Timing
 from .device_session import DeviceSession, SensorSession
 
 T = TypeVar("T")
+_NO_OUTCOME = Outcome()
 
 
 class ControlLoop:
@@ -50,9 +51,12 @@ class ControlLoop:
         self._store = store
         self._clock = clock
         patience_s = 0.4 * timing.tick_s
-        self._devices = {
-            id_: DeviceSession(each, clock, patience_s) for id_, each in devices.items()
-        }
+        session: type[DeviceSession] = DeviceSession
+        if len(devices) > 1:
+            from . import unhurried
+
+            session = unhurried.UnhurriedSession
+        self._devices = {id_: session(each, clock, patience_s) for id_, each in devices.items()}
         self._sessions = self._devices | {
             id_: SensorSession(each, clock, patience_s) for id_, each in (sensors or {}).items()
         }
@@ -108,7 +112,7 @@ class ControlLoop:
 
     async def close(self) -> str | None:
         """Hand the devices back. Returns what kept that from happening."""
-        steered = self.cycle.devices
+        steered = self.cycle.steered
         ours = {id_: each for id_, each in self._devices.items() if not steered[id_].is_left_alone}
         outcomes = await _together({id_: each.restore() for id_, each in ours.items()})
         for id_, outcome in outcomes.items():
@@ -131,15 +135,17 @@ class ControlLoop:
         )
         writes = self.cycle.step(inputs)
         decision_seconds = time.perf_counter() - started_s
-        outcomes = await _together({id_: self._devices[id_].write(w) for id_, w in writes.items()})
-        report = self.cycle.record(outcomes)
+        outcomes = await _together({id_: d.write(writes[id_]) for id_, d in self._devices.items()})
+        report = self.cycle.record(dict.fromkeys(writes, _NO_OUTCOME) | outcomes)
+        for car_id in self.cycle.consumers.unplugged if self.cycle.consumers else ():
+            controls.forget_car(car_id)
 
         if self._store.error:
             report.faults.append(Fault(FaultKind.STORAGE, self._store.error))
         problems = filter(None, (ask() for ask in self.connections))
         report.faults.extend(Fault(FaultKind.CONNECTION, problem) for problem in problems)
-        readings = (contacts[id_].reading for id_ in self._devices)
-        budgets = [each.limiter.budget for each in self.cycle.devices.values()]
+        readings = (contacts[id_].reading for id_ in self.cycle.devices)
+        budgets = [each.limiter.budget for each in self.cycle.steered.values()]
         self.latest = Tick(
             time_s=clock.now_s(),
             inverter_up=all(

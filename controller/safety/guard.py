@@ -137,6 +137,9 @@ class Limits:
         net_kw = self._net_kw(command)
         least_kw, most_kw = self._grid_room_kw(net_kw)
         is_forced = low == high
+        if high < -self.now.intake_kw:
+            high = min(margin_kw - self.now.intake_kw, 0.0)
+            low = high if is_forced else low
         if high < least_kw:
             high = least_kw + margin_kw
             low = high if is_forced else low

@@ -55,13 +55,20 @@ def trace_of(
     battery_kw: Floats,
     pv_limit_kw: Floats | None = None,
 ) -> Trace:
-    """The flows and costs that follow from each row's battery power and cap on PV."""
+    """The flows and costs that follow from each row's battery power and cap on PV.
+
+    `battery_kw` may have a column for each of the site's batteries.
+    """
     limits_kw = np.full(len(data), np.inf) if pv_limit_kw is None else pv_limit_kw
-    load_kw = data.load_kw + list(map(site.battery.losses.drawn_kw, battery_kw.tolist()))
+    each_kw, load_kw, stored_kwh = battery_kw.reshape(len(data), -1), data.load_kw, 0 * data.load_kw
+    batteries = site.devices if battery_kw.ndim > 1 else (site.battery,)
+    for battery, powers_kw in zip(batteries, each_kw.T.tolist(), strict=True):
+        load_kw = load_kw + list(map(battery.losses.drawn_kw, powers_kw))
+        stored_kwh += list(map(battery.stored_kwh, powers_kw, np.diff(data.edges_s).tolist()))
+    battery_kw = each_kw.sum(axis=1)
     columns = (column.tolist() for column in (load_kw, data.pv_kw, battery_kw, limits_kw))
     grid_kw, pv_kw = np.array(list(map(site.flows_kw, *columns))).T
-    stored_kwh = map(site.battery.stored_kwh, battery_kw.tolist(), np.diff(data.edges_s).tolist())
-    risen_percent = 100 * np.cumsum(list(stored_kwh)) / site.battery.capacity_kwh
+    risen_percent = 100 * stored_kwh.cumsum() / site.battery.capacity_kwh
     return Trace(
         battery_kw=battery_kw,
         soc_percent=(soc_percent + risen_percent).clip(0, 100),

@@ -57,6 +57,10 @@ class IdealDevice:
         cap_kw = self.command.pv_limit_kw if self.command else None
         return inf if cap_kw is None else cap_kw
 
+    @property
+    def output_kw(self) -> float:
+        return self.power_kw - self._site.battery.losses.drawn_kw(self.power_kw)
+
     def read(self, load_kw: float, pv_kw: float) -> Contact:
         load_kw += self._site.battery.losses.drawn_kw(self.power_kw)
         reading = Reading(
@@ -82,3 +86,36 @@ class IdealDevice:
         elif not self.capabilities.follows_meter:
             wanted_kw = 0.0
         self.power_kw = self._battery.run(wanted_kw, duration_s)
+
+
+class IdealDevices:
+    """All of a site's batteries. The first one reads the meter."""
+
+    def __init__(self, site: Site, capabilities: Capabilities, soc_percent: float) -> None:
+        self._devices = {
+            each.id: IdealDevice(replace(site, battery=each), capabilities, soc_percent)
+            for each in site.devices
+        }
+        self.pv_limit_kw = inf
+
+    def read(self, load_kw: float, pv_kw: float) -> dict[str, Contact]:
+        (id_, first), *others = self._devices.items()
+        contacts = {}
+        for other_id, other in others:
+            contact, load_kw = other.read(0.0, 0.0), load_kw - other.output_kw
+            blind = contact.reading and replace(contact.reading, grid_kw=None, pv_kw=None)
+            contacts[other_id] = replace(contact, reading=blind)
+        contacts[id_] = first.read(load_kw, pv_kw)
+        return contacts
+
+    def write(self, writes: dict[str, Write]) -> dict[str, Outcome]:
+        return {id_: each.write(writes[id_]) for id_, each in self._devices.items()}
+
+    def run(self, load_kw: float, pv_kw: float, duration_s: float) -> list[float]:
+        """Each one's power. Those that follow the meter find the others on it."""
+        devices = self._devices.values()
+        self.pv_limit_kw = min(each.pv_limit_kw for each in devices)
+        for each in sorted(devices, key=lambda d: not (d.command and d.command.is_forced)):
+            each.run(load_kw, min(pv_kw, self.pv_limit_kw), duration_s)
+            load_kw -= each.output_kw
+        return [each.power_kw for each in devices]

@@ -1,6 +1,6 @@
 """What a backtest yields: for each strategy, what the battery did and what each row cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +26,7 @@ class Trace:
     grid_kw: Floats
     pv_kw: Floats  # what is left after clipping and curtailment
     cost: Floats  # a demand charge falls on the rows that raise the month's peak
+    devices_kw: dict[str, Floats] = field(default_factory=dict)  # of each that has a name
 
     @property
     def bill(self) -> float:

@@ -38,7 +38,9 @@ def run_several(
 
 
 def resized(site: Site, capacity_kwh: float) -> Site:
-    return replace(site, battery=replace(site.battery, capacity_kwh=capacity_kwh))
+    scale = capacity_kwh / site.battery.capacity_kwh
+    each = tuple(replace(b, capacity_kwh=scale * b.capacity_kwh) for b in site.batteries)
+    return replace(site, battery=replace(site.battery, capacity_kwh=capacity_kwh), batteries=each)
 
 
 def _usable_cores() -> int:

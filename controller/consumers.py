@@ -1,0 +1,297 @@
+"""A site's cars and switchable loads, through the cycle's stages. Other sites never import this."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from math import exp, inf, isnan, nan
+
+import numpy as np
+
+from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
+from .dispatch.connection import rooms_kw, share_out
+from .estimation.needs import IDLE_KW
+from .estimation.net_load import Flows
+from .model.consumers import Car, CarMode, Load
+from .model.decision import Decision, Measurement, PlannedDevice, PlannedStep
+from .model.device import Command
+from .model.forecast import Forecast
+from .model.inputs import Inputs
+from .model.series import Floats
+from .model.site import Site
+from .model.store import Store
+from .model.timing import Timing
+from .planning.background import Job
+from .planning.horizon import build_horizon, step_at
+from .planning.joint import JointPlan, Request, plan_jointly, warm_up
+from .planning.reasons import price_in_words
+
+_REPLAN_S = 300.0
+_PLAN_WAIT_S = 60.0  # without a plan for longer, the deadline comes first
+_MEAN_OVER_S = 60.0
+_WATCHED_S = 3600.0  # how long a car that we do not steer is expected to go on
+_NEW_CURVES_KWH = 0.5
+_NOTICEABLE_KW = 0.3
+_SOLAR_KEPT_SHARE = 0.7  # of its least power, below which a car on solar alone stops
+
+
+class Consumers:
+    """Each tick: `observe`, `plan`, `steer`; then `ahead` and `shield` for the batteries."""
+
+    def __init__(
+        self, site: Site, timing: Timing, store: Store, executor: Executor | None, dry_run: bool
+    ) -> None:
+        warm_up()
+        cars = [CarSteering(each, site, timing, store, dry_run) for each in site.cars]
+        loads = [LoadSteering(each, site, timing, store, dry_run) for each in site.loads]
+        self.devices: dict[str, ConsumerSteering] = {each.id: each for each in (*cars, *loads)}
+        self._cars = cars
+        self._job: Job[JointPlan] = Job(executor)
+        self._house_kw: list[float] = []  # its net load in all, then on each phase
+        self._mean_kw = self._unplanned_s = nan
+        self._time_s = -inf
+        self._ahead: tuple[tuple[object, ...], float, Forecast] | None = None
+        self._curves_for: tuple[Floats, Floats] = (np.zeros(1), np.zeros(1))  # times, summed kWh
+
+    @property
+    def unplugged(self) -> list[str]:
+        return [each.id for each in self._cars if each.is_up and each.uptake.has_ended]
+
+    def observe(self, inputs: Inputs, flows: Flows | None, clock_s: float | None) -> float:
+        """Returns the house's own load. While a reading may be late, that is taken to be steady."""
+        devices: tuple[Car | Load, ...] = (*inputs.site.cars, *inputs.site.loads)
+        for device in devices:
+            self.devices[device.id].begin(device, inputs, clock_s)
+        self._time_s = inputs.time_s
+        if flows is None:
+            self._house_kw = []
+            return nan
+        totals_kw, before_kw = [flows.load_kw - flows.pv_kw, *flows.phase_load_kw], self._house_kw
+        spans = [(each.weights(), each.uptake.range_kw) for each in self.devices.values()]
+        self._house_kw = []
+        for line, total_kw in enumerate(totals_kw):
+            least_kw = total_kw - sum(weights[line] * kw[1] for weights, kw in spans)
+            most_kw = total_kw - sum(weights[line] * kw[0] for weights, kw in spans)
+            last_kw = before_kw[line] if line < len(before_kw) else most_kw
+            self._house_kw.append(min(max(last_kw, least_kw), most_kw))
+        if flows.has_pv:
+            self._house_kw[0] = max(self._house_kw[0], min(totals_kw[0], -flows.pv_kw))
+        net_kw, kept = self._house_kw[0], exp(-inputs.step_s / _MEAN_OVER_S)
+        self._mean_kw = net_kw + kept * (self._mean_kw - net_kw) if before_kw else net_kw
+        return net_kw + flows.pv_kw
+
+    def plan(
+        self,
+        site: Site,
+        forecast: Forecast,
+        now: Measurement | None,
+        limit_kw: float,
+        is_dimmed: bool,
+    ) -> None:
+        """Start a plan if one is due, and take in one that is done. `forecast` is the house's."""
+        requests = [request for each in self.devices.values() for request in each.requests()]
+        if not requests:
+            return
+        time_s = self._time_s
+        if now and now.is_exact:
+            self._mean_kw = self._house_kw[0]
+
+        def prepare() -> partial[JointPlan]:
+            planned, index = site, step_at(forecast, time_s)
+            if now is None:
+                idle = replace(site.battery, max_charge_kw=0.0, max_discharge_kw=0.0)
+                planned = replace(site, battery=idle)
+            energy_kwh = site.battery.energy_kwh(now.soc_percent if now else 0.0)
+            miss_kw = self._mean_kw - forecast.load_kw.item(index) + forecast.pv_kw.item(index)
+            miss = (miss_kw if self._house_kw else 0.0, 0.0)
+            unsteered_kw = self._unsteered_kw(forecast.edges_s)
+            ahead = replace(forecast, load_kw=forecast.load_kw + unsteered_kw)
+            return partial(
+                _plan, planned, ahead, time_s, energy_kwh, miss, requests, limit_kw, is_dimmed
+            )
+
+        goals = [
+            (r.id, r.need.due_s, r.need.mode, r.need.most_kw // 0.5, self._goal_kwh(r.id))
+            for r in requests
+        ]
+        self._job.refresh((forecast, time_s // _REPLAN_S, is_dimmed, *goals), time_s, prepare)
+
+    def steer(
+        self, site: Site, now: Measurement | None, forecast: Forecast | None, is_dimmed: bool
+    ) -> Measurement | None:
+        """Give each its command. Returns the site as the batteries will find it."""
+        plan, grid = self._job.result, site.grid
+        if plan and not plan.horizon.edges_s.item(0) <= self._time_s < plan.horizon.edges_s[1]:
+            plan = None
+        self._wish(plan, forecast)
+        if self._house_kw:
+            rooms = rooms_kw(grid, self._house_kw[0], self._house_kw[1:], is_dimmed)
+        else:  # with no meter, half of the connection is left to the house
+            rooms = [kw / 2 for kw in rooms_kw(grid, 0.0, (), False)[:4]]
+            rooms.append(grid.dimmed_kw if is_dimmed else inf)
+        devices = list(self.devices.values())
+        charging_kw = max(-now.battery_kw, 0.0) if now else 0.0
+        time_s = None if now and now.is_exact else self._time_s
+        intake_kw = share_out(rooms, devices, site.battery, charging_kw, time_s)
+        if now is None:
+            return None
+        house_kw = self._house_kw[0] + now.pv_kw
+        load_kw = house_kw + self._expected_kw() if now.is_exact else now.load_kw
+        return replace(now, load_kw=load_kw, consumers_kw=load_kw - house_kw, intake_kw=intake_kw)
+
+    def ahead(self, forecast: Forecast) -> tuple[Forecast, bool]:
+        """The forecast with their plans added, and whether those have changed much."""
+        first_kw, plan = self._expected_kw(), self._job.result
+        ids = [id_ for id_, each in self.devices.items() if each.requests()]
+        key, last = (forecast, id(plan), ids), self._ahead
+        if last and last[0] == key and abs(first_kw - last[1]) < _NOTICEABLE_KW:
+            return last[2], False
+        edges_s = forecast.edges_s
+        added_kw = self._unsteered_kw(edges_s)
+        if plan and (shares := [plan.shares[id_] for id_ in ids if id_ in plan.shares]):
+            kwh = np.append(0.0, (sum(each.power_kw for each in shares) * plan.horizon.hours))
+            added_kw += _mean_kw(edges_s, plan.horizon.edges_s, kwh.cumsum())
+        added_kw[0] = first_kw
+        known_kw, hours = _mean_kw(edges_s, *self._curves_for), np.diff(edges_s) / 3600
+        has_changed = bool(np.abs(added_kw - known_kw)[1:] @ hours[1:] > _NEW_CURVES_KWH)
+        if has_changed:
+            self._curves_for = edges_s, np.append(0.0, (added_kw * hours).cumsum())
+        whole = forecast
+        if added_kw.any():
+            scenarios_kw = forecast.load_scenarios_kw
+            whole = replace(
+                forecast,
+                load_kw=forecast.load_kw + added_kw,
+                load_scenarios_kw=None if scenarios_kw is None else scenarios_kw + added_kw,
+            )
+        self._ahead = key, first_kw, whole
+        has_jumped = last is not None and last[0][0] is forecast and abs(first_kw - last[1]) > 1
+        return whole, has_changed or has_jumped
+
+    def shield(self, decision: Decision, now: Measurement) -> tuple[Decision, Measurement]:
+        """A battery that should give nothing is held before a device starts, and without delay."""
+        command, coming_kw = decision.command, self._expected_kw()
+        if now.is_exact or command is None or max(coming_kw, now.consumers_kw) < _NOTICEABLE_KW:
+            return decision, now
+        is_urgent = now.battery_kw > max(command.max_kw, 0.0) + _NOTICEABLE_KW
+        if command.max_kw <= 0 and coming_kw > now.consumers_kw + 1:
+            now, is_urgent = replace(now, load_kw=now.load_kw + coming_kw - now.consumers_kw), True
+            command = Command.window(
+                command.min_kw, command.max_kw, now.net_load_kw, command.pv_limit_kw
+            )
+        return replace(decision, command=command, urgent=decision.urgent or is_urgent), now
+
+    def schedule(self, steps: tuple[PlannedStep, ...]) -> tuple[PlannedStep, ...]:
+        return tuple(
+            replace(step, devices={**step.devices, **self._planned(step, not t)})
+            for t, step in enumerate(steps)
+        )
+
+    def _planned(self, step: PlannedStep, is_first: bool) -> dict[str, PlannedDevice]:
+        plan, found = self._job.result, {}
+        for id_, each in self.devices.items():
+            share = plan.shares.get(id_) if plan and each.requests() else None
+            if is_first:
+                found[id_] = PlannedDevice(each.expected_kw, each.theta, each.reason)
+            elif plan and share and step.start_s < plan.horizon.edges_s[-1]:
+                t = int(plan.horizon.edges_s.searchsorted(step.start_s, "right")) - 1
+                reason = _reason(each, plan, t, share.power_kw.item(t), share.theta)
+                found[id_] = PlannedDevice(share.power_kw.item(t) + 0.0, share.theta, reason)
+            else:
+                found[id_] = PlannedDevice(0.0, nan, "nothing is planned")
+        return found
+
+    def _wish(self, plan: JointPlan | None, forecast: Forecast | None) -> None:
+        """θ meets the live meter: more surplus than planned is taken, and less is not bought."""
+        net_kw = self._mean_kw if self._house_kw else 0.0
+        net_kw += sum(e.uptake.power_kw for e in self.devices.values() if not e.is_steered)
+        miss_kw = spare_kw = 0.0
+        if plan and self._house_kw:
+            planned_kw = plan.horizon.load_kw.item(0) - plan.horizon.pv_kw.item(0)
+            miss_kw = min(net_kw, 0.0) - min(planned_kw, 0.0)
+            spare_kw = max(-plan.grid_kw, 0.0) - miss_kw
+        is_waiting = False
+        for each in sorted(self.devices.values(), key=lambda each: each.slack_s):
+            if not each.is_up:
+                continue
+            need, share = each.need, plan.shares.get(each.id) if plan else None
+            held_kw, power_kw, reason = each.uptake.offered_kw, 0.0, ""
+            if need is None or each.uptake.is_declining:
+                pass
+            elif need.mode is CarMode.NOW:
+                reason = "charging now, as asked"
+            elif need.mode is CarMode.SOLAR:
+                if -net_kw >= each.least_kw * (_SOLAR_KEPT_SHARE if held_kw else 1):
+                    power_kw = max(-net_kw, each.least_kw)
+                reason = f"{'charging from' if power_kw else 'waiting for'} solar alone, as asked"
+            elif plan and share and share.due_s == need.due_s:
+                power_kw, each.theta, each.short_kwh = share.power_kw.item(0), *share[1::2]
+                step = plan.horizon.step(0)
+                takes_surplus = step.export_price - plan.tie_price <= share.theta and net_kw < 0
+                if isnan(share.theta):
+                    power_kw = need.most_kw
+                elif isinstance(each, CarSteering) and (
+                    takes_surplus if spare_kw > 0 else share.theta < step.import_price
+                ):
+                    moved_kw = min(power_kw + min(spare_kw, -net_kw), need.most_kw)
+                    if moved_kw >= (IDLE_KW if each.is_stepless else each.least_kw):
+                        power_kw, spare_kw = moved_kw, spare_kw - moved_kw + power_kw
+                    elif power_kw:
+                        power_kw = min(power_kw, each.least_kw) * bool(held_kw)
+                reason = _reason(each, plan, 0, power_kw, share.theta)
+            elif not abs(self._time_s - self._unplanned_s) > _PLAN_WAIT_S:
+                power_kw, reason, is_waiting = held_kw, "keeping on until its plan is ready", True
+            else:
+                power_kw, is_waiting = need.most_kw, True
+                reason = f"{each.doing} at once: there is no plan, and {each.due_in_words()}"
+            if isinstance(each, LoadSteering) and forecast:
+                prices = (
+                    forecast.export_price if -net_kw > each.least_kw / 2 else forecast.import_price
+                )
+                each.price = prices.item(0)
+            each.wish(power_kw, reason)
+            net_kw += each.wanted_kw * (not each.uptake.is_declining)
+        if not is_waiting:
+            self._unplanned_s = nan
+        elif isnan(self._unplanned_s):
+            self._unplanned_s = self._time_s
+
+    def _goal_kwh(self, id_: str) -> float:
+        progress = self.devices[id_].uptake.progress
+        return round(progress.done_kwh + progress.left_kwh + 1e-3, 1) if progress else 0.0
+
+    def _expected_kw(self) -> float:
+        return sum(each.expected_kw for each in self.devices.values())
+
+    def _unsteered_kw(self, edges_s: Floats) -> Floats:
+        power_kw = sum(e.uptake.power_kw for e in self.devices.values() if not e.is_steered)
+        return np.where(edges_s[:-1] < self._time_s + _WATCHED_S, float(power_kw), 0.0)
+
+
+def _plan(
+    site: Site,
+    forecast: Forecast,
+    time_s: float,
+    energy_kwh: float,
+    miss_kw: tuple[float, float],
+    requests: list[Request],
+    limit_kw: float,
+    is_dimmed: bool,
+) -> JointPlan:
+    horizon = build_horizon(site, forecast, time_s, energy_kwh, miss_kw=miss_kw)
+    return plan_jointly(site, horizon, energy_kwh, requests, limit_kw, is_dimmed)
+
+
+def _mean_kw(edges_s: Floats, times_s: Floats, summed_kwh: Floats) -> Floats:
+    return 3600 * np.diff(np.interp(edges_s, times_s, summed_kwh)) / np.diff(edges_s)
+
+
+def _reason(each: ConsumerSteering, plan: JointPlan, t: int, power_kw: float, theta: float) -> str:
+    step, is_on = plan.horizon.step(t), power_kw >= IDLE_KW
+    if isnan(theta):
+        return f"{each.doing} at once: {each.due_in_words()}" if is_on else "nothing is planned"
+    price = f"the grid costs {price_in_words(step.import_price)}"
+    source = "the battery" if theta < step.import_price - plan.tie_price else "the grid"
+    if step.pv_kw - step.load_kw > power_kw / 2:
+        price, source = f"export pays {price_in_words(step.export_price)}", "solar"
+    doing = f"{each.doing} from {source}" if is_on else "waiting"
+    return f"{doing}: its energy is worth {price_in_words(theta)}, {price}"
