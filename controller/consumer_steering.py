@@ -35,7 +35,7 @@ class ConsumerSteering:
         self.faults: list[Fault] = []
         self.is_steered = isinstance(device, Load) or device.is_steered
         self.is_left_alone = dry_run or not self.is_steered
-        self.is_up = self.is_stepless = False
+        self.is_up = self.is_stepless = self.is_pressed = False
         self.least_kw = self.wanted_kw = self.short_kwh = 0.0
         self.theta, self.reason = nan, "starting"
         self._timing, self._dry_run, self._zone = timing, dry_run, site.timezone
@@ -57,6 +57,12 @@ class ConsumerSteering:
         if need.mode is CarMode.NOW:
             return -inf
         return need.due_s - need.margin_s - self._time_s - 3600 * need.kwh / need.most_kw
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Who gets a scarce connection first. A car comes after a load, as it can take any rest."""
+        need = self.need
+        return not self.is_pressed, isinstance(self.device, Car), need.due_s if need else inf
 
     @property
     def is_held_on(self) -> bool:
@@ -112,17 +118,19 @@ class ConsumerSteering:
         """Bend the plan's power for the deadline, and for the least times on and off."""
         device, uptake, need = self.device, self.uptake, self.need
         is_on, power_kw = uptake.offered_kw > 0, planned_kw
+        self.is_pressed = False
         if need is None:
             power_kw, reason = self._when_served()
         elif uptake.is_declining:
             power_kw, reason = self._when_declining()
         elif need.mode is CarMode.NOW:
-            power_kw = need.most_kw
+            power_kw, self.is_pressed = need.most_kw, True
         elif need.mode is CarMode.AUTOMATIC:
             pause_s = device.min_pause_s * (is_on and device.min_pause_s > self._step_s)
             if (late_s := self._step_s + pause_s - self.slack_s) > 1e-6:
-                least_kw = self.least_kw * (not self.is_stepless or pause_s > 0)
-                needed_kw = max(need.most_kw * min(late_s / self._step_s, 1.0), least_kw)
+                self.is_pressed, needed_kw = late_s > 0.75 * need.margin_s + pause_s, need.most_kw
+                if self.is_stepless and isinstance(device, Car):
+                    needed_kw *= min(late_s / self._step_s, 1.0)
                 if needed_kw > power_kw + 1e-6:
                     power_kw, reason = needed_kw, f"{self.doing} at once: {self.due_in_words()}"
             if is_on and not power_kw and need.kwh < self.least_kw * device.min_run_s / 3600:

@@ -11,7 +11,7 @@ from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
 from .dispatch.connection import rooms_kw, share_out
 from .estimation.needs import IDLE_KW
 from .estimation.net_load import Flows
-from .model.consumers import Car, CarMode, Load
+from .model.consumers import CarMode
 from .model.decision import Decision, Measurement, PlannedDevice, PlannedStep
 from .model.device import Command
 from .model.forecast import Forecast
@@ -58,8 +58,7 @@ class Consumers:
 
     def observe(self, inputs: Inputs, flows: Flows | None, clock_s: float | None) -> float:
         """Returns the house's own load. While a reading may be late, that is taken to be steady."""
-        devices: tuple[Car | Load, ...] = (*inputs.site.cars, *inputs.site.loads)
-        for device in devices:
+        for device in inputs.site.consumers:
             self.devices[device.id].begin(device, inputs, clock_s)
         self._time_s = inputs.time_s
         if flows is None:
@@ -210,7 +209,7 @@ class Consumers:
             miss_kw = min(net_kw, 0.0) - min(planned_kw, 0.0)
             spare_kw = max(-plan.grid_kw, 0.0) - miss_kw
         is_waiting = False
-        for each in sorted(self.devices.values(), key=lambda each: each.slack_s):
+        for each in sorted(self.devices.values(), key=lambda each: each.rank):
             if not each.is_up:
                 continue
             need, share = each.need, plan.shares.get(each.id) if plan else None

@@ -61,7 +61,9 @@ def parse_site_data(
     }
     if any(np.isnan(values).any() for values in means.values()):
         raise table.header_error("its counters cover different times; fill in their empty cells")
-    return SiteData(edges_s, skipped=(), forecasts=forecasts_in(table, lambda: times), **means)
+    return SiteData(
+        edges_s, skipped=(), forecasts=forecasts_in(table, lambda: times), sessions={}, **means
+    )
 
 
 def read_site_columns(path: Path, request: Request) -> dict[str, Series]:

@@ -175,7 +175,11 @@ def command(
         data_name=named_together([each.path.name for each in data]),
         currency=prices[0].currency,
         past_s=edges_s[rows.span.start] - edges_s[0],
-        notes=[*assumed(settings, home, prices, rows, span_s), *filter(None, [hardware[0][1]]), *notes_on(results[0])],
+        notes=[
+            *assumed(settings, home, prices, rows, span_s),
+            *filter(None, [hardware[0][1]]),
+            *notes_on(results[0]),
+        ],
         sweep=sizes,
         compared=dict(zip(map(str, files), results, strict=True)) if compare else {},
     )

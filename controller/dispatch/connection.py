@@ -27,19 +27,23 @@ def share_out(
     charging_kw: float,
     time_s: float | None,
 ) -> float:
-    """Send each its command, the most pressed first. Returns what the batteries may still take.
+    """Send each its command, in order of rank. Returns what the batteries may still take.
 
     `time_s` is None where devices obey at once. Otherwise none goes up until the others are down.
     """
-    ours = sorted((c for c in consumers if c.is_up and c.is_steered), key=lambda c: c.slack_s)
+    ours = sorted((c for c in consumers if c.is_up and c.is_steered), key=lambda c: c.rank)
     for each in consumers:
         if each not in ours:
             rooms = _less(rooms, each.weights(), each.uptake.range_kw[1])
-    left, commands = rooms, {}
-    for each in ours:  # a run that may not end yet keeps its least power
-        left = _less(left, each.weights(), each.least_kw * each.is_held_on)
+    left, commands, kept_kw = rooms, {}, {}
+    for each in sorted(ours, key=lambda c: (not c.is_held_on, c.rank[:2], not c.uptake.offered_kw)):
+        # Each keeps its least power, unless it may pause and another is pressed for time.
+        stays = each.is_held_on or each.is_pressed == ours[0].is_pressed
+        least_kw = min(each.least_kw, each.wanted_kw)
+        if stays and min(rest := _less(left, each.weights(), least_kw)) >= 0:
+            left, kept_kw[each.id] = rest, least_kw
     for each in ours:
-        left = _less(left, each.weights(), -each.least_kw * each.is_held_on)
+        left = _less(left, each.weights(), -kept_kw.get(each.id, 0.0))
         commands[each.id] = command = each.within(left, each.wanted_kw)
         left = _less(left, each.weights(command), _taken_kw(each, command))
 

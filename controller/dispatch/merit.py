@@ -130,13 +130,16 @@ class Merit:
             for battery in fit:
                 own, state = shares[battery.id], states[battery.id]
                 most_kw = _spare(battery, site, wish, now, copysign(1, step.battery_kw), False)[1]
-                power_kw = min(max(own.command.power_kw if own.command else 0, -most_kw), most_kw) + 0.0
-                soc = state.soc_percent + battery.soc_percent(battery.stored_kwh(power_kw, now.step_s))
+                power_kw = (
+                    min(max(own.command.power_kw if own.command else 0, -most_kw), most_kw) + 0.0
+                )
+                soc = state.soc_percent + battery.soc_percent(
+                    battery.stored_kwh(power_kw, now.step_s)
+                )
                 states[battery.id] = state._replace(soc_percent=soc)
                 parts[battery.id] = PlannedDevice(power_kw, own.theta, own.reason, soc)
             found.append(replace(step, devices=parts))
         return tuple(found)
-
 
     @staticmethod
     def in_reach(site: Site, states: Mapping[str, DeviceState]) -> Site:

@@ -19,7 +19,7 @@ _GONE_S = 300.0  # what a silent device takes then counts as the house's
 _SAVE_EVERY_S = 60.0
 _CAR_EFFICIENCY = 0.9  # from the charger into the car's battery
 _UNKNOWN_KWH, _UNKNOWN_REST_KWH = 50.0, 5.0  # planned for a car that charges until it stops
-_TAPER_SHARE, _CAR_MARGIN_S, _LOAD_MARGIN_S = 0.1, 600.0, 60.0
+_TAPER_SHARE, _CAR_MARGIN_S, _LOAD_MARGIN_S = 0.1, 1200.0, 60.0
 _OTHER_SESSION_S = 3600.0  # unseen for this long across its deadline, the car has been away
 _ROUNDING_KWH = 1e-9
 
@@ -173,7 +173,7 @@ class Session(Uptake):
         most_kw = min(kept.get("rate_kw") or kept.get("usual_kw") or inf, car.max_charge_kw)
         margin_s = 0.0
         if not reading.is_exact:
-            margin_s = _CAR_MARGIN_S + _TAPER_SHARE * 3600 * left_kwh / most_kw
+            margin_s = _CAR_MARGIN_S + _TAPER_SHARE * 3600 * (done_kwh + left_kwh) / most_kw
         need = Need(left_kwh, due_s, most_kw, margin_s, mode, is_guess=goal_kwh is None)
         self.needs = [need] if left_kwh and car.is_steered else []
         self.progress = Progress(done_kwh, left_kwh if self.needs else 0.0, due_s)

@@ -123,6 +123,10 @@ class Site:
         """Each battery."""
         return self.batteries or (self.battery,)
 
+    @property
+    def consumers(self) -> tuple[Car | Load, ...]:
+        return (*self.cars, *self.loads)
+
     def output_cap_kw(self, load_kw: float) -> float:
         """PV plus discharge above this is clipped."""
         return min(self.pv.shared_ac_limit_kw, load_kw + self.grid.max_export_kw)

@@ -28,6 +28,7 @@ _OVERLOAD_MULTIPLE = 5.0  # of the dearest price; steeper would only slow the so
 _START_KWH = 0.03  # a second start is worth this much energy, and later ones more
 _TIE_SHARE = 0.02  # of the usual price
 _BEYOND_QUANTILE = 0.15  # of prices: what energy is expected to cost after the horizon
+_FILLED_SHARE = 0.9
 _DIMMED_S = 2 * 3600.0
 _GAP, _MOST_ROUNDS = 0.001, 200
 
@@ -91,23 +92,10 @@ def plan_jointly(
         battery_kw, powers_kw[free] = best.powers[0], -best.powers[1:] / horizon.hours
         battery_kw, thetas[free] = battery_kw / horizon.hours, best.thetas[1:, 0]
         market.admit(site.battery, stores[0].limits, best.thetas[0], best.energies[0], battery_kw)
-    # The plan may count on the battery to carry them past a limit, but the live limits do not.
-    later = [
-        need._replace(from_s=max(need.from_s, horizon.edges_s[1]), due_s=need.due_s - need.margin_s)
-        for need in needs
-    ]
-    musts_kw = np.array(market.shortfalls_kwh(later)) / horizon.hours[0]
-    for i in free:
-        request, own_kw = requests[i], powers_kw[i]
-        prices = market.on_prices(powers_kw.sum(axis=0) - own_kw, request.least_kw)
-        if request.least_kw >= request.need.most_kw:
-            own_kw[:], thetas[i] = _cheapest_runs(market, request, prices, own_kw @ horizon.hours)
-        own_kw[0] = _first_kw(market, request, own_kw, thetas[i], prices)
-        if musts_kw[i] > own_kw[0] + 1e-6:
-            own_kw[0] = min(max(musts_kw[i], request.least_kw), request.need.most_kw)
+        _settle(market, requests, free, powers_kw, thetas)
 
     shares: dict[str, Share] = {}
-    for i, short_kwh in enumerate(market.shortfalls_kwh(needs)):
+    for i, short_kwh in enumerate(market.shortfalls_kwh(needs, market.room_kw)):
         id_, need = requests[i][:2]
         share = shares.get(id_) or Share(0 * battery_kw, thetas.item(i), need.due_s, short_kwh)
         shares[id_] = share._replace(power_kw=share.power_kw + powers_kw[i])
@@ -179,8 +167,9 @@ class _Market:
     def costs(self, fixed_kw: Floats) -> tuple[Floats, Floats]:
         """Edges and slopes against the stores' power: overload, import, export and clipping."""
         edges, net_kw = np.empty((len(self.hours), 5)), self.net_kw + fixed_kw
+        grids_kw: list[Floats | float] = [self._import_kw, 0.0, -self._export_kw]
         edges[:, 0], edges[:, 4] = -inf, inf
-        for j, grid_kw in enumerate((self._import_kw, 0.0, -self._export_kw), 1):
+        for j, grid_kw in enumerate(grids_kw, 1):
             edges[:, j] = (net_kw - grid_kw) * self.hours
         return edges, -np.column_stack([self._overload, self.buy, self.sell, self.sell.clip(max=0)])
 
@@ -209,9 +198,9 @@ class _Market:
 
         return (cost(net_kw + power_kw) - cost(net_kw)) / power_kw
 
-    def shortfalls_kwh(self, needs: Sequence[Need]) -> list[float]:
+    def shortfalls_kwh(self, needs: Sequence[Need], room_kw: Floats) -> list[float]:
         """What cannot be in on time, with the connection given to the earliest deadline first."""
-        shorts_kwh, left_kw = [0.0] * len(needs), self.room_kw.copy()
+        shorts_kwh, left_kw = [0.0] * len(needs), room_kw.copy()
         order = sorted(range(len(needs)), key=lambda i: (needs[i].due_s, -needs[i].kwh))
         for i in order:
             need = needs[i]
@@ -238,6 +227,49 @@ def _battery(battery: Battery, horizon: Horizon, energy_kwh: float) -> Store:
     )
     terminal = piecewise(np.array([[0.0, horizon.max_kwh]]), np.array([[-horizon.end_value]]))
     return Store(limits, terminal, battery.wear_per_kwh)
+
+
+def _settle(
+    market: _Market, requests: Sequence[Request], free: list[int], powers_kw: Floats, thetas: Floats
+) -> None:
+    """Turn the solver's powers into ones that the devices can take, in place."""
+    needs = [each.need for each in requests]
+    # The solver may count on the battery to carry them past a limit, but the live limits do not.
+    # Nor can several fill the connection exactly.
+    margin_s, room_kw = max(need.margin_s for need in needs), market.room_kw
+    if len({each.id for each in requests}) > 1:
+        room_kw = np.minimum(
+            room_kw, np.maximum(_FILLED_SHARE * room_kw, max(n.most_kw for n in needs))
+        )
+    shares_limit = sum(need.most_kw for need in needs if need.from_s < 0) > room_kw.min()
+    later = [
+        need._replace(
+            from_s=max(need.from_s, market.edges_s[1]),
+            due_s=need.due_s - margin_s,
+            is_guess=need.from_s > 0,
+        )
+        for need in needs
+    ]
+    musts_kw = np.array(market.shortfalls_kwh(later, room_kw)) / market.hours[0] * shares_limit
+    is_full = musts_kw.any() or powers_kw[:, 0].sum() > market.room_kw[0] - IDLE_KW
+    cars = [i for i in free if requests[i].least_kw < needs[i].most_kw]
+    for i in sorted(free, key=cars.__contains__):
+        request, own_kw = requests[i], powers_kw[i]
+        others_kw, rivals = powers_kw.sum(axis=0) - own_kw, [j for j in cars if j != i]
+        # At a limit, a car gives way and makes that up at its θ.
+        moved_kw = (others_kw + request.least_kw - market.room_kw).clip(0, powers_kw[rivals].sum(0))
+        prices = market.on_prices(others_kw - moved_kw, request.least_kw)
+        if rivals:
+            prices += moved_kw / request.least_kw * (thetas[rivals].max() - market.buy).clip(min=0)
+        if i not in cars:
+            own_kw[:], thetas[i] = _cheapest_runs(market, request, prices, own_kw @ market.hours)
+        own_kw[0] = _first_kw(market, request, own_kw, thetas[i], prices)
+        if musts_kw[i] > own_kw[0] + 1e-6:
+            own_kw[0] = min(max(musts_kw[i], request.least_kw), request.need.most_kw)
+    for i in cars if is_full else ():  # what rounding has freed must not go unused
+        spare_kw = max(market.room_kw[0] - powers_kw[:, 0].sum(), 0.0)
+        if (power_kw := min(powers_kw[i, 0] + spare_kw, needs[i].most_kw)) >= requests[i].least_kw:
+            powers_kw[i, 0] = power_kw
 
 
 def _cheapest_runs(

@@ -136,10 +136,9 @@ class Limits:
 
         net_kw = self._net_kw(command)
         least_kw, most_kw = self._grid_room_kw(net_kw)
-        is_forced = low == high
-        if high < -self.now.intake_kw:
+        if high < -self.now.intake_kw:  # a larger surplus may still be stored
             high = min(margin_kw - self.now.intake_kw, 0.0)
-            low = high if is_forced else low
+        is_forced = low == high
         if high < least_kw:
             high = least_kw + margin_kw
             low = high if is_forced else low

@@ -45,9 +45,9 @@ class IdealHome:
 
     def __init__(self, site: Site, data: SiteData) -> None:
         self.site = site  # with what each driver has asked for
-        self.powers_kw = {each.id: np.zeros(len(data)) for each in (*site.cars, *site.loads)}
+        self.powers_kw = {each.id: np.zeros(len(data)) for each in site.consumers}
         self._data, self._hours = data, np.diff(data.edges_s) / 3600
-        self._duties = {each.id: _duties(each, site, data) for each in (*site.cars, *site.loads)}
+        self._duties = {each.id: _duties(each, site, data) for each in site.consumers}
         self._offered_kw = dict.fromkeys(self.powers_kw, 0.0)
         self._taken_kw = dict(self._offered_kw)
         self._coming = {car.id: list(_visits(car, site, data))[::-1] for car in site.cars}
@@ -127,7 +127,9 @@ class IdealHome:
                     most_kwh[duty.rows] += duty.most_kwh
         data = replace(data, load_kw=data.load_kw + sum(found[id_] for id_ in watched))
         needs = [(due.cumsum(), allowed.cumsum(), most) for due, allowed, most in tables.values()]
-        return found | dict(zip(tables, foreseen_kw(self.site, data, soc_percent, needs), strict=True))
+        return found | dict(
+            zip(tables, foreseen_kw(self.site, data, soc_percent, needs), strict=True)
+        )
 
     def _plug_in(self, car: Car, visit: Visit) -> None:
         self._left_kwh[car.id] = visit.energy_kwh
@@ -162,7 +164,9 @@ def _duties(device: Car | Load, site: Site, data: SiteData) -> list[_Duty]:
     most_kw = device.power_kw if isinstance(device, Load) else device.max_charge_kw
     edges_s, known, found = data.edges_s, data.known, []
     for from_s, to_s, kwh in _visits(device, site, data):
-        rows = slice(int(edges_s.searchsorted(from_s, "right")) - 1, int(edges_s.searchsorted(to_s)))
+        rows = slice(
+            int(edges_s.searchsorted(from_s, "right")) - 1, int(edges_s.searchsorted(to_s))
+        )
         there_h = np.diff(edges_s[rows.start : rows.stop + 1].clip(from_s, to_s)) / 3600
         most_kwh = most_kw * there_h * known[rows]
         found.append(_Duty(rows, most_kwh, min(kwh, float(most_kwh.sum()))))

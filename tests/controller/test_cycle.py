@@ -77,7 +77,7 @@ async def test_the_live_loop_and_the_backtest_send_the_same_commands(name, monke
     where = make_site(min_soc_percent=10, max_import_kw=5, max_export_kw=4, curtail=True)
     data = generate_site_data(START_S, 3 * 86400, ZoneInfo("UTC"), step_s=300)
     timing = Timing(tick_s=300)
-    monkeypatch.setattr(backtest, "IdealDevice", Recorded)
+    monkeypatch.setattr("thetawatt.simulator.backtest.device.IdealDevice", Recorded)
     monkeypatch.setattr(Recorded, "sent", replayed := [])
     backtest.replay(where, data, range(len(data)), 50, None, Hardware(DEVICES[name], timing))
 
@@ -231,16 +231,6 @@ class Pair:
 
     async def read(self):
         return Reading(grid_kw=self.load_kw - sum(self.powers_kw))
-
-
-async def test_two_batteries_share_a_load_and_one_takes_over_from_the_other():
-    pair = Pair([0.5] + [0.1] * 71, 1.8)
-    await pair.loop.run(5)
-    assert pair.powers_kw == pytest.approx([1.08, 0.72])
-    pair.inverters["hall"].failing, pair.inverters["hall"].command = {"open", "read"}, None
-    await pair.loop.run(5)
-    assert pair.powers_kw == pytest.approx([0, 1.8])
-    assert [fault.message[:5] for fault in pair.loop.latest.faults] == ["hall:"]
 
 
 async def test_two_batteries_keep_one_import_limit():

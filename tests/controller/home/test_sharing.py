@@ -1,0 +1,158 @@
+import asyncio
+from dataclasses import replace
+from datetime import time
+
+import numpy as np
+import pytest
+
+from tests.controller.home.rig import BATTERY, NO_BATTERY, Charger, Home, Inverter, Relay, at
+from thetawatt.controller.model.consumers import Car, CarMode, Load
+from thetawatt.controller.model.device import Control
+from thetawatt.controller.model.losses import Losses
+from thetawatt.controller.model.site import Grid, SocTarget
+
+CAR = Car(id="car", max_charge_kw=11, energy_kwh=25)
+BOILER = Load(id="boiler", power_kw=3, run_s=2 * 3600, done_by=time(7), min_run_s=1200)
+HALF = replace(BATTERY, capacity_kwh=4.5, max_charge_kw=2.5, max_discharge_kw=2.5)
+PAIR = replace(HALF, id="hall"), replace(HALF, id="shed")
+
+
+def two_batteries(prices, batteries=PAIR, control=Control.WINDOW, **more):
+    devices = {each.id: Inverter(control=control) for each in batteries}
+    return Home(devices, prices, batteries=batteries, **{"tick_s": 1, "load_kw": 1.8} | more)
+
+
+async def test_a_load_runs_its_hours_in_the_cheapest_runs():
+    prices = np.full(36, 0.3)
+    prices[[2, 10, 11, 12, 13, 20, 21, 22, 23]] = 0.05, *[0.1] * 8
+    devices = {"boiler": Relay()}
+    home = Home(devices, prices, price_s=900, loads=(BOILER,), battery=NO_BATTERY, tick_s=60)
+    await home.run(9)
+    assert devices["boiler"].on_s == pytest.approx(7200, abs=60)
+    assert list(home.runs_s("boiler")[0]) == pytest.approx([3600, 3600], abs=60)
+
+
+async def test_a_load_whose_thermostat_opens_is_not_cycled_or_made_up():
+    boiler, relay = replace(BOILER, run_s=4 * 3600), Relay(hot_after_s=5400)
+    prices = [0.1, 0.1, 0.4, 0.4, 0.4, 0.3, 0.3, 0.5]
+    home = Home({"boiler": relay}, prices, loads=(boiler,), tick_s=60)
+    await home.run(1.7)
+    today = [step for step in home.loop.schedule() if step.end_s <= at("2026-01-13T07:00")]
+    assert not any(step.devices["boiler"].power_kw for step in today)
+    await home.run(7.2)
+    assert [each.is_on for each in relay.offers] == [True, False]
+    assert relay.on_s == pytest.approx(7200, abs=60)
+    assert not any(tick.faults for tick in home.ticks)
+
+
+@pytest.mark.parametrize("battery", [NO_BATTERY, BATTERY])
+async def test_two_cars_and_a_boiler_share_the_import_limit(battery):
+    cars = replace(CAR, id="van"), CAR
+    devices = {"van": Charger(late_ticks=1), "car": Charger(), "boiler": Relay()}
+    prices, grid = [0.4, 0.35, 0.3, 0.25, 0.2, 0.05, 0.1], Grid(max_import_kw=14)
+    home = Home(
+        devices,
+        prices,
+        start="2026-01-13T00:00",
+        cars=cars,
+        loads=(BOILER,),
+        grid=grid,
+        battery=battery,
+    )
+    await home.run(7)
+    assert min(devices["van"].taken_kwh, devices["car"].taken_kwh) >= 25
+    assert devices["boiler"].on_s >= 7200
+    assert 13 < home.column("grid").max() <= 14.02
+    powers_kw = np.array([home.column(name) for name in devices])
+    assert np.maximum(powers_kw[:, 1:], powers_kw[:, :-1]).sum(axis=0).max() <= 13.6
+    assert np.diff((powers_kw > 0).astype(int)).clip(min=0).sum(axis=0).max() == 1
+
+
+async def test_dimming_holds_grid_charging_and_leaves_solar_and_discharge_free():
+    battery = replace(BATTERY, capacity_kwh=30, max_charge_kw=8, max_discharge_kw=8)
+    prices, grid = [0.05, 0.6], Grid(dimmed_kw=4.2)
+    home = Home({}, prices, battery=battery, grid=grid, tick_s=1, export_price=0.04, load_kw=2)
+    inverter = home.devices["battery"]
+    inverter.flash_backed = True
+    await home.run(ticks=2)
+    assert inverter.power_kw == pytest.approx(-8)
+    home.signal.is_on = True
+    await home.run(ticks=1)
+    assert -4.2 <= inverter.power_kw <= -4
+    assert home.loop.schedule()[0].battery_kw >= -4.2
+    home.pv_kw = 9
+    await home.run(ticks=40)
+    assert inverter.power_kw <= -7
+    home.pv_kw, home.load_kw, home.signal.is_lost = 0, 6, True
+    await home.clock.sleep(3600)
+    tick = await home.run(ticks=40)
+    assert tick.measurement.is_dimmed
+    assert inverter.power_kw == pytest.approx(6)
+
+
+async def test_a_car_and_a_battery_are_dimmed_together():
+    car, grid = replace(CAR, mode=CarMode.NOW), Grid(dimmed_kw=4.2)
+    home = Home({"car": Charger()}, [0.05, 0.6], cars=(car,), grid=grid, tick_s=1)
+    await home.run(ticks=5)
+    assert home.grid_kw > 15
+    home.signal.is_on = True
+    tick = await home.run(ticks=1)
+    assert "dimming allows 4.1 kW" in tick.devices["car"].reason
+    await home.run(ticks=90)
+    assert home.column("grid")[5:].max() <= 4.2 + home.load_kw + 0.02
+
+
+@pytest.mark.parametrize("control", [Control.WINDOW, Control.SETPOINT])
+@pytest.mark.parametrize("mishap", [{"soc_percent": 0}, {"most_kw": 0.3}, {"is_lost": True}])
+async def test_one_battery_takes_over_from_another(mishap, control):
+    home = two_batteries([0.5, 0.1], control=control)
+    home.devices["hall"].soc_percent, home.devices["shed"].soc_percent = 3, 2.9
+    await home.run(ticks=5)
+    assert home.devices["hall"].power_kw == pytest.approx(1.8)
+    vars(home.devices["hall"]).update(mishap)
+    home.devices["shed"].soc_percent = 2.8
+    await home.run(ticks=20)
+    assert np.abs(home.column("grid")[11:]).max() < 0.06
+    assert min(home.column("hall").min(), home.column("shed").min()) >= 0
+    assert all(fault.message.startswith("hall: ") for fault in home.ticks[-1].faults)
+
+
+async def test_two_batteries_take_turns_with_no_import_and_have_their_own_worth():
+    lossy = replace(PAIR[1], losses=Losses(charge_efficiency=0.9, discharge_efficiency=0.9))
+    home = two_batteries([0.5] * 4 + [0.1], (PAIR[0], lossy), tick_s=30)
+    home.devices["hall"].soc_percent, home.devices["shed"].soc_percent = 95, 85
+    tick = await home.run(3)
+    assert np.abs(home.column("grid")).max() < 0.06
+    assert abs(tick.devices["hall"].soc_percent - tick.devices["shed"].soc_percent) < 25
+    assert tick.devices["hall"].theta > tick.devices["shed"].theta > 0
+    assert len(home.devices["hall"].offers) < 12
+    for step in home.loop.schedule()[:3]:
+        parts_kw = [each.power_kw for each in step.devices.values()]
+        assert sum(parts_kw) == pytest.approx(step.battery_kw, abs=0.2)
+
+
+async def test_a_target_of_one_battery_alone_is_met_in_the_cheapest_hours():
+    due = replace(PAIR[0], targets=(SocTarget(soc_percent=100, by=time(2)),))
+    home = two_batteries([0.3, 0.3, 0.28, 0.28, 0.1], (due, PAIR[1]), tick_s=60)
+    await home.run(4)
+    assert home.devices["hall"].soc_percent > 98
+    assert home.column("hall")[:115].min() > -1e-9
+
+
+async def test_a_car_charges_while_the_battery_is_lost():
+    home = Home({"car": Charger(), "battery": Inverter(is_lost=True)}, [0.1, 0.5], cars=(CAR,))
+    tick = await home.run(ticks=2)
+    assert tick.devices["car"].power_kw == pytest.approx(11.04)
+
+
+async def test_a_charger_that_hangs_holds_up_no_tick():
+    class Hung(Charger):
+        async def read(self):
+            await asyncio.Event().wait()
+
+    home = Home({"car": Hung()}, [0.5, 0.1], cars=(CAR,), tick_s=0.1)
+    async with asyncio.timeout(20):
+        tick = await home.run(ticks=30)
+    assert tick.devices["battery"].power_kw == pytest.approx(0.4)
+    assert [fault.kind for fault in tick.faults] == ["device_lost"]
+    await home.loop.close()
