@@ -3,9 +3,11 @@
 from math import inf, isfinite
 
 from ...controller.dispatch.realise import why_not_controlled
+from ...controller.estimation.battery_learning import BatteryLearning
 from ...controller.model.decision import Measurement
 from ...controller.model.device import Capabilities, Control, Reading
 from ...controller.model.site import Battery, Site
+from ...controller.model.store import Store
 from ...controller.model.timing import Timing
 from ..service.probe import Findings
 from .report import Report
@@ -42,6 +44,20 @@ def check_findings(site: Site, timing: Timing, found: Findings, report: Report) 
         readings = [each.reading for each in found.contacts.values() if each.reading]
         subject = "readings" if len(readings) == len(found.contacts) else "inverter"
         report.add("problem", subject, found.problem + "".join(map(_known_part, readings)))
+
+
+def check_capacity(site: Site, store: Store, report: Report) -> None:
+    """Against what the daemon has measured."""
+    models = BatteryLearning(site, store).models
+    for battery in site.devices:
+        ours_kwh, found_kwh = battery.capacity_kwh, models[battery.id].measured_capacity_kwh
+        if found_kwh and abs(ours_kwh - found_kwh) > _CAPACITY_SHARE * found_kwh:
+            report.add(
+                "warning",
+                f"batteries.{battery.id}.capacity_kwh" if site.batteries else "battery.capacity_kwh",
+                f"the file says {ours_kwh:g} kWh, and its power and SoC show {found_kwh:g} kWh; "
+                "give the energy between 0% and 100%",
+            )
 
 
 def _compare(

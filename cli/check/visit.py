@@ -16,7 +16,7 @@ from ..service.parts import by_battery, make_inverters, make_sensors, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 from .bench import Bench
-from .device import check_findings
+from .device import check_capacity, check_findings
 from .exercise import LONGEST_S, exercise
 from .recording import Recording
 from .report import Report
@@ -62,6 +62,7 @@ async def visit(
             if not (exercised and level == "note"):
                 report.add(level, "mqtt", text)
         check_findings(site, timing, found, report)
+        check_capacity(site, store, report)
         if settings.has_more_than_batteries and not exercised:
             from .home import check_home
 

@@ -152,12 +152,12 @@ function modelRows(model, _, all) {
   const watts = (key) => `${fixed(1000 * model[key], 0)} W`;
   const kwh = (value) => `${fixed(value, 1)} kWh`;
   const share = (value) => `${fixed(100 * value, 0)}%`;
-  const trip = share(model.charge_efficiency * model.discharge_efficiency);
+  const ways = `${share(model.charge_efficiency)} in, ${share(model.discharge_efficiency)} out`;
   const draws = `${watts("running_loss_kw")} running, ${watts("standby_kw")} at rest`;
   const { measured_capacity_kwh: held, measured_round_trip: returned } = model;
   return [
     [title("Capacity"), kwh(model.capacity_kwh) + source("capacity_kwh")],
-    [title("Round trip"), trip + source("charge_efficiency", "discharge_efficiency")],
+    [title("Efficiency"), ways + source("charge_efficiency", "discharge_efficiency")],
     [title("Own draw"), draws + source("running_loss_kw", "standby_kw")],
     [title("Measured"), held == null ? "–" : `${kwh(held)}, returning ${share(returned)}`],
   ];

@@ -15,7 +15,7 @@ from tests.adapters.web.browser import new_page, open_browser
 from thetawatt.adapters.web.assets import asset
 from thetawatt.adapters.web.server import WebServer
 from thetawatt.controller.model.forecast import FeedStatus
-from thetawatt.controller.model.status import State
+from thetawatt.controller.model.status import BatteryModel, State
 
 # One browser serves the whole file, so its tests share an event loop.
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -181,3 +181,21 @@ async def test_each_device_has_a_row_that_fits_a_phone(page, server, monitors):
     await expect(car).to_contain_text("9.0 of 20.0 kWh by Tue 07:00 · Charges 12:00–13:00")
     await expect(boiler).to_contain_text("No answer")
     assert await page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+async def test_it_shows_what_was_learnt_of_the_battery(page, server, monitors):
+    learnt = BatteryModel(
+        battery="battery",
+        capacity_kwh=8.97,
+        charge_efficiency=0.95,
+        discharge_efficiency=0.95,
+        running_loss_kw=0.028,
+        standby_kw=0.0,
+        learnt=("running_loss_kw", "capacity_kwh"),
+        measured_capacity_kwh=8.97,
+        measured_round_trip=0.843,
+    )
+    add_site(monitors, battery_models=(learnt,))
+    await page.goto(server.url)
+    for text in ("9.0 kWh, learnt", "95% in", "28 W running", "9.0 kWh, returning 84%"):
+        await expect(page.locator("#details")).to_contain_text(text)

@@ -20,6 +20,8 @@ from tests.controller.house import CHARGING, House
 from tests.controller.planning.rig import make_site
 from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.adapters.web import replies
+from thetawatt.cli.check.device import check_capacity
+from thetawatt.cli.check.report import Report
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.store import MemoryStore
@@ -157,6 +159,15 @@ def test_damaged_state_counts_as_none(spans):
     store = MemoryStore()
     store.put(KEY, {"version": 1, "capacity_kwh": 10, "spans": spans})
     assert model(np.empty((0, 4)), store=store).learnt == ()
+
+
+@pytest.mark.parametrize(("file_kwh", "warnings"), [(5, 1), (9.5, 0)])
+def test_check_names_a_capacity_that_is_far_off(file_kwh, warnings):
+    where, store, lines = site(capacity_kwh=file_kwh), MemoryStore(), []
+    found_kwh = model(as_read(recorded(ac_coupled)), where, store=store).measured_capacity_kwh
+    check_capacity(where, store, Report(lines.append))
+    told = f"says {file_kwh} kWh, and its power and SoC show {found_kwh} kWh"
+    assert [told in line for line in lines] == [True] * warnings
 
 
 def test_several_batteries_add_up():
