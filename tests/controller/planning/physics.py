@@ -83,7 +83,7 @@ def cost_of(site, data, soc_percent, battery_kw, pv_limit_kw, end_value=0.0):
         assert -battery.max_charge_kw - 1e-6 <= power <= battery.max_discharge_kw + 1e-6
         soc = battery.soc_percent(energy)
         assert battery.floor_percent - 1e-6 <= soc <= battery.max_soc_percent + 1e-6
-        assert abs(data.load_kw[t] - grid) <= site.pv.shared_ac_limit_kw + 1e-6
+        assert abs(data.load_kw[t] + drawn - grid) <= site.pv.shared_ac_limit_kw + 1e-6
         assert grid >= -site.grid.max_export_kw - 1e-6
         assert battery.charge_from_grid or min(-power, grid) <= 1e-6
         assert battery.export_to_grid or min(power, -grid) <= 1e-6
