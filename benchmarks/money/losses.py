@@ -34,7 +34,7 @@ NIGHT_KW, WEEK = 0.12, 7 * 1440
 
 
 def quiet(path, zone):
-    """The home, with load and PV scaled so that its median load from 01:00 to 05:00 UTC is small."""
+    """The home, with load and PV scaled until its median load from 01:00 to 05:00 UTC is small."""
     data = read_site_data(path, zone)
     scale = NIGHT_KW / np.median(data.load_kw[(data.edges_s[:-1] - 3600) % 86400 < 4 * 3600])
     return replace(data, load_kw=scale * data.load_kw, pv_kw=scale * data.pv_kw)
@@ -46,7 +46,9 @@ def years(folder):
         zone = ZoneInfo(f"Europe/{city}")
         site, data = replace(AWARE, timezone=zone), quiet(folder / f"{name}.csv", zone)
         result = run_backtest(site, data, range(len(data)), 50)
-        powers_kw = replay(replace(UNAWARE, timezone=zone), data, range(len(data)), 50)[0].battery_kw
+        powers_kw = replay(replace(UNAWARE, timezone=zone), data, range(len(data)), 50)[
+            0
+        ].battery_kw
         print(
             f"{name}: foresight saves {result.saving(result.foresight):.0f}, of which",
             f"{result.share(bills.trace_of(site, data, 50, powers_kw)):.1%} unaware,",
@@ -55,7 +57,7 @@ def years(folder):
 
 
 def live(folder):
-    """Two weeks with a tick a minute, after two of history: in April's sun, and in a dull month's."""
+    """Two weeks with a tick a minute, after two of history: sunny, and then made dull."""
     sunny = quiet(folder / "de_2024_1min.csv", AWARE.timezone).rows(0, 4 * WEEK)
     for sky, data in {"sunny": sunny, "dull": replace(sunny, pv_kw=0.15 * sunny.pv_kw)}.items():
         rows = data.rows(2 * WEEK, len(data))
@@ -111,7 +113,9 @@ def _closed_loop(site, data, device, run):
         cycle.record({MAIN: device.write(writes[MAIN])})
         grids_kw.append(true.grid_kw)
         changes += device.command != before
-    saving = bills.no_battery(site, rows).bill - bills.row_costs(site, rows, np.array(grids_kw)).sum()
+    saving = (
+        bills.no_battery(site, rows).bill - bills.row_costs(site, rows, np.array(grids_kw)).sum()
+    )
     return saving, changes * 1440 / len(rows), cycle
 
 

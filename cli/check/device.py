@@ -54,7 +54,9 @@ def check_capacity(site: Site, store: Store, report: Report) -> None:
         if found_kwh and abs(ours_kwh - found_kwh) > _CAPACITY_SHARE * found_kwh:
             report.add(
                 "warning",
-                f"batteries.{battery.id}.capacity_kwh" if site.batteries else "battery.capacity_kwh",
+                f"batteries.{battery.id}.capacity_kwh"
+                if site.batteries
+                else "battery.capacity_kwh",
                 f"the file says {ours_kwh:g} kWh, and its power and SoC show {found_kwh:g} kWh; "
                 "give the energy between 0% and 100%",
             )

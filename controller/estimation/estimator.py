@@ -97,11 +97,12 @@ class Estimator:
             floor_percent=batteries.floor_percent,
             is_exact=meter.is_exact,
             devices=states,
-            drawn_kw=self._drawn_kw(states, meter.is_exact) if self._has_draw else 0.0,
             is_dimmed=found.is_dimmed,
             intake_kw=intake_kw,
             **flows._asdict(),
         )
+        if self._has_draw:
+            found.now = self._with_draw(found.now)
         return found
 
     def _read_dimming(self, contact: Contact, found: Estimate) -> None:
@@ -138,12 +139,16 @@ class Estimator:
             )
         return states, is_whole
 
-    def _drawn_kw(self, states: Mapping[str, DeviceState], is_exact: bool) -> float:
-        pairs = ((d, states[d.id].power_kw) for d in self._site.devices if d.id in states)
-        return sum(
-            d.losses.drawn_kw(kw) if is_exact else d.losses.drawn_kw(kw, d.resting_kw)
-            for d, kw in pairs
-        )
+    def _with_draw(self, now: Measurement) -> Measurement:
+        pairs = [(d, now.devices[d.id].power_kw) for d in self._site.devices if d.id in now.devices]
+        if not now.is_exact:
+            return replace(
+                now, drawn_kw=sum(d.losses.drawn_kw(kw, d.resting_kw) for d, kw in pairs)
+            )
+        # No later tick corrects a row's command, so it must allow for running from the start.
+        running_kw = sum(d.losses.running_loss_kw for d, _ in pairs)
+        house_kw = now.load_kw - sum(d.losses.drawn_kw(kw) for d, kw in pairs)
+        return replace(now, load_kw=house_kw + running_kw, drawn_kw=running_kw)
 
     def _meter(self, contacts: Mapping[str, Contact], inverters: list[Reading]) -> Reading:
         """Grid and PV power: from sensors of their own, or else from the inverters."""

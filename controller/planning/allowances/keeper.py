@@ -45,7 +45,10 @@ class Keeper:
         if last is not None and 0 < now.time_s - last.time_s <= max(2 * last.step_s, 60.0):
             grid_kw = now.grid_kw
             if last.is_exact:  # a row's battery power is known only once it is over
-                grid_kw = site.flows_kw(last.load_kw, last.pv_kw, now.battery_kw, pv_limit_kw)[0]
+                load_kw = (
+                    last.load_kw - last.drawn_kw + site.battery.losses.drawn_kw(now.battery_kw)
+                )
+                grid_kw = site.flows_kw(load_kw, last.pv_kw, now.battery_kw, pv_limit_kw)[0]
             self._meter.add(last.time_s, now.time_s, grid_kw, 0.0, 0.0)
         self._meter.move_to(now.time_s)
 

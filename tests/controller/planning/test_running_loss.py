@@ -112,3 +112,9 @@ async def test_the_savings_shown_count_the_losses(load_kw, saved_kw):
     await house.run(610)
     bills = monitor.snapshot().savings.total
     assert (bills.no_battery, bills.saved) == pytest.approx((0.05 * load_kw, 0.05 * saved_kw))
+
+
+def test_a_replay_keeps_the_import_limit_with_the_inverter_running():
+    where = make_site(**DRAWS, max_import_kw=2, wear_per_kwh=1)
+    data = table(0.3, load=[0.1, 3.0] * 3)
+    assert replay(where, data, range(6), 90)[0].grid_kw == pytest.approx([0.11, 2] * 3)
