@@ -234,7 +234,7 @@ class Cycle:
         for battery in batteries:
             device, wish = self.devices[battery.id], shares.get(battery.id, self._decision)
             if battery.id in found.doubted:
-                device.doubt(now)
+                device.doubt()
             if now is None or battery.id not in shares:
                 fault = found.unfit.get(battery.id)
                 device.hand_back(_left_to_it(fault) if fault else wish.reason)

@@ -30,7 +30,6 @@ class Steering:
         )
         self.capabilities: Capabilities | None = None
         self.faults: list[Fault] = []
-        self._id = battery.id
         self._timing = timing
         self._dry_run = dry_run
         self._guard = Guard(timing)
@@ -75,18 +74,18 @@ class Steering:
         elif problem := limiter.problem(device, now_s):
             self.faults.append(problem)
 
-    def doubt(self, now: Measurement | None) -> None:
+    def doubt(self) -> None:
         """The battery is not doing as it was told, so the write may have been lost."""
-        last = self.limiter.replaced
-        if self._mode is Mode.OFF and not (now and last and _runs(last, now, self._id)):
-            return
-        if self.capabilities:
+        if self.capabilities and self._mode is not Mode.OFF:
             self.limiter.doubt(self.capabilities, self._now_s, has_lapsed=False)
 
     def hand_back(self, reason: str) -> None:
         self._choice = Choice(None)
         state = State.MANUAL if self._mode is Mode.OFF else State.FALLBACK
         self._status = DeviceStatus(state, None, None, reason)
+        if self.capabilities and self.is_watched and (reading := self._contact.reading):
+            power_kw = nan if reading.battery_kw is None else reading.battery_kw
+            self.limiter.check_release(self.capabilities, power_kw, self._now_s - reading.age_s)
 
     def steer(self, wish: Decision, site: Site, now: Measurement) -> float:
         """Realise, limit writes, guard. Returns the power that the device will then run at."""
@@ -157,7 +156,7 @@ class Steering:
             self.faults.append(Fault(FaultKind.WRITE_FAILED, self._write_problem))
             state, reason = State.FALLBACK, f"not sent: the write failed; the wish was {reason}"
         elif limiter.active != self._choice.command:
-            reason = f"not sent yet: the last command stands until it expires; next, {reason}"
+            reason = f"not sent yet: the last command stands; next, {reason}"
         active = limiter.active
         if self.capabilities and limiter.is_resting(self.capabilities, self._now_s):
             active, reason = Command.forced(0.0), f"resting: its watchdog ends that; next, {reason}"
@@ -174,10 +173,6 @@ def _power_kw(command: Command | None, site: Site, now: Measurement) -> float:
         return command.at(net_kw)
     can_give = now.soc_percent > now.floor_percent
     return min(max(net_kw, -battery.max_charge_kw), battery.max_discharge_kw * can_give)
-
-
-def _runs(command: Command, now: Measurement, id_: str) -> bool:
-    return abs(now.devices[id_].power_kw - command.at(now.net_load_kw)) <= WORTH_A_CHANGE_KW
 
 
 def _duration(duration_s: float) -> str:

@@ -142,6 +142,8 @@ class Controls:
                     self.site.name,
                     saved["reserve_percent"],
                 )
-        with suppress(LookupError, TypeError, ValueError):  # it may have passed
-            if saved["target"]:
-                self.set_target(saved["target"][1], saved["target"][0])
+        with suppress(LookupError, TypeError, ValueError):
+            by_s, soc_percent = saved["target"]
+            self._check_soc(soc_percent)
+            if by_s > self._clock.now_s():  # however far off, as the clock may not be set yet
+                self._change(self.site.battery.reserve_soc_percent, ((by_s, soc_percent),))

@@ -8,7 +8,7 @@ from ..model.decision import DeviceState, Measurement
 from ..model.device import Command, Contact, Control, Reading, total
 from ..model.inputs import DIMMING, METER, PV, Inputs
 from ..model.site import Battery, Site
-from ..model.status import Fault, FaultKind
+from ..model.status import Fault, FaultKind, Mode
 from .net_load import Flows, NetLoad
 from .signs import SignCheck
 from .tracking import TrackingMonitor
@@ -177,9 +177,11 @@ class Estimator:
         follows = device is not None and device.control is Control.WINDOW
         sets_power = command is not None and (command.is_forced or not follows)
         grid_kw = nan if meter.grid_kw is None else meter.grid_kw
+        if signs.probe_kw is not None and inputs.mode in (Mode.HOLD, Mode.OFF):
+            return  # the test waits for the owner
         if problem := signs.check(state, grid_kw, sets_power, inputs.monotonic_s, inputs.step_s):
             found.rule_out(self._named(id_, Fault(FaultKind.SIGN, problem)), id_)
-        if signs.probe_kw is not None:
+        if signs.probe_kw is not None and inputs.mode is not Mode.HOLD:
             found.probes_kw[id_] = signs.probe_kw
 
     def _track(

@@ -46,7 +46,9 @@ class SensorSession:
         """Waits only `patience_s` for one that was lost: the attempt goes on beside the ticks."""
         is_new = False
         if self._attempt is not None and self._attempt.done():  # between ticks, so it is old by now
-            is_new, self._attempt = self._attempt.result().is_new, None
+            contact, self._attempt = self._attempt.result(), None
+            if (is_new := contact.is_new) and contact.reading is None:
+                return contact  # it answers, so it can be released
         if self._attempt is None and self._problem is None:
             contact = await self._try()
             return replace(contact, is_new=True) if is_new else contact

@@ -17,6 +17,7 @@ _LONGEST_RETRY_S = 10.0
 _RETRY_WITHOUT_BUDGET_S = 900.0
 _CALM_S = 300.0  # after a lapse, until retries are quick again
 _LAPSES_TO_REPORT = 3
+_SHOW_RELEASE_S, _SHOWN_KW = 10.0, 0.2
 _SPENT = "the budget is spent"
 
 
@@ -41,10 +42,11 @@ class WriteLimiter:
     def __init__(self, timing: Timing, budget: WriteBudget) -> None:
         self.active: Command | None = None
         self.is_sure = False  # that the device holds `active`
-        self.replaced: Command | None = None  # what was active before
         self.budget = budget
         self._timing = timing
         self._purpose: Hashable = None  # None after a hand-back
+        self._replaced: Command | None = None  # what was active before
+        self._show_release_s = _SHOW_RELEASE_S
         self._has_commanded = False
         self._lapses = 0
         self._changed_s = self._refreshed_s = self._lapsed_s = self._stopped_s = -inf
@@ -137,7 +139,7 @@ class WriteLimiter:
         is_adjustment = self.is_sure and purpose is not None and purpose == self._purpose
         self.budget.count(outcome.flash_writes, is_adjustment=is_adjustment)
         if outcome.problem:
-            self.active, self.is_sure = None if outcome.is_released else self.active, False
+            self._put_in_force(None if outcome.is_released else self.active, is_sure=False)
             self._retry.failed(now_s, _RETRY_WITHOUT_BUDGET_S * (not self.budget.has_room(1)))
             return
         if write.call is Call.NOTHING and not self.is_sure:
@@ -147,7 +149,7 @@ class WriteLimiter:
         if write.call not in (Call.NOTHING, Call.TRACK):
             self._refreshed_s = now_s
         if write.call in (Call.APPLY, Call.RELEASE):
-            self.replaced, self.active, self.is_sure = self.active, write.command, True
+            self._put_in_force(write.command, is_sure=True)
             self._has_commanded |= write.call is Call.APPLY
             # A hand-back is not a choice of the policy, so control may resume without delay.
             self._changed_s = -inf if purpose is None else now_s
@@ -166,6 +168,23 @@ class WriteLimiter:
             self._lapsed_s = now_s
             self._retry.failed(now_s, _RETRY_WITHOUT_BUDGET_S * is_sparing)
 
+    def check_release(self, device: Capabilities, power_kw: float, read_s: float) -> None:
+        """Repeat a release, ever less often, while the battery may still run the last command.
+
+        It goes by the battery's power alone, as a hand-back often means that the meter has failed.
+        """
+        last = self._replaced
+        if self.active or last is None or read_s < self._refreshed_s + self._show_release_s:
+            return
+        least_kw = last.forced_kw / 4  # a cold or full battery takes only part of it
+        low_kw, high_kw = min(last.min_kw, least_kw), max(last.max_kw, least_kw)
+        is_held = 0 in (low_kw, high_kw) and not abs(power_kw) > _SHOWN_KW
+        if power_kw < low_kw - _SHOWN_KW or power_kw > high_kw + _SHOWN_KW:
+            self._replaced = None
+        elif last.forced_kw or is_held:
+            self._show_release_s *= 2
+            self.doubt(device, read_s, has_lapsed=False)
+
     def expire(self, device: Capabilities, now_s: float) -> None:
         """Allow for the watchdog of a device that we could not reach."""
         expires = (
@@ -174,9 +193,14 @@ class WriteLimiter:
         if expires and now_s - self._refreshed_s > (device.watchdog_s or self._timing.valid_s):
             self.active, self.is_sure = None, False
 
+    def _put_in_force(self, command: Command | None, *, is_sure: bool) -> None:
+        if command != self.active:
+            self._replaced, self._show_release_s = self.active, _SHOW_RELEASE_S
+        self.active, self.is_sure = command, is_sure
+
     def _at_rest(self, active: Command, now: Measurement) -> Command | None:
         """What a load that comes and goes cannot make us write again."""
-        if self.replaced is not None and self.replaced.power_kw * active.power_kw <= 0:
+        if self._replaced is not None and self._replaced.power_kw * active.power_kw <= 0:
             return None
         # Self-consumption was what had to be replaced, so stay at the least power that is needed.
         ends_kw = sorted((0.0, active.power_kw))

@@ -1,3 +1,4 @@
+import asyncio
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -189,6 +190,30 @@ async def test_a_device_that_refuses_its_measurements_is_still_released():
     bench.inverter.failing = {"read"}
     await bench.run(10)
     assert bench.inverter.command is None
+
+
+async def test_it_is_released_even_if_it_takes_longer_than_a_tick_to_refuse_them():
+    bench = Bench(tick_s=0.01)
+    await bench.run()
+
+    async def open_slowly():
+        await asyncio.sleep(0.02)
+        return WINDOW
+
+    bench.inverter.open, bench.inverter.failing = open_slowly, {"read"}
+    for _ in range(3):
+        await bench.run()
+        await asyncio.sleep(0.03)
+    assert bench.inverter.command is None
+
+
+async def test_a_lost_device_with_no_watchdog_is_not_said_to_drop_its_command():
+    bench = Bench(replace(WINDOW, has_watchdog=False), allow_without_watchdog=True)
+    await bench.run()
+    bench.inverter.failing = {"open", "read"}
+    status = (await bench.run(120)).status
+    assert status.active == bench.inverter.command
+    assert status.reason.startswith("not sent yet: the last command stands; ")
 
 
 async def test_a_spent_budget_never_delays_the_release_of_what_a_crash_left():

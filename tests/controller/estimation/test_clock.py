@@ -1,7 +1,9 @@
 import pytest
 
-from tests.controller.scripted import START_S, Bench
+from tests.controller.scripted import START_S, Bench, site
+from thetawatt.controller.dispatch.owner import Controls
 from thetawatt.controller.estimation.clock_check import trust_clock
+from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.status import FaultKind, State
 from thetawatt.controller.model.store import MemoryStore, Sample
 
@@ -42,3 +44,10 @@ async def test_a_clock_that_is_set_back_while_running_is_believed_also_after_a_r
     bench.clock.jump(-7205)
     assert (await bench.run()).state is State.CONTROLLING
     assert (await Bench(store=bench.store).run()).state is State.CONTROLLING
+
+
+async def test_a_boot_in_1970_keeps_the_owners_target():
+    earlier = Bench()
+    earlier.loop.set_target(80, START_S + 7200)
+    Controls(site(), earlier.store, VirtualClock(0))
+    assert Bench(store=earlier.store).loop.site.battery.deadlines == ((START_S + 7200, 80),)

@@ -7,6 +7,7 @@ import pytest
 
 from tests.controller.house import CHARGING, EXPORTING, SUPPLYING, House
 from tests.controller.scripted import SETPOINT, WINDOW, site
+from thetawatt.controller.model.device import Command
 from thetawatt.controller.model.status import FaultKind, Mode, State
 from thetawatt.simulator.plant import IDEAL, Physics
 
@@ -65,22 +66,42 @@ async def test_a_calibration_is_named_and_left_to_the_battery(device, prices, af
     assert (tick.state, tick.faults) == (State.CONTROLLING, ())
 
 
-@pytest.mark.parametrize("mode", [Mode.CHARGE, Mode.HOLD])
-async def test_a_release_is_repeated_until_the_battery_shows_it(mode):
-    house = House(
-        SUPPLYING, device=replace(SETPOINT, has_watchdog=False), allow_without_watchdog=True
-    )
-    house.loop.set_mode(mode, 600)
+async def deaf_after(mode, **hardware):
+    device = replace(SETPOINT, has_watchdog=False)
+    house = House(SUPPLYING, device=device, hardware=hardware, allow_without_watchdog=True)
+    house.loop.set_mode(mode, 3600)
     await house.run(10)
     house.inverter.deaf = True
-    house.loop.set_mode(Mode.OFF, 3600)
-    await house.run(3)
+    return house
+
+
+@pytest.mark.parametrize("mode", [Mode.CHARGE, Mode.HOLD])
+@pytest.mark.parametrize("cause", [{"grid_kw": None}, {"soc_percent": None}, {"grid_up": False}])
+async def test_a_release_for_a_fault_is_repeated_while_the_fault_lasts(mode, cause):
+    house = await deaf_after(mode)
+    house.inverter.extras = lambda: cause
+    await house.run(100)
     house.inverter.deaf = False
-    await house.run(15)
+    await house.run(100)
+    assert house.plant.order is None
+    await house.run(200)
+    writes = house.inverter.writes.total
+    await house.run(300)
+    assert house.inverter.writes.total == writes
+
+
+@pytest.mark.parametrize("mode", [Mode.CHARGE, Mode.HOLD])
+@pytest.mark.parametrize(("deaf_s", "takes_kw"), [(3, 5), (60, 5), (3, 3)])
+async def test_a_release_is_repeated_until_the_battery_shows_it(mode, deaf_s, takes_kw):
+    house = await deaf_after(mode, max_charge_kw=takes_kw)
+    house.loop.set_mode(Mode.OFF, 3600)
+    await house.run(deaf_s)
+    house.inverter.deaf = False
+    await house.run(deaf_s + 12)
     assert house.plant.order is None
     writes = house.inverter.writes.total
-    house.faults.calibration_kw = 4  # whoever is at work on it now is left alone
-    await house.run(600)
+    for house.faults.calibration_kw in (4, -5):  # whoever is at work on it now is left alone
+        await house.run(150)
     assert house.inverter.writes.total == writes
 
 
@@ -115,3 +136,15 @@ async def test_an_inverted_sign_is_found_on_any_meter(sensor, period_s, delay_s,
     house.faults.extra_load_kw = 1
     tick = await house.run(800)
     assert f"sign of {sensor} power" in faults(tick)[FaultKind.SIGN]
+
+
+async def test_an_owners_hold_is_not_broken_for_a_test_of_the_signs():
+    house = House(SUPPLYING, 2)
+    house.loop.set_mode(Mode.DISCHARGE, 600)
+    house.faults.sensors["grid_kw"] = neg
+    while not (await house.run(1)).status.reason.startswith("testing"):
+        pass
+    house.loop.set_mode(Mode.HOLD, 120)
+    await house.run(110)
+    assert {tick.status.active for tick in house.ticks} == {Command.forced(0)}
+    assert FaultKind.SIGN in faults(await house.run(120))

@@ -94,6 +94,18 @@ async def test_a_clock_that_jumps_to_and_fro_does_not_renew_the_budget_each_time
     assert bench.inverter.writes.flash <= 6
 
 
+async def test_the_budget_is_renewed_at_the_midnight_after_an_evenings_start():
+    bench = Bench(flash_writes_per_day=2)
+    await bench.run()
+    bench = Bench(store=bench.store, flash_writes_per_day=2)
+    bench.clock.jump(2 * 86_400 - 300)
+    for turn in range(4):
+        await bench.wanting(*[(-5, 0), (-3, -3)][turn % 2]).run(60)
+    assert FaultKind.WRITE_BUDGET in bench.faults
+    await bench.run(120)
+    assert bench.inverter.command == Command.forced(-3)
+
+
 async def test_soc_that_flickers_at_the_floor_shuts_the_window_once():
     bench = Bench(where=site(min_soc_percent=20)).wanting(-5, 5)
     for turn in range(200):
