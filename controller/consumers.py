@@ -21,8 +21,8 @@ from .model.site import Site
 from .model.store import Store
 from .model.timing import Timing
 from .planning.background import Job
-from .planning.horizon import build_horizon, step_at
-from .planning.joint import JointPlan, Request, plan_jointly, warm_up
+from .planning.horizon import Limits, build_horizon, step_at
+from .planning.joint import JointPlan, plan_jointly, warm_up
 from .planning.reasons import price_in_words
 
 _REPLAN_S = 300.0
@@ -83,7 +83,7 @@ class Consumers:
         site: Site,
         forecast: Forecast,
         now: Measurement | None,
-        limit_kw: float,
+        limits: Limits,
         is_dimmed: bool,
     ) -> None:
         """Start a plan if one is due, and take in one that is done. `forecast` is the house's."""
@@ -104,9 +104,8 @@ class Consumers:
             miss = (miss_kw if self._house_kw else 0.0, 0.0)
             unsteered_kw = self._unsteered_kw(forecast.edges_s)
             ahead = replace(forecast, load_kw=forecast.load_kw + unsteered_kw)
-            return partial(
-                _plan, planned, ahead, time_s, energy_kwh, miss, requests, limit_kw, is_dimmed
-            )
+            horizon = build_horizon(planned, ahead, time_s, energy_kwh, limits, miss)
+            return partial(plan_jointly, planned, horizon, energy_kwh, requests, is_dimmed)
 
         goals = [
             (r.id, r.need.due_s, r.need.mode, r.need.most_kw // 0.5, self._goal_kwh(r.id))
@@ -264,20 +263,6 @@ class Consumers:
     def _unsteered_kw(self, edges_s: Floats) -> Floats:
         power_kw = sum(e.uptake.power_kw for e in self.devices.values() if not e.is_steered)
         return np.where(edges_s[:-1] < self._time_s + _WATCHED_S, float(power_kw), 0.0)
-
-
-def _plan(
-    site: Site,
-    forecast: Forecast,
-    time_s: float,
-    energy_kwh: float,
-    miss_kw: tuple[float, float],
-    requests: list[Request],
-    limit_kw: float,
-    is_dimmed: bool,
-) -> JointPlan:
-    horizon = build_horizon(site, forecast, time_s, energy_kwh, miss_kw=miss_kw)
-    return plan_jointly(site, horizon, energy_kwh, requests, limit_kw, is_dimmed)
 
 
 def _mean_kw(edges_s: Floats, times_s: Floats, summed_kwh: Floats) -> Floats:

@@ -7,7 +7,6 @@ import logging
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from .dispatch.allocate import following, seen_by
@@ -172,8 +171,7 @@ class Cycle:
             if now and clock_s is not None:
                 self.forecaster.observe(replace(now, load_kw=house_kw))
             if forecast := self.forecaster.forecast(inputs.time_s, inputs.feeds.data()):
-                peak_kw = self._planned.policy.step.peak_kw if self._planned else inf
-                consumers.plan(site, forecast, now, peak_kw, found.is_dimmed)
+                consumers.plan(site, forecast, now, self.planner.limits, found.is_dimmed)
         except Exception as error:
             self._faults.append(self._planning_failed(error))
         return consumers.steer(site, now, forecast, found.is_dimmed)

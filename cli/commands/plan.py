@@ -4,6 +4,7 @@ import asyncio
 import json
 from dataclasses import asdict
 from datetime import datetime
+from math import isnan
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -18,7 +19,7 @@ from ...controller.dispatch.realise import as_planned
 from ...controller.estimation.battery_learning import BatteryLearning
 from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.clock import SystemClock
-from ...controller.model.decision import Measurement, PlannedStep
+from ...controller.model.decision import Measurement, PlannedDevice, PlannedStep
 from ...controller.model.device import DeviceError
 from ...controller.model.forecast import feed_errors
 from ...controller.planning.planner import Planner
@@ -47,6 +48,8 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
     except DeviceError as error:
         raise click.ClickException(f"{site_file}: {error}; or give --soc-percent") from None
     zone = ZoneInfo(settings.timezone)
+    if settings.cars and soc_percent is not None:
+        click.echo("Note: with --soc-percent, each car is taken to be plugged in.", err=True)
     if as_json:
         rows = [_row(step, zone) for step in steps]
         about = {"site": settings.name, "currency": settings.currency_code}
@@ -74,13 +77,15 @@ async def _plan(
         if (forecast := forecaster.forecast(clock.now_s(), feeds.data())) is None:
             cure = feed_errors(feeds) or "`thetawatt check` tries each source"
             raise click.ClickException(f"there is no price for now; {cure}")
+        contacts = {}
         if soc_percent is None:
             inverters = make_inverters(settings, link, scratch, clock)
             sensors = make_sensors(settings, link, clock)
             found = await probe(site, timing, inverters, sensors, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)
-            devices = [x.capabilities for x in found.contacts.values() if x.capabilities]
+            contacts = found.contacts
+            devices = [x.capabilities for x in contacts.values() if x.capabilities]
         else:
             now = Measurement(
                 time_s=clock.now_s(),
@@ -90,6 +95,10 @@ async def _plan(
                 load_kw=float(forecast.load_kw[0]),
                 pv_kw=float(forecast.pv_kw[0]),
             )
+    if site.batteries or site.consumers:
+        from ..whole_plan import whole_plan
+
+        return now.soc_percent, whole_plan(site, timing, scratch, feeds, history, now, contacts)
     forecaster.observe(now)
     site = as_planned(BatteryLearning(site, scratch).applied(site), devices, now.floor_percent)
     planner = Planner(site, scratch)
@@ -103,19 +112,24 @@ def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:
         key: datetime.fromtimestamp(row.pop(f"{key}_s"), zone).isoformat(timespec="seconds")
         for key in ("start", "end")
     }
-    return times | row
+    return times | row | {"devices": {k: _device(v) for k, v in step.devices.items()}}
+
+
+def _device(part: PlannedDevice) -> dict[str, object]:
+    return part._asdict() | {"theta": None if isnan(part.theta) else part.theta}
 
 
 def _print_table(start_percent: float, steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> None:
     console = Console(highlight=False, markup=False)
-    rows = [_HEADINGS, *(_cells(step, zone) for step in steps)]
+    names = list(steps[0].devices) if steps else []
+    rows = [(*_HEADINGS, *names), *(_cells(step, zone) for step in steps)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     heading, *lines = ("  ".join(map(str.rjust, row, widths)) for row in rows)
     longest = len(heading) + 2 + max((len(step.reason) for step in steps), default=0)
     # A pipe always gets one line a step, for grep.
     is_narrow = console.is_terminal and longest > console.width
     console.print(heading if is_narrow else f"{heading}  why", style="bold", soft_wrap=True)
-    said = None
+    said, done = None, dict[str, str]()
     for step, line in zip(steps, lines, strict=True):
         if not is_narrow:
             line += f"  {step.reason}"
@@ -123,10 +137,16 @@ def _print_table(start_percent: float, steps: tuple[PlannedStep, ...], zone: Zon
             console.print(said := step.reason, style="dim")
         colour = "green" if step.battery_kw < -0.01 else "yellow" if step.battery_kw > 0.01 else ""
         console.print(line, style=colour, soft_wrap=True)
+        for name, part in step.devices.items():
+            if (doing := part.reason.split(":")[0]) != done.get(name):
+                done[name] = doing
+                console.print(f"  {name}: {part.reason}", style="dim", soft_wrap=True)
     console.print(
         f"\nFrom {start_percent:.0f}% SoC. Powers are in kW, the battery's positive when "
         "discharging; SoC is at the step's end; ~ marks an estimated price."
     )
+    if names:
+        console.print("A car's or a load's power is what it takes, and is part of the house's.")
 
 
 def _cells(step: PlannedStep, zone: ZoneInfo) -> tuple[str, ...]:
@@ -137,4 +157,5 @@ def _cells(step: PlannedStep, zone: ZoneInfo) -> tuple[str, ...]:
         f"{step.theta:.3f}",
         *(f"{round(kw, 2) + 0:.2f}" for kw in (step.load_kw, step.pv_kw, step.battery_kw)),
         f"{step.soc_percent:.0f}%",
+        *(f"{round(each.power_kw, 2) + 0:.2f}" for each in step.devices.values()),
     )

@@ -30,7 +30,8 @@ _TIE_SHARE = 0.02  # of the usual price
 _BEYOND_QUANTILE = 0.15  # of prices: what energy is expected to cost after the horizon
 _FILLED_SHARE = 0.9
 _DIMMED_S = 2 * 3600.0
-_GAP, _MOST_ROUNDS = 0.001, 200
+_GAP, _MOST_ROUNDS, _HALVINGS = 0.0002, 200, 8
+_ANY_KW = 1e8
 
 
 class Request(NamedTuple):
@@ -64,11 +65,10 @@ def plan_jointly(
     horizon: Horizon,
     energy_kwh: float,
     requests: Sequence[Request],
-    limit_kw: float = inf,
     is_dimmed: bool = False,
 ) -> JointPlan:
-    """`limit_kw` is an import to stay under where deadlines allow, such as the month's peak."""
-    market = _Market(site, horizon, limit_kw, is_dimmed)
+    market, needs = _Market(site, horizon, is_dimmed), [each.need for each in requests]
+    market.hold_peak(needs)
     powers_kw, thetas = np.zeros((len(requests), len(horizon))), np.full(len(requests), np.nan)
     stores, free = [_battery(site.battery, horizon, energy_kwh)], []
     for i, request in enumerate(requests):
@@ -85,7 +85,7 @@ def plan_jointly(
             free.append(i)
             stores.append(market.store(need.kwh, most_kwh, beyond_kwh))
 
-    battery_kw, needs = np.zeros(len(horizon)), [each.need for each in requests]
+    battery_kw = np.zeros(len(horizon))
     if free:
         pool = gather(stores, piecewise(*market.costs(powers_kw.sum(axis=0))))
         best = plan_pool(pool, None, _GAP, _MOST_ROUNDS)
@@ -116,7 +116,7 @@ def foreseen_kw(
     for low_kwh, high_kwh, most_kwh in needs:
         limits = Limits(0.0, low_kwh, high_kwh, most_kwh, np.zeros(1), 1.0, 1.0, -inf)
         stores.append(Store(limits, piecewise(np.array([[-inf, inf]]), free)))
-    costs = _Market(site, horizon, inf, False).costs(np.zeros(len(data)))
+    costs = _Market(site, horizon, False).costs(np.zeros(len(data)))
     best = plan_pool(gather(stores, piecewise(*costs)), None, _GAP, _MOST_ROUNDS)
     return list(-best.powers[1:] / horizon.hours)
 
@@ -124,7 +124,7 @@ def foreseen_kw(
 class _Market:
     """What power costs at the connection, and how much of it there is."""
 
-    def __init__(self, site: Site, horizon: Horizon, limit_kw: float, is_dimmed: bool) -> None:
+    def __init__(self, site: Site, horizon: Horizon, is_dimmed: bool) -> None:
         self.edges_s, self.hours = horizon.edges_s, horizon.hours
         self.buy, self.sell = horizon.import_price, horizon.export_price
         if site.pv.curtail:
@@ -133,15 +133,16 @@ class _Market:
         self.usual_price = float(np.abs(self.buy).mean()) or 1.0
         self.tie_price = _TIE_SHARE * self.usual_price
         dearest = max(np.abs(self.buy).max(), np.abs(self.sell).max())
-        self._overload = self.buy + _OVERLOAD_MULTIPLE * (dearest or 1.0)
-        self._export_kw = min(site.grid.max_export_kw, 1e9)
-        import_kw: Floats = np.full(len(horizon), min(site.grid.max_import_kw, 1e9))
+        self._overload = _OVERLOAD_MULTIPLE * (dearest or 1.0)
+        self._export_kw = min(site.grid.max_export_kw, _ANY_KW)
+        import_kw: Floats = np.full(len(horizon), min(site.grid.max_import_kw, _ANY_KW))
         if is_dimmed:
             dimmed = self.edges_s[:-1] < self.edges_s[0] + _DIMMED_S
             import_kw[dimmed] = (site.grid.dimmed_kw + self.net_kw.clip(min=0))[dimmed]
             import_kw = import_kw.clip(max=site.grid.max_import_kw)
         self.room_kw = (import_kw - self.net_kw).clip(min=0)
-        self._import_kw = import_kw.clip(max=limit_kw)
+        self._import_kw, self._peak_kw = import_kw, horizon.peak_kw
+        self._bands = np.zeros((len(horizon), 0, 3)) if horizon.bands is None else horizon.bands
         self._battery: tuple[Floats, ...] = ()
 
     def most_kwh(self, need: Need, until_s: float) -> Floats:
@@ -164,14 +165,35 @@ class _Market:
         limits = Limits(0.0, none, whole, most_kwh, none, 1.0, 1.0, kwh - beyond_kwh)
         return Store(limits, piecewise(np.array([[0.0, kwh]]), np.array([[-value]])))
 
+    def hold_peak(self, needs: Sequence[Need]) -> None:
+        """Keep to the demand charge's level, or else to the lowest that meets every deadline."""
+        if self._peak_kw.min() == inf:
+            return
+        needs = [n._replace(due_s=n.due_s - n.margin_s, is_guess=n.from_s > 0) for n in needs]
+        short_kwh = sum(self.shortfalls_kwh(needs, self.room_kw))
+        low_kw, high_kw = 0.0, self.net_kw.max() + sum(need.most_kw for need in needs)
+        for _ in range(_HALVINGS):
+            level_kw = (low_kw + high_kw) / 2
+            room_kw = np.minimum(self._peak_kw.clip(min=level_kw) - self.net_kw, self.room_kw)
+            if sum(self.shortfalls_kwh(needs, room_kw)) > short_kwh + 1e-6:
+                low_kw = level_kw
+            else:
+                high_kw = level_kw
+        self._import_kw = np.minimum(self._import_kw, self._peak_kw.clip(min=high_kw))
+
     def costs(self, fixed_kw: Floats) -> tuple[Floats, Floats]:
-        """Edges and slopes against the stores' power: overload, import, export and clipping."""
-        edges, net_kw = np.empty((len(self.hours), 5)), self.net_kw + fixed_kw
-        grids_kw: list[Floats | float] = [self._import_kw, 0.0, -self._export_kw]
-        edges[:, 0], edges[:, 4] = -inf, inf
-        for j, grid_kw in enumerate(grids_kw, 1):
-            edges[:, j] = (net_kw - grid_kw) * self.hours
-        return edges, -np.column_stack([self._overload, self.buy, self.sell, self.sell.clip(max=0)])
+        """Edges and slopes against the stores' power, from most importing to most exporting."""
+        bands, import_kw = self._bands, self._import_kw[:, None]
+        ends_kw = np.broadcast_to([2 * _ANY_KW, 0, -self._export_kw, -2 * _ANY_KW], (len(bands), 4))
+        bounds_kw = bands[:, :, :2].reshape(len(bands), -1).clip(-_ANY_KW, _ANY_KW)
+        grid_kw = -np.sort(-np.hstack([ends_kw, import_kw, bounds_kw]))
+        middle_kw = (grid_kw[:, 1:] + grid_kw[:, :-1]) / 2
+        prices = np.where(middle_kw > 0, self.buy[:, None], self.sell[:, None])
+        for from_kw, to_kw, added in bands.transpose(1, 2, 0)[..., None]:
+            prices += added * ((from_kw < middle_kw) & (middle_kw < to_kw))
+        prices = np.where(middle_kw < -self._export_kw, prices.clip(max=0), prices)
+        prices += self._overload * (middle_kw > import_kw)
+        return ((self.net_kw + fixed_kw)[:, None] - grid_kw) * self.hours[:, None], -prices
 
     def admit(
         self, battery: Battery, limits: Limits, thetas: Floats, closing_kwh: Floats, kw: Floats
@@ -192,7 +214,9 @@ class _Market:
             kw = np.array([least_kw, most_kw, 0 * load_kw, load_kw]).clip(least_kw, most_kw)
             grid_kw = load_kw - kw
             bill = np.where(grid_kw > 0, self.buy, self.sell) * grid_kw.clip(min=-self._export_kw)
-            bill += (self._overload - self.buy) * (grid_kw - self._import_kw).clip(min=0)
+            for from_kw, to_kw, added in self._bands.transpose(1, 2, 0):
+                bill += added * grid_kw.clip(from_kw, to_kw)
+            bill += self._overload * (grid_kw - self._import_kw).clip(min=0)
             least: Floats = (bill + kw * np.where(kw > 0, serving, storing)).min(axis=0)
             return least
 

@@ -17,7 +17,7 @@ from ..model.site import Battery, Pv, Site
 from ..model.store import MemoryStore, Store
 from . import uncertainty
 from .cache import PlanningCache
-from .horizon import build_horizon, step_at
+from .horizon import Limits, build_horizon, step_at
 from .interval_policy import IntervalPolicy, Leeway
 from .policy import Window
 from .schedule import planned_steps
@@ -93,6 +93,10 @@ class Planner:
         return Planned(
             policy, room_kw, self._is_estimated, shortfall, why, solve_seconds, netted_kw
         )
+
+    @property
+    def limits(self) -> Limits:
+        return self._cache.limits
 
     def redo(self) -> None:
         """The load ahead has changed by more than time passing changes it."""
