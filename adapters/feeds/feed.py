@@ -142,8 +142,10 @@ class Feed(ABC):
         now_s = self._context.clock.now_s()
         merged = overlaid(self.columns, newer)
         from_s = now_s - PAST_S
-        # A long reach, so that a clock which is weeks behind loses nothing that was published.
-        return self._replace({k: _cut(s, from_s, now_s + 60 * DAY_S) for k, s in merged.items()})
+        # A long reach, so that a clock which is weeks behind, or not set, loses nothing.
+        first_s = min((float(s.start_s[0]) for s in merged.values() if len(s)), default=now_s)
+        to_s = max(now_s, first_s) + 60 * DAY_S
+        return self._replace({k: _cut(s, from_s, to_s) for k, s in merged.items()})
 
     def _save(self, source: str, **numbers: float) -> None:
         record = {

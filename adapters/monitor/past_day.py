@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...controller.model.series import Floats
-from ...controller.model.status import Tick
+from ...controller.model.status import FaultKind, Tick
 from ...controller.model.store import Store
 
 STEP_S = 300
@@ -33,6 +33,8 @@ class PastDay:
         self._load(store.get(_KEY))
 
     def add(self, tick: Tick) -> None:
+        if any(fault.kind is FaultKind.CLOCK for fault in tick.faults):
+            return
         step = int(tick.time_s // STEP_S)
         if step != self._step:
             self._write_step()

@@ -54,6 +54,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the battery does not obey. Look for another controller."
 
+      - alert: ThetawattNeedsAttention
+        expr: thetawatt_fault{kind=~"own_reserve|not_possible|target|clock|connection|device_lost"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} has the fault {{ $labels.kind }}. The status page has the cure."
+
       - alert: ThetawattWriteBudget
         expr: thetawatt_flash_writes_today / thetawatt_flash_write_budget >= 0.8
         labels: {severity: warning}

@@ -113,7 +113,14 @@ tests:
     input_series:
       - {series: 'thetawatt_fault{site="a",kind="not_obeying"}', values: 1x20}
       - {series: 'thetawatt_fault{site="b",kind="storage"}', values: 1x20}
+      - {series: 'thetawatt_fault{site="c",kind="connection"}', values: 1x20}
     alert_rule_test:
+      - alertname: ThetawattNeedsAttention
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {site: c, kind: connection, severity: warning}
+            exp_annotations:
+              summary: "c has the fault connection. The status page has the cure."
       - alertname: ThetawattNotObeying
         eval_time: 15m
         exp_alerts:

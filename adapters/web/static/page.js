@@ -38,7 +38,7 @@ const byId = (id) => document.getElementById(id);
 const chart = new TimeChart(byId("chart"));
 const siteQuery = (site) => `?${new URLSearchParams({ site })}`;
 // A setting's name, such as inverter.host, keeps its case.
-const capital = (text) => text.replace(/^[a-z](?=[a-z]*([ ,;]|$))/, (first) => first.toUpperCase());
+const capital = (text) => text.replace(/^[a-z](?=[a-z-]*([ ,;]|$))/, (first) => first.toUpperCase());
 const priced = (text, currency) => (currency && text !== "–" ? `${text} ${currency}` : text);
 const money = (value, currency) => priced(fixed(value, Math.abs(value) < 1000 ? 2 : 0), currency);
 const count = (value) => value.toLocaleString("en-GB");
@@ -113,6 +113,7 @@ function troubles(now) {
 function stateOf(now) {
   if (!now.state) return ["Starting", "info"];
   if (now.problem) return [now.inverter_up ? "Stuck" : "Inverter lost", "bad"];
+  if (now.state === "fallback" && now.action !== "own_mode") return ["Not handed back yet", "bad"];
   const [text, tone] = STATES[now.state];
   return [text, troubles(now).length ? "warn" : tone];
 }

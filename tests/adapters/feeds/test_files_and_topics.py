@@ -226,6 +226,17 @@ async def test_messages_add_up_survive_bad_ones_and_outlive_a_restart(start, clo
         assert list(kept.data().import_price.values) == [0.3] * 24 + [0.4] * 24
 
 
+async def test_what_comes_before_the_clock_is_set_is_kept(start, clock):
+    bus, true_s = FakeBus(), clock.now_s()
+    clock.jump(-true_s)
+    feeds = start("forecast: {topic: plans}", bus=bus)
+    bus.deliver("plans", rows(true_s, 24), retained=True)
+    await feeds.refresh()
+    clock.jump(true_s)
+    await feeds.refresh()
+    assert len(feeds.data().import_price) == 24
+
+
 async def test_a_retained_message_does_not_grow_younger(start, clock):
     bus, records = FakeBus(), rows(clock.now_s(), 24)
     feeds = start("forecast: {topic: plans}", bus=bus)

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.adapters.monitor.fakes import LOST, Watched, local_s
+from thetawatt.controller.model.status import Fault, FaultKind
 from thetawatt.controller.model.store import MemoryStore
 
 NOON_S = local_s("2024-05-06T12:00")
@@ -43,6 +44,14 @@ def test_the_past_day_outlives_a_restart():
     past = Watched(start="2024-05-06T13:00", store=store).tick(soc_percent=70).monitor.past()
     assert past["start_s"] == [NOON_S, NOON_S + 300, NOON_S + 3600]
     assert past["soc_percent"] == [55, None, 70]
+
+
+def test_a_run_on_a_wrong_clock_leaves_the_past_day_as_it_was():
+    first = Watched().tick(5)
+    first.monitor.close()
+    stored, unset = first.store.get("past_day"), Fault(FaultKind.CLOCK, "it shows 1970")
+    Watched(start="1970-01-02T00:00", store=first.store).tick(faults=(unset,)).monitor.close()
+    assert first.store.get("past_day") == stored
 
 
 @pytest.mark.parametrize("rows", [None, [[]], [[1, 2]], [[None]], [["a"] * 9], [[1e999] * 9]])

@@ -15,7 +15,7 @@ from tests.adapters.web.browser import new_page, open_browser
 from thetawatt.adapters.web.assets import asset
 from thetawatt.adapters.web.server import WebServer
 from thetawatt.controller.model.forecast import FeedStatus
-from thetawatt.controller.model.status import BatteryModel, State
+from thetawatt.controller.model.status import BatteryModel, DeviceStatus, State
 
 # One browser serves the whole file, so its tests share an event loop.
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -50,6 +50,13 @@ def add_site(monitors, name="home", **last_tick):
     watched.running.steps = planned(local_s("2024-05-06T15:00"), 36)
     monitors[name] = watched.monitor
     return watched
+
+
+async def test_a_command_that_still_stands_is_not_called_its_own_mode(page, server, monitors):
+    stuck = DeviceStatus(State.FALLBACK, COVERING.command, None, "not sent: the write failed")
+    add_site(monitors, others={"battery": stuck})
+    await page.goto(server.url)
+    await expect(page.locator("#state")).to_have_text("Not handed back yet")
 
 
 async def test_it_says_what_and_why_and_keeps_itself_up_to_date(page, server, monitors):
