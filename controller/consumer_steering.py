@@ -22,7 +22,7 @@ _OFF = Command.taking(0.0)
 
 
 class ConsumerSteering:
-    """Each tick: `begin`, `wish`, then `within` until `send`; then `write` and `record`."""
+    """Each tick: `begin`, `wish`, then `within` for its `command`; then `write` and `record`."""
 
     uptake: Session | Duty
 
@@ -40,14 +40,11 @@ class ConsumerSteering:
         self.theta, self.reason = nan, "starting"
         self._timing, self._dry_run, self._zone = timing, dry_run, site.timezone
         self._contact, self._write = Contact(), Write(Call.NOTHING)
-        self._command: Command | None = None
+        self.command: Command | None = None
+        self.need: Need | None = None  # the one in progress
+        self.requests: list[Request] = []
         self._time_s = self._now_s = self._step_s = 0.0
         self._phased_s = -inf
-
-    @property
-    def need(self) -> Need | None:
-        needs = self.uptake.needs
-        return needs[0] if needs and needs[0].kwh else None
 
     @property
     def slack_s(self) -> float:
@@ -72,14 +69,14 @@ class ConsumerSteering:
     @property
     def expected_kw(self) -> float:
         """What it will take under this tick's command."""
-        command, uptake = self._command, self.uptake
+        command, uptake = self.command, self.uptake
         if command is None or self.is_left_alone:
             return uptake.power_kw
         if uptake.is_declining:
             return 0.0
         return min(-command.power_kw + 0.0, self.need.most_kw if self.need else inf)
 
-    def requests(self) -> list[Request]:
+    def _requests(self) -> list[Request]:
         """What to plan for. One that takes nothing of what it is offered has nothing kept."""
         uptake, run_s = self.uptake, self.device.min_run_s
         is_on, starts = uptake.offered_kw > 0, uptake.kept.get("starts", 0.0)
@@ -95,7 +92,7 @@ class ConsumerSteering:
         contact, limiter = inputs.contacts.get(self.id, Contact(is_writable=False)), self.limiter
         self.device, self._contact, self.faults = device, contact, []
         self._time_s, self._now_s, self._step_s = inputs.time_s, inputs.monotonic_s, inputs.step_s
-        self._command, self.theta, self.short_kwh = None, nan, 0.0
+        self.command, self.theta, self.short_kwh = None, nan, 0.0
         limiter.budget.advance(clock_s, self._now_s)
         reading, able = contact.reading, contact.capabilities
         if able and not self.is_left_alone:
@@ -113,6 +110,8 @@ class ConsumerSteering:
         else:
             self.uptake.miss(self._time_s)
             self.reason = f"left to itself: {(problem or 'the clock is wrong').split(';')[0]}"
+        needs = self.uptake.needs
+        self.need, self.requests = needs[0] if needs and needs[0].kwh else None, self._requests()
 
     def wish(self, planned_kw: float, reason: str) -> None:
         """Bend the plan's power for the deadline, and for the least times on and off."""
@@ -159,16 +158,12 @@ class ConsumerSteering:
             return 1.0, share, share, share, 1.0
         return 1.0, *(float(n == phase) for n in (1, 2, 3)), 1.0
 
-    def send(self, command: Command, remark: str = "") -> None:
-        self._command = command
-        self.reason += remark
-
     def write(self) -> Write:
         able, self._write = self._contact.capabilities, Write(Call.NOTHING)
         # With nothing known of it yet, as after a restart, it keeps what it holds.
-        is_known = self._command is not None or self.limiter.active is not None
+        is_known = self.command is not None or self.limiter.active is not None
         if able and is_known and self._contact.is_writable and not self.is_left_alone:
-            self._write = self.limiter.write(self._command, able, self._now_s)
+            self._write = self.limiter.write(self.command, able, self._now_s)
         return self._write
 
     def record(self, outcome: Outcome) -> DeviceStatus:
@@ -188,7 +183,7 @@ class ConsumerSteering:
         return DeviceStatus(
             State.DRY_RUN if self._dry_run else state,
             limiter.active,
-            self._command,
+            self.command,
             reason,
             Kind.CAR if isinstance(self.device, Car) else Kind.LOAD,
             self.is_up,
@@ -313,10 +308,11 @@ class CarSteering(ConsumerSteering):
                 held_kw = car.power_kw(min(reading.offered_a, car.max_current_a))
             uptake.offer(held_kw, -inf if self.is_left_alone else self._time_s, is_ours=False)
         uptake.observe(car, reading, self._time_s)
-        if (need := self.need) and not self.is_stepless:
-            most_kw = car.power_kw(floor(self._most_a()))
-            uptake.needs[0] = need._replace(most_kw=min(need.most_kw, most_kw))
-            if self._most_a() < min(car.max_current_a, (able and able.rated_current_a) or inf):
+        if uptake.needs and not self.is_stepless:
+            need = uptake.needs[0]
+            if (most_kw := car.power_kw(floor(most_a := self._most_a()))) < need.most_kw:
+                uptake.needs[0] = need._replace(most_kw=most_kw)
+            if most_a < min(car.max_current_a, (able and able.rated_current_a) or inf):
                 problem = (
                     f"{self.id}: the charger's limits never expire, so it is held to what "
                     "is safe without us; to lift that, set control.allow_without_watchdog: true"

@@ -9,6 +9,7 @@ import numpy as np
 
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
 from .dispatch.connection import rooms_kw, share_out
+from .estimation.estimator import Estimate
 from .estimation.needs import IDLE_KW
 from .estimation.net_load import Flows
 from .model.consumers import CarMode
@@ -18,12 +19,14 @@ from .model.forecast import Forecast
 from .model.inputs import Inputs
 from .model.series import Floats
 from .model.site import Site
+from .model.status import FaultKind
 from .model.store import Store
 from .model.timing import Timing
 from .planning.background import Job
 from .planning.horizon import Limits, build_horizon, step_at
 from .planning.joint import JointPlan, plan_jointly, warm_up
 from .planning.reasons import price_in_words
+from .planning.step import Step
 
 _REPLAN_S = 300.0
 _PLAN_WAIT_S = 60.0  # without a plan for longer, the deadline comes first
@@ -65,11 +68,17 @@ class Consumers:
             self._house_kw = []
             return nan
         totals_kw, before_kw = [flows.load_kw - flows.pv_kw, *flows.phase_load_kw], self._house_kw
-        spans = [(each.weights(), each.uptake.range_kw) for each in self.devices.values()]
+        spans = [
+            (d.weights(), *d.uptake.range_kw)
+            for d in self.devices.values()
+            if any(d.uptake.range_kw)
+        ]
         self._house_kw = []
         for line, total_kw in enumerate(totals_kw):
-            least_kw = total_kw - sum(weights[line] * kw[1] for weights, kw in spans)
-            most_kw = total_kw - sum(weights[line] * kw[0] for weights, kw in spans)
+            least_kw = most_kw = total_kw
+            for weights, low_kw, high_kw in spans:
+                least_kw -= weights[line] * high_kw
+                most_kw -= weights[line] * low_kw
             last_kw = before_kw[line] if line < len(before_kw) else most_kw
             self._house_kw.append(min(max(last_kw, least_kw), most_kw))
         if flows.has_pv:
@@ -78,19 +87,12 @@ class Consumers:
         self._mean_kw = net_kw + kept * (self._mean_kw - net_kw) if before_kw else net_kw
         return net_kw + flows.pv_kw
 
-    def plan(
-        self,
-        site: Site,
-        forecast: Forecast,
-        now: Measurement | None,
-        limits: Limits,
-        is_dimmed: bool,
-    ) -> None:
+    def plan(self, site: Site, forecast: Forecast, found: Estimate, limits: Limits) -> None:
         """Start a plan if one is due, and take in one that is done. `forecast` is the house's."""
-        requests = [request for each in self.devices.values() for request in each.requests()]
+        requests = [request for each in self.devices.values() for request in each.requests]
         if not requests:
             return
-        time_s = self._time_s
+        time_s, now, is_dimmed = self._time_s, found.now, found.is_dimmed
         if now and now.is_exact:
             self._mean_kw = self._house_kw[0]
 
@@ -113,20 +115,20 @@ class Consumers:
         ]
         self._job.refresh((forecast, time_s // _REPLAN_S, is_dimmed, *goals), time_s, prepare)
 
-    def steer(
-        self, site: Site, now: Measurement | None, forecast: Forecast | None, is_dimmed: bool
-    ) -> Measurement | None:
+    def steer(self, site: Site, found: Estimate, forecast: Forecast | None) -> Measurement | None:
         """Give each its command. Returns the site as the batteries will find it."""
-        plan, grid = self._job.result, site.grid
-        if plan and not plan.horizon.edges_s.item(0) <= self._time_s < plan.horizon.edges_s[1]:
+        plan, grid, now, is_dimmed = self._job.result, site.grid, found.now, found.is_dimmed
+        if plan and not plan.first.start_s <= self._time_s < plan.first.end_s:
             plan = None
-        self._wish(plan, forecast)
-        if self._house_kw:
+        devices = sorted(self.devices.values(), key=lambda each: each.rank)
+        self._wish(devices, plan, forecast)
+        if any(fault.kind is FaultKind.GRID_OUTAGE for fault in found.faults):
+            rooms = [0.0] * 4 + [inf]  # what backs up the house is not for them
+        elif self._house_kw:
             rooms = rooms_kw(grid, self._house_kw[0], self._house_kw[1:], is_dimmed)
         else:  # with no meter, half of the connection is left to the house
             rooms = [kw / 2 for kw in rooms_kw(grid, 0.0, (), False)[:4]]
             rooms.append(grid.dimmed_kw if is_dimmed else inf)
-        devices = list(self.devices.values())
         charging_kw = max(-now.battery_kw, 0.0) if now else 0.0
         time_s = None if now and now.is_exact else self._time_s
         intake_kw = share_out(rooms, devices, site.battery, charging_kw, time_s)
@@ -139,7 +141,7 @@ class Consumers:
     def ahead(self, forecast: Forecast) -> tuple[Forecast, bool]:
         """The forecast with their plans added, and whether those have changed much."""
         first_kw, plan = self._expected_kw(), self._job.result
-        ids = [id_ for id_, each in self.devices.items() if each.requests()]
+        ids = [id_ for id_, each in self.devices.items() if each.requests]
         key, last = (forecast, id(plan), ids), self._ahead
         if last and last[0] == key and abs(first_kw - last[1]) < _NOTICEABLE_KW:
             return last[2], False
@@ -187,28 +189,31 @@ class Consumers:
     def _planned(self, step: PlannedStep, is_first: bool) -> dict[str, PlannedDevice]:
         plan, found = self._job.result, {}
         for id_, each in self.devices.items():
-            share = plan.shares.get(id_) if plan and each.requests() else None
+            share = plan.shares.get(id_) if plan and each.requests else None
             if is_first:
                 found[id_] = PlannedDevice(each.expected_kw, each.theta, each.reason)
             elif plan and share and step.start_s < plan.horizon.edges_s[-1]:
                 t = int(plan.horizon.edges_s.searchsorted(step.start_s, "right")) - 1
-                reason = _reason(each, plan, t, share.power_kw.item(t), share.theta)
-                found[id_] = PlannedDevice(share.power_kw.item(t) + 0.0, share.theta, reason)
+                power_kw = share.power_kw.item(t) + 0.0
+                reason = _reason(each, plan, plan.horizon.step(t), power_kw, share.theta)
+                found[id_] = PlannedDevice(power_kw, share.theta, reason)
             else:
                 found[id_] = PlannedDevice(0.0, nan, "nothing is planned")
         return found
 
-    def _wish(self, plan: JointPlan | None, forecast: Forecast | None) -> None:
+    def _wish(
+        self, devices: list[ConsumerSteering], plan: JointPlan | None, forecast: Forecast | None
+    ) -> None:
         """θ meets the live meter: more surplus than planned is taken, and less is not bought."""
         net_kw = self._mean_kw if self._house_kw else 0.0
         net_kw += sum(e.uptake.power_kw for e in self.devices.values() if not e.is_steered)
         miss_kw = spare_kw = 0.0
         if plan and self._house_kw:
-            planned_kw = plan.horizon.load_kw.item(0) - plan.horizon.pv_kw.item(0)
+            planned_kw = plan.first.load_kw - plan.first.pv_kw
             miss_kw = min(net_kw, 0.0) - min(planned_kw, 0.0)
             spare_kw = max(-plan.grid_kw, 0.0) - miss_kw
         is_waiting = False
-        for each in sorted(self.devices.values(), key=lambda each: each.rank):
+        for each in devices:
             if not each.is_up:
                 continue
             need, share = each.need, plan.shares.get(each.id) if plan else None
@@ -221,9 +226,9 @@ class Consumers:
                 if -net_kw >= each.least_kw * (_SOLAR_KEPT_SHARE if held_kw else 1):
                     power_kw = max(-net_kw, each.least_kw)
                 reason = f"{'charging from' if power_kw else 'waiting for'} solar alone, as asked"
-            elif plan and share and share.due_s == need.due_s:
-                power_kw, each.theta, each.short_kwh = share.power_kw.item(0), *share[1::2]
-                step = plan.horizon.step(0)
+            elif plan and share and (share.need.due_s, share.need.mode) == (need.due_s, need.mode):
+                power_kw, step = share.power_kw.item(0), plan.first
+                each.theta, each.short_kwh = share.theta, share.short_kwh
                 takes_surplus = step.export_price - plan.tie_price <= share.theta and net_kw < 0
                 if isnan(share.theta):
                     power_kw = need.most_kw
@@ -235,7 +240,7 @@ class Consumers:
                         power_kw, spare_kw = moved_kw, spare_kw - moved_kw + power_kw
                     elif power_kw:
                         power_kw = min(power_kw, each.least_kw) * bool(held_kw)
-                reason = _reason(each, plan, 0, power_kw, share.theta)
+                reason = _reason(each, plan, step, power_kw, share.theta)
             elif not abs(self._time_s - self._unplanned_s) > _PLAN_WAIT_S:
                 power_kw, reason, is_waiting = held_kw, "keeping on until its plan is ready", True
             else:
@@ -269,8 +274,10 @@ def _mean_kw(edges_s: Floats, times_s: Floats, summed_kwh: Floats) -> Floats:
     return 3600 * np.diff(np.interp(edges_s, times_s, summed_kwh)) / np.diff(edges_s)
 
 
-def _reason(each: ConsumerSteering, plan: JointPlan, t: int, power_kw: float, theta: float) -> str:
-    step, is_on = plan.horizon.step(t), power_kw >= IDLE_KW
+def _reason(
+    each: ConsumerSteering, plan: JointPlan, step: Step, power_kw: float, theta: float
+) -> str:
+    is_on = power_kw >= IDLE_KW
     if isnan(theta):
         return f"{each.doing} at once: {each.due_in_words()}" if is_on else "nothing is planned"
     price = f"the grid costs {price_in_words(step.import_price)}"

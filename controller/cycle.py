@@ -169,12 +169,12 @@ class Cycle:
         site = self._site_to_plan(inputs.site, now) if now else self._planned_for[1]
         try:
             if now and clock_s is not None:
-                self.forecaster.observe(replace(now, load_kw=house_kw))
+                self.forecaster.observe(now, now.load_kw - house_kw)
             if forecast := self.forecaster.forecast(inputs.time_s, inputs.feeds.data()):
-                consumers.plan(site, forecast, now, self.planner.limits, found.is_dimmed)
+                consumers.plan(site, forecast, found, self.planner.limits)
         except Exception as error:
             self._faults.append(self._planning_failed(error))
-        return consumers.steer(site, now, forecast, found.is_dimmed)
+        return consumers.steer(site, found, forecast)
 
     def _planning_failed(self, error: Exception) -> Fault:
         self.log_once("planning", error)
@@ -193,7 +193,7 @@ class Cycle:
                 if d.capabilities and d.capabilities.can_curtail
             )
             return self._merit.share(wish, site, fit, now, self._forecast, next(able, None))
-        command = following(wish.command, fit[0], now)
+        command = following(wish.command, fit[0], now.devices[fit[0].id], now)
         return {fit[0].id: wish if command == wish.command else replace(wish, command=command)}
 
     def _decide(self, inputs: Inputs, now: Measurement, active: Command | None) -> Decision:
@@ -226,10 +226,8 @@ class Cycle:
         now = found.now
         states = now.devices if now else {}
         powers_kw = {id_: state.power_kw for id_, state in states.items() if id_ not in shares}
-        batteries = inputs.site.devices
-        if self._merit:
-            batteries = self._merit.follower_last(batteries)
-        for battery in batteries:
+        for site in self._merit.each_alone(inputs.site) if self._merit else (inputs.site,):
+            battery = site.battery
             device, wish = self.devices[battery.id], shares.get(battery.id, self._decision)
             if battery.id in found.doubted:
                 device.doubt()
@@ -245,7 +243,7 @@ class Cycle:
                     urgent=True,
                 )
             powers_kw[battery.id] = device.steer(
-                wish, *seen_by(battery, inputs.site, now, powers_kw)
+                wish, site, seen_by(battery, inputs.site, now, powers_kw)
             )
 
     def _site_to_plan(self, site: Site, now: Measurement) -> Site:

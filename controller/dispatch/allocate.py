@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 
-from ..model.decision import Measurement
+from ..model.decision import DeviceState, Measurement
 from ..model.device import Command
 from ..model.site import Battery, Site
 
 _AT_FLOOR_PERCENT = 1.0
 
 
-def following(wanted: Command, battery: Battery, now: Measurement, given_kw: float = 0) -> Command:
+def following(
+    wanted: Command, battery: Battery, state: DeviceState, now: Measurement, given_kw: float = 0
+) -> Command:
     """What is left after the other batteries' `given_kw`. It never moves against them."""
-    state = now.devices[battery.id]
     low_kw, high_kw = wanted.min_kw - given_kw, wanted.max_kw - given_kw
     is_at_floor = state.soc_percent <= state.floor_percent + _AT_FLOOR_PERCENT
     if state.is_floor_learnt and is_at_floor and high_kw == 0 == given_kw:
@@ -25,19 +26,18 @@ def following(wanted: Command, battery: Battery, now: Measurement, given_kw: flo
 
 def seen_by(
     device: Battery, site: Site, now: Measurement, powers_kw: dict[str, float]
-) -> tuple[Site, Measurement]:
-    """The site as if this were its only battery, and the others' powers part of the load."""
+) -> Measurement:
+    """The site's state with the other batteries' powers as a part of the load."""
     if not site.batteries:
-        return site, now
+        return now
     others_kw, phases_kw = 0.0, now.phase_load_kw
     for other in site.batteries:
-        power_kw = 0.0 if other.id == device.id else powers_kw.get(other.id, 0.0)
-        others_kw += power_kw
-        pairs = zip(phases_kw, other.phase_shares, strict=False)
-        phases_kw = tuple(kw - share * power_kw for kw, share in pairs)
+        if other.id != device.id and (power_kw := powers_kw.get(other.id)):
+            others_kw += power_kw
+            pairs = zip(phases_kw, other.phase_shares, strict=False)
+            phases_kw = tuple(kw - share * power_kw for kw, share in pairs)
     state = now.devices[device.id]._asdict()
     state["battery_kw"] = state.pop("power_kw")
     del state["is_floor_learnt"]
     state.update(load_kw=now.load_kw - others_kw, intake_kw=max(now.intake_kw + others_kw, 0.0))
-    alone = replace(site, battery=device, batteries=())
-    return alone, replace(now, phase_load_kw=phases_kw, **state)
+    return replace(now, phase_load_kw=phases_kw, **state)

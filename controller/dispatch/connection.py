@@ -11,6 +11,7 @@ from ..model.device import Command
 from ..model.site import Battery, Grid
 
 _STAGGER_S = 5.0
+_ENDLESS = [inf] * 5
 
 
 def rooms_kw(grid: Grid, net_kw: float, phases_kw: Sequence[float], is_dimmed: bool) -> list[float]:
@@ -27,50 +28,77 @@ def share_out(
     charging_kw: float,
     time_s: float | None,
 ) -> float:
-    """Send each its command, in order of rank. Returns what the batteries may still take.
+    """Give each its command; they come in order of rank. Returns what the batteries may still take.
 
     `time_s` is None where devices obey at once. Otherwise none goes up until the others are down.
     """
-    ours = sorted((c for c in consumers if c.is_up and c.is_steered), key=lambda c: c.rank)
+    ours = []
     for each in consumers:
-        if each not in ours:
+        if each.is_up and each.is_steered:
+            ours.append(each)
+        else:
             rooms = _less(rooms, each.weights(), each.uptake.range_kw[1])
-    left, commands, kept_kw = rooms, {}, {}
+    commands = [each.within(_ENDLESS, each.wanted_kw) for each in ours]
+    left = _left(rooms, ours, commands, time_s is not None)
+    if min(left) < 0:
+        commands = _rationed(rooms, ours, commands)
+        left = _left(rooms, ours, commands, time_s is not None)
+    weights = (1.0, *battery.phase_shares, 1.0)
+    for each, command in zip(ours, commands, strict=True):
+        each.command = command
+    if time_s is not None and any(
+        -c.command.power_kw > c.uptake.offered_kw for c in ours if c.command
+    ):
+        _take_turns(_less(rooms, weights, charging_kw), ours, time_s)
+    return max(min(kw / weight for kw, weight in zip(left, weights, strict=True) if weight), 0.0)
+
+
+def _left(
+    rooms: list[float], ours: list[ConsumerSteering], commands: list[Command], is_slow: bool
+) -> list[float]:
+    for each, command in zip(ours, commands, strict=True):
+        power_kw = max(_taken_kw(each, command), each.uptake.range_kw[1] * is_slow)
+        if power_kw:
+            rooms = _less(rooms, each.weights(command), power_kw)
+    return rooms
+
+
+def _rationed(
+    left: list[float], ours: list[ConsumerSteering], wishes: list[Command]
+) -> list[Command]:
+    """Each keeps its least power, unless it may pause and another is pressed for time."""
+    commands, kept_kw = [], {}
     for each in sorted(ours, key=lambda c: (not c.is_held_on, c.rank[:2], not c.uptake.offered_kw)):
-        # Each keeps its least power, unless it may pause and another is pressed for time.
         stays = each.is_held_on or each.is_pressed == ours[0].is_pressed
         least_kw = min(each.least_kw, each.wanted_kw)
         if stays and min(rest := _less(left, each.weights(), least_kw)) >= 0:
             left, kept_kw[each.id] = rest, least_kw
-    for each in ours:
+    for each, wish in zip(ours, wishes, strict=True):
         left = _less(left, each.weights(), -kept_kw.get(each.id, 0.0))
-        commands[each.id] = command = each.within(left, each.wanted_kw)
+        commands.append(command := each.within(left, each.wanted_kw))
+        if command != wish:
+            why = "the grid operator's dimming" if left[4] == min(left) else "the connection"
+            each.reason += f"; {why} allows {-command.power_kw + 0.0:.1f} kW"
         left = _less(left, each.weights(command), _taken_kw(each, command))
+    return commands
 
-    weights = (1.0, *battery.phase_shares, 1.0)
-    free = _less(rooms, weights, charging_kw)
+
+def _take_turns(free: list[float], ours: list[ConsumerSteering], time_s: float) -> None:
+    """Hold back a rise that others have not made room for yet, or that would start beside one."""
     for each in ours:
         free = _less(free, each.weights(), each.uptake.range_kw[1])
     started_s = max((c.uptake.changed_s for c in ours if c.uptake.offered_kw), default=-inf)
     for each in ours:
-        command, remark, now_kw = commands[each.id], "", each.uptake.offered_kw
-        if command != each.within([inf] * 5, each.wanted_kw):
-            why = (
-                "the grid operator's dimming" if left[4] == min(left) else "the connection's limit"
-            )
-            remark = f"; {why} allows {-command.power_kw + 0.0:.1f} kW"
-        if time_s is not None and -command.power_kw > now_kw:
-            own = _less(free, each.weights(), -each.uptake.range_kw[1])
-            is_crowded = not now_kw and 0 <= time_s - started_s < _STAGGER_S
-            if is_crowded or each.within(own, each.wanted_kw).power_kw > command.power_kw:
-                command = each.within([now_kw * w for w in each.weights()], now_kw)
-                remark = "; waiting for another device to make room"
-            else:
-                free, started_s = _less(own, each.weights(command), -command.power_kw), time_s
-        each.send(command, remark)
-        late_kw = each.uptake.range_kw[1] - _taken_kw(each, commands[each.id])
-        left = _less(left, each.weights(), max(late_kw, 0.0) * (time_s is not None))
-    return max(min(kw / weight for kw, weight in zip(left, weights, strict=True) if weight), 0.0)
+        command, now_kw = each.command, each.uptake.offered_kw
+        if command is None or -command.power_kw <= now_kw:
+            continue
+        own = _less(free, each.weights(), -each.uptake.range_kw[1])
+        is_crowded = not now_kw and 0 <= time_s - started_s < _STAGGER_S
+        if is_crowded or each.within(own, each.wanted_kw).power_kw > command.power_kw:
+            each.command = each.within([now_kw * weight for weight in each.weights()], now_kw)
+            each.reason += "; waiting for another device to make room"
+        else:
+            free, started_s = _less(own, each.weights(command), -command.power_kw), time_s
 
 
 def _taken_kw(consumer: ConsumerSteering, command: Command) -> float:

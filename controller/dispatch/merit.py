@@ -20,6 +20,7 @@ from ..planning.targets import deadlines_in
 from .allocate import following
 
 _LEAD_H = 0.4  # what it takes to pass the one ahead, so that they seldom swap
+_FAR_H = 1e4
 _SMALL_KW = 0.2
 _LAGS_TICKS, _LAGS_S = 3, 3.0
 _PROBE_KW = 0.5  # asked of a battery that falls short, beyond what it gives
@@ -37,6 +38,8 @@ class Merit:
     def __init__(self) -> None:
         self._order: list[str] = []
         self._follower = ""
+        self._site: Site | None = None
+        self._alone: list[Site] = []
         self._asked_kw: dict[str, float] = {}
         self._short_s: dict[str, float] = {}  # for how long it has done less than it was asked
 
@@ -61,21 +64,18 @@ class Merit:
         spares = {b.id: _spare(b, site, wish, now, sign, b.id in goals) for b in free}
         for battery in free:
             if now.for_noise(self._lags(battery.id, now, sign)) and len(spares) > 1:
-                most_kw, gives_kw = (
-                    spares.pop(battery.id)[1],
-                    sign * now.devices[battery.id].power_kw,
-                )
-                asked_kw = min(max(gives_kw, 0.0) + _PROBE_KW, most_kw, abs(power_kw - given_kw))
+                most_kw = spares.pop(battery.id)[1]
+                gives_kw = max(sign * now.devices[battery.id].power_kw, 0.0)
+                asked_kw = min(gives_kw + _PROBE_KW, most_kw, abs(power_kw - given_kw))
                 powers_kw[battery.id] = sign * asked_kw + 0.0
-                given_kw += sign * min(max(gives_kw, 0.0), asked_kw)
+                given_kw += sign * min(gives_kw, asked_kw)
 
         rest_kw, hours = max(sign * (power_kw - given_kw), 0.0), now.step_s / 3600
         leads_h = {id_: -now.for_noise(_LEAD_H) * n for n, id_ in enumerate(self._order)}
-        leads_h[self._follower] = leads_h.get(self._follower, 0) + now.for_noise(1e3) * (
-            rest_kw < _SMALL_KW
-        )
+        if rest_kw < _SMALL_KW:  # a meter that hovers around zero is no reason to swap
+            leads_h[self._follower] = now.for_noise(_FAR_H)
         ranked = {
-            id_: (left_h + leads_h.get(id_, 0.0) if kw else -1e4, kw)
+            id_: (left_h + leads_h.get(id_, 0.0) if kw else -_FAR_H, kw)
             for id_, (left_h, kw) in spares.items()
         }
         order = sorted(ranked, key=lambda id_: -ranked[id_][0])
@@ -94,8 +94,7 @@ class Merit:
                 shut = "max_discharge_kw" if sign > 0 else "max_charge_kw"
                 if not spares[battery.id][1] or battery.id in goals:
                     state = state._replace(**{shut: spares[battery.id][1]})  # type: ignore[arg-type]
-                own = replace(now, devices={battery.id: state})
-                commands[battery.id] = following(wanted, battery, own, given_kw)
+                commands[battery.id] = following(wanted, battery, state, now, given_kw)
         found, by_id = {}, {each.id: each for each in fit}
         for id_, command in commands.items():
             cap_kw = wanted.pv_limit_kw if id_ == curtailer else None
@@ -157,8 +156,12 @@ class Merit:
         )
         return replace(site, battery=battery)
 
-    def follower_last(self, batteries: Sequence[Battery]) -> tuple[Battery, ...]:
-        return tuple(sorted(batteries, key=lambda each: each.id == self._follower))
+    def each_alone(self, site: Site) -> list[Site]:
+        """The site as if each were its only battery, with the one that follows the meter last."""
+        if site is not self._site:
+            self._site = site
+            self._alone = [replace(site, battery=each, batteries=()) for each in site.batteries]
+        return sorted(self._alone, key=lambda each: each.battery.id == self._follower)
 
     def _lags(self, id_: str, now: Measurement, sign: float) -> bool:
         """Whether it has emptied, filled or tapers without saying so."""
@@ -190,7 +193,7 @@ class Merit:
             elif battery.id == self._follower:
                 why = "that would not pay, or its rules forbid it"
             reason = f"resting: {why}" + ("" if isnan(theta) else f"; {worth}")
-        else:
+        elif theta != wish.theta:
             reason = reason.replace(f"stored energy is worth {price_in_words(wish.theta)}", worth)
         # One that steps back must not wait for a write, or another would feed it or be fed by it.
         follows, power_kw = battery.id == self._follower, now.devices[battery.id].power_kw

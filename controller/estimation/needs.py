@@ -12,7 +12,7 @@ from ..model.status import Progress
 from ..model.store import Store
 
 IDLE_KW = 0.1  # less is a charger's or a relay's own use
-_FOLLOWS_S = 10.0  # a car must obey a lower limit within five seconds
+_FOLLOWS_S = 20.0  # until a car has obeyed a new limit, and the site's meter shows it
 _SETTLES_S = 60.0  # until a charger's own readings show a change
 _DECLINES_S = 180.0
 _GONE_S = 300.0  # what a silent device takes then counts as the house's
@@ -55,7 +55,7 @@ class Uptake:
         self.soc_percent = nan
         self.is_declining = False
         self._key, self._store, self._zone = f"need.{id_}", store, zone
-        self._before_kw = 0.0
+        self._before_kw = self.range_kw
         self._seen_s = self._taking_s = self._saved_s = -inf
 
     def since_switch_s(self, time_s: float) -> float:
@@ -72,7 +72,7 @@ class Uptake:
             if is_ours:
                 self.kept["switched_s"], self._saved_s = time_s, -inf
                 self.kept["starts"] = self.kept.get("starts", 0) + bool(power_kw)
-        self._before_kw, self.offered_kw, self.changed_s = self.range_kw[1], power_kw, time_s
+        self._before_kw, self.offered_kw, self.changed_s = self.range_kw, power_kw, time_s
 
     def miss(self, time_s: float) -> None:
         """There is no reading."""
@@ -93,8 +93,8 @@ class Uptake:
             return passed_s if isfinite(passed_s) else 0.0
         self.is_declining = time_s - self._taking_s >= _DECLINES_S
         if (age_s := time_s - self.changed_s) < _SETTLES_S:
-            high_kw = max(self.offered_kw, self._before_kw * (age_s <= _FOLLOWS_S))
-            self.range_kw = min(power_kw, self.offered_kw), high_kw
+            ends_kw = self.offered_kw, *(self._before_kw if age_s <= _FOLLOWS_S else ())
+            self.range_kw = min(power_kw, *ends_kw), max(ends_kw)
         return passed_s if 0 < passed_s <= 3 * _GONE_S else 0.0
 
     def _keep(self, time_s: float) -> None:
@@ -114,7 +114,7 @@ class Session(Uptake):
         passed_s = self._measure(reading, time_s, assumed_kw, car.max_charge_kw)
         kept, is_empty = self.kept, reading.plug is Plug.EMPTY
         last_s = kept.get("saved_s", time_s)
-        was_away = last_s < kept.get("due_s", -inf) < time_s and not passed_s
+        was_away = "due_s" in kept and not passed_s and last_s < self._due_s(car) < time_s
         was_away &= time_s - last_s > _OTHER_SESSION_S
         self.has_ended = "due_s" in kept and (is_empty or was_away)
         if self.has_ended:
@@ -125,11 +125,20 @@ class Session(Uptake):
             self._taking_s, self.range_kw = time_s, (self.power_kw, self.power_kw)
         else:
             if "due_s" not in self.kept:
-                self.kept["due_s"] = next_s(car.ready_by, time_s, self._zone)
-                self._saved_s, passed_s = -inf, 0.0
+                self._begin_day(car, time_s)
+                passed_s = 0.0
             self._count(car, reading, time_s, passed_s)
             self._assess(car, reading, time_s)
         self._keep(time_s)
+
+    def _begin_day(self, car: Car, time_s: float) -> None:
+        self.kept.update(from_s=time_s, due_s=next_s(car.ready_by, time_s, self._zone), starts=0)
+        self._saved_s = -inf
+
+    def _due_s(self, car: Car) -> float:
+        """The owner's own time counts only for the day that it falls in."""
+        asked_s = car.wish.ready_by_s or 0.0
+        return asked_s if asked_s > self.kept.get("from_s", 0.0) else self.kept["due_s"]
 
     def _count(self, car: Car, reading: Reading, time_s: float, passed_s: float) -> None:
         """By the charger's counter, and by its power where that is late, coarse or missing."""
@@ -167,9 +176,9 @@ class Session(Uptake):
         else:
             left_kwh = goal_kwh - done_kwh if goal_kwh - done_kwh > _ROUNDING_KWH else 0.0
         is_served = self.is_declining or not left_kwh or mode is CarMode.SOLAR
-        if time_s >= kept["due_s"] and (is_served or time_s < (wish.ready_by_s or 0)):
-            kept.update(due_s=next_s(car.ready_by, time_s, self._zone), starts=0)
-        due_s = wish.ready_by_s or kept["due_s"]
+        if is_served and time_s >= self._due_s(car):
+            self._begin_day(car, time_s)
+        due_s = self._due_s(car)
         most_kw = min(kept.get("rate_kw") or kept.get("usual_kw") or inf, car.max_charge_kw)
         margin_s = 0.0
         if not reading.is_exact:

@@ -39,13 +39,13 @@ class Forecaster:
         """Add history from elsewhere. What the meter has recorded stays as it is."""
         self._history.seed(load_kw, pv_kw)
 
-    def observe(self, measurement: Measurement) -> None:
-        """Learn from a measurement, which stands for its `step_s`."""
+    def observe(self, measurement: Measurement, steered_kw: float = 0.0) -> None:
+        """Learn from a measurement, which stands for its `step_s`, less cars and loads."""
         pv_kw, held = measurement.pv_kw, self._forecast
         # Learning clipped PV as a dull day would leave no room for it tomorrow.
         if measurement.pv_is_held_back and held and _is_current(held, measurement.time_s):
             pv_kw = max(pv_kw, float(held.pv_kw[0]))
-        load_kw = measurement.load_kw - measurement.drawn_kw
+        load_kw = measurement.load_kw - measurement.drawn_kw - steered_kw
         self._history.add(measurement.time_s, measurement.step_s, load_kw, pv_kw)
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:

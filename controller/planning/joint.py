@@ -23,6 +23,7 @@ from ..solver.shared.pool import Store, gather
 from ..solver.tables import Limits
 from .costs import piecewise
 from .horizon import Horizon, build_horizon
+from .step import Step
 
 _OVERLOAD_MULTIPLE = 5.0  # of the dearest price; steeper would only slow the solver
 _START_KWH = 0.03  # a second start is worth this much energy, and later ones more
@@ -49,12 +50,13 @@ class Share(NamedTuple):
 
     power_kw: Floats
     theta: float
-    due_s: float
+    need: Need
     short_kwh: float = 0.0
 
 
 class JointPlan(NamedTuple):
     horizon: Horizon  # its load is the house's alone
+    first: Step
     shares: dict[str, Share]
     grid_kw: float  # in the first step
     tie_price: float  # prices closer than this count as equal
@@ -97,10 +99,10 @@ def plan_jointly(
     shares: dict[str, Share] = {}
     for i, short_kwh in enumerate(market.shortfalls_kwh(needs, market.room_kw)):
         id_, need = requests[i][:2]
-        share = shares.get(id_) or Share(0 * battery_kw, thetas.item(i), need.due_s, short_kwh)
+        share = shares.get(id_) or Share(0 * battery_kw, thetas.item(i), need, short_kwh)
         shares[id_] = share._replace(power_kw=share.power_kw + powers_kw[i])
     grid_kw = market.net_kw[0] + powers_kw[:, 0].sum() - battery_kw[0]
-    return JointPlan(horizon, shares, float(grid_kw), market.tie_price)
+    return JointPlan(horizon, horizon.step(0), shares, float(grid_kw), market.tie_price)
 
 
 def foreseen_kw(
@@ -339,7 +341,7 @@ def _first_kw(
         return 0.0
     gap = int(np.append(power_kw[1:] >= least_kw / 2, True).argmax()) + 1
     bridged_kwh = np.diff((least_kw * market.hours[:gap]).cumsum().clip(max=need.kwh), prepend=0.0)
-    start_cost = _START_KWH * market.usual_price * max(request.starts, 1) ** 2
+    start_cost = _START_KWH * market.usual_price * min(max(request.starts, 1), 3) ** 2
     return least_kw if (prices[:gap] - theta) @ bridged_kwh <= start_cost else 0.0
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.controller.home.rig import BATTERY, NO_BATTERY, Charger, Home, Inverter, Relay, at
 from thetawatt.controller.model.consumers import Car, CarMode, Load
-from thetawatt.controller.model.device import Control
+from thetawatt.controller.model.device import Control, Reading
 from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.site import Grid, SocTarget
 
@@ -156,3 +156,10 @@ async def test_a_charger_that_hangs_holds_up_no_tick():
     assert tick.devices["battery"].power_kw == pytest.approx(0.4)
     assert [fault.kind for fault in tick.faults] == ["device_lost"]
     await home.loop.close()
+
+
+async def test_a_grid_outage_pauses_a_car():
+    home = Home({"car": Charger()}, [0.1, 0.5], cars=(CAR,))
+    assert (await home.run(ticks=2)).devices["car"].active.is_on
+    home.devices["battery"].reading = lambda: Reading(soc_percent=50, battery_kw=0, grid_up=False)
+    assert not (await home.run(ticks=1)).devices["car"].active.is_on
