@@ -108,7 +108,8 @@ class WriteLimiter:
             if offer is None and not is_latched:
                 return Choice(None, purpose)
             if _outlasts_its_load(active, offer, wish.command, now):
-                return Choice(self._at_rest(active, now) if is_latched else offer, purpose)
+                eased = self._at_rest(active, now) if is_latched else offer
+                return Choice(eased, purpose, self.budget.adjustment_wait_s * (eased != offer))
         if is_adjustment and offer and active and offer.kind == active.kind:
             if change_kw <= max(_WORTH_FLASH_KW, _WORTH_FLASH_SHARE * battery.rated_kw):
                 return Choice(active, purpose)

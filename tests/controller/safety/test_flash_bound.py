@@ -8,7 +8,7 @@ import pytest
 from tests.controller.house import CHARGING, SUPPLYING, House
 from tests.controller.scripted import SETPOINT, WINDOW, Bench, site
 from thetawatt.controller.model.site import DemandCharge, Grid, Pv
-from thetawatt.controller.model.status import FaultKind
+from thetawatt.controller.model.status import FaultKind, Mode
 
 FLASH_SETPOINT = replace(SETPOINT, flash_backed=True, can_curtail=True)
 FLAT = {"import_price": 0.3, "export_price": 0.05}
@@ -29,6 +29,16 @@ async def test_a_net_load_that_keeps_changing_sign_at_the_reserve_is_latched_out
     await house.cycle(2, 10, 7200)
     assert house.inverter.writes.flash <= 40
     assert house.plant.soc_percent > 29.8
+
+
+async def test_a_hold_that_is_latched_out_is_said_to_wait():
+    bench = Bench(FLASH_SETPOINT, where=site(Grid(max_import_kw=6)))
+    bench.loop.set_mode(Mode.HOLD, 3600)
+    for bench.inverter.load_kw in (1, 9) * 15 + (1,):
+        status = (await bench.run(10)).status
+        is_held = status.active.power_kw == 0
+        assert is_held != ("waiting" in status.reason or "a limit" in status.reason)
+    assert not is_held
 
 
 async def test_a_mode_that_is_stored_on_taking_over_counts_though_the_power_is_not():
