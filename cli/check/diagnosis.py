@@ -36,8 +36,11 @@ def battery_scale(results: Sequence[Result]) -> float | None:
     if not forced or len({each.trial.name for each in results}) < 2:
         return None
     scale = median(each.shown_kw / each.trial.power_kw for each in forced)
-    fits = abs(scale) > 1e-4 and all(each.trial.is_met(each.shown_kw / scale) for each in results)
-    return scale if fits else None
+    # A block is met by any charge, so a battery that never moved could pass for an inverted one.
+    shown_kw = [each.shown_kw for each in results]
+    if abs(scale) <= 1e-4 or max(shown_kw) - min(shown_kw) < max(map(abs, shown_kw)) / 2:
+        return None
+    return scale if all(each.trial.is_met(each.shown_kw / scale) for each in results) else None
 
 
 def disobeyed(results: Sequence[Result]) -> list[Result]:

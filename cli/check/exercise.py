@@ -241,23 +241,24 @@ class _Exercise:
         ended_s = await self._until(
             lambda x: not trial.is_met(x.battery_kw), patience_s, under=trial
         )
+        cure = "check its firmware and inverter.variant"
+        is_in_menu = self._device.watchdog_s and not self._device.is_timeout_written
         if ended_s is None:
             self._require_telling(trial)
-            cure = (
-                "set the timeout in its own menu, and give it as inverter.device_watchdog_s"
-                if self._device.watchdog_s
-                else "check its firmware and inverter.variant"
-            )
+            if is_in_menu:
+                cure = "set the timeout in its own menu, and give it as inverter.device_watchdog_s"
             return "problem", (
                 f"a command for {valid_s:g} s still stood after {wait_s:g} s, so a killed daemon "
                 f"would leave it standing; {cure}"
             )
         ended_s += silent_s
         if ended_s < valid_s / 2 + _CONFIRM_S:
-            key = "inverter.device_watchdog_s" if self._device.watchdog_s else "control.watchdog_s"
+            if is_in_menu or not self._device.watchdog_s:
+                key = "inverter.device_watchdog_s" if is_in_menu else "control.watchdog_s"
+                cure = f"set {key}: {max(ended_s - self._delay_s, 5):.0f}"
             return "problem", (
                 f"a command for {valid_s:g} s ended after {ended_s:.0f} s, before it would be "
-                f"renewed; set {key}: {max(ended_s - self._delay_s, 5):.0f}"
+                f"renewed; {cure}"
             )
         text = f"left alone, a command for {valid_s:g} s ended within {ended_s:.0f} s"
         if await self._rests(_GRACE_S):

@@ -101,11 +101,14 @@ class Trials:
             return [Trial(name, block, 0.0, -inf, rest_kw)]
         is_charge = name == "charge"
         if device.control is Control.MODES:
-            full_kw = -battery.max_charge_kw if is_charge else battery.max_discharge_kw
+            full_kw = min(battery.max_discharge_kw, now.max_discharge_kw)
+            if is_charge:
+                full_kw = -min(battery.max_charge_kw, now.max_charge_kw)
             ends_kw = (-inf, full_kw / 4) if is_charge else (full_kw / 4, inf)
             return [Trial(name, Command.forced(full_kw), full_kw, *ends_kw)] if full_kw else []
-        trials = []
-        for size_kw in (size * low_power_kw(battery) for size in _SIZES):
+        trials, step_kw = [], device.step_kw or 0.001
+        for size in _SIZES:
+            size_kw = max(round(size * low_power_kw(battery) / step_kw), 1) * step_kw
             power_kw = -size_kw if is_charge else size_kw
             command = Command.forced(power_kw)
             if device.control is Control.LIMIT:

@@ -141,6 +141,8 @@ class Capabilities:
     control: Control
     has_watchdog: bool
     watchdog_s: float | None = None  # the device's own timeout, where we cannot set it
+    is_timeout_written: bool = False  # so `watchdog_s` is the profile's, and no setting
+    step_kw: float = 0.0  # powers are rounded towards zero, to a multiple of it
     flash_backed: bool = True  # a change of power wears flash memory, or may do
     flash_on_take_over: bool = False  # leaving its own mode does, or returning to it
     blocks_discharge: bool = False  # with setpoints or modes, it also takes a window of [-P, 0]

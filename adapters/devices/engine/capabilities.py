@@ -24,6 +24,8 @@ def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilit
         control=Control(control.takes),
         has_watchdog=timed and control.expiry == "release",
         watchdog_s=settings.device_watchdog_s or control.watchdog_s,
+        is_timeout_written=control.watchdog == "written",
+        step_kw=control.step_w / 1000,
         rests_on_release=control.rests_on_release,
         hold_expires=control.hold_expires,
         fed_by_reads=control.fed_by_reads,
