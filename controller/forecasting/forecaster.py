@@ -1,5 +1,7 @@
 """The forecaster: feeds where they cover the horizon, the site's own history elsewhere."""
 
+from functools import cached_property
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,12 +18,16 @@ from .local_time import DAY_S
 from .prices import PricedSteps, priced_steps
 from .profile import Profile
 
-_FEED_SPREAD = 0.5  # a feed is taken to miss by this share of what history alone would
+if TYPE_CHECKING:
+    from .solar_feed import SolarFeed
+
+_FEED_SPREAD = 0.5  # a load feed is taken to miss by this share of what history alone would
 
 
 class Forecaster:
     def __init__(self, site: Site, store: Store) -> None:
         self._site = site
+        self._store = store
         self._history = History(store, HISTORY_DAYS)
         self._profile = Profile(site, self._history)
         self._feeds: FeedData | None = None
@@ -34,6 +40,12 @@ class Forecaster:
             from .real_time.outlook import RealTimePrices
 
             self._real_time = RealTimePrices(site, store)
+
+    @cached_property
+    def _solar_feed(self) -> "SolarFeed":
+        from .solar_feed import SolarFeed
+
+        return SolarFeed(self._store, self._history, self._profile)
 
     def seed(self, load_kw: Series, pv_kw: Series) -> None:
         """Add history from elsewhere. What the meter has recorded stays as it is."""
@@ -81,8 +93,9 @@ class Forecaster:
         weights = scenario_weights(count)
         load_kw, pv_kw = weights @ scenarios_kw
         _follow(feeds.load_kw, edges_s, load_kw, scenarios_kw[0])
-        if len(feeds.load_kw) or not self._profile.load_includes_pv:  # else it would count twice
-            _follow(feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
+        # PV that shows as negative load would count twice.
+        if len(feeds.pv_kw) and (len(feeds.load_kw) or not self._profile.load_includes_pv):
+            self._solar_feed.follow(now_s, feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
         return Forecast(
             edges_s=edges_s,
             import_price=steps.import_price[first:last],

@@ -93,7 +93,7 @@ class RealTimePrices:
         is_running = 0 <= now_s - self._fitted_s < DAY_S / 2 and self._model is not None
         start = PAST_SLOTS - SLOTS_PER_DAY if is_running else 0
         self._fitted_s, self._outlook = now_s, None
-        record.move_to(now_s)
+        record.advance(now_s)
         for rows, series in (
             (record.prices, (feeds.import_price, feeds.export_price)),
             (record.given, (feeds.import_price_forecast, feeds.export_price_forecast)),

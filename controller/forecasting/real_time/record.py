@@ -1,7 +1,5 @@
 """Past real-time prices beside what was expected of them, by the five minutes."""
 
-from base64 import b64decode, b64encode
-from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,31 +7,25 @@ import numpy as np
 from ...model.series import Floats, Series
 from ...model.store import Store
 from ..prices import LOOK_BACK_DAYS, tamed, usual
+from ..rolling_table import RollingTable
 
 SLOT_S = 300.0
 SLOTS_PER_DAY = 288
 PAST_SLOTS = 70 * SLOTS_PER_DAY
-_KEY, _VERSION = "real_time_prices", 1
 _SMOOTHING = np.ones(7)  # slots
 
 
-class PriceRecord:
+class PriceRecord(RollingTable):
     """`prices`, `given` and `usual` are [import or export, slot], and NaN where not known.
 
     `given` is a feed's forecast. `usual` is the mean of the days before.
     """
 
     def __init__(self, store: Store, zone: ZoneInfo, ahead_s: float) -> None:
-        self.first = 0  # slots since 1970
-        self._store = store
+        shape = 3, 2, PAST_SLOTS + int(ahead_s / SLOT_S)
+        super().__init__(store, "real_time_prices", shape, np.s_[:2, :, :PAST_SLOTS])
+        self.prices, self.given, self.usual = self.values
         self._zone = zone
-        self._table = np.full((3, 2, PAST_SLOTS + int(ahead_s / SLOT_S)), np.nan)
-        self.prices, self.given, self.usual = self._table
-        with suppress(AttributeError, LookupError, OverflowError, TypeError, ValueError):
-            if (saved := store.get(_KEY))["version"] == _VERSION:
-                rows = np.frombuffer(b64decode(saved["rows"]), "<f4").reshape(2, 2, PAST_SLOTS)
-                self.first = int(saved["first"])
-                self._table[:2, :, :PAST_SLOTS] = np.where(np.isfinite(rows), rows, np.nan)
 
     def place(self, time_s: float) -> int:
         return int(time_s // SLOT_S) - self.first
@@ -48,15 +40,10 @@ class PriceRecord:
         base: Floats = np.where(np.isnan(given), self.usual[:, slots], given)
         return base
 
-    def move_to(self, now_s: float) -> None:
+    def advance(self, now_s: float) -> None:
         """Make the present the last of the past slots."""
-        by = self.place(now_s) + 1 - PAST_SLOTS
-        size = self._table.shape[2]
-        kept = self._table[:, :, min(max(by, 0), size) : max(size + min(by, 0), 0)].copy()
-        self._table[:] = np.nan
-        self._table[:, :, max(-by, 0) : max(-by, 0) + kept.shape[2]] = kept
+        self.move_to(int(now_s // SLOT_S) + 1 - PAST_SLOTS)
         self.prices[:, PAST_SLOTS:] = np.nan  # the clock may have gone back
-        self.first += by
 
     def read(self, feeds: tuple[Series, Series], start: int, stop: int) -> Floats:
         middles_s = self.times_s(start, stop) + SLOT_S / 2
@@ -68,7 +55,7 @@ class PriceRecord:
 
     def renew_usual(self, interval_s: float, *, anew: bool) -> None:
         """For the slots ahead, or `anew` for all. Each is the mean of earlier days only."""
-        start, stop = 0 if anew else PAST_SLOTS, self._table.shape[2]
+        start, stop = 0 if anew else PAST_SLOTS, self.values.shape[2]
         since = max(start - LOOK_BACK_DAYS * SLOTS_PER_DAY, 0)
         middles_s = self.times_s(start, stop) + SLOT_S / 2
         for side in range(2):
@@ -78,10 +65,6 @@ class PriceRecord:
             if len(known):
                 means = usual(tamed(known), middles_s, self._zone)
                 self.usual[side, start:] = _smoothed(means) if interval_s == SLOT_S else means
-
-    def save(self) -> None:
-        rows = b64encode(self._table[:2, :, :PAST_SLOTS].astype("<f4").tobytes()).decode()
-        self._store.put(_KEY, {"version": _VERSION, "first": self.first, "rows": rows})
 
 
 def _smoothed(values: Floats) -> Floats:
