@@ -73,7 +73,7 @@ class SolarFeed:
         last, (_, slots_kw) = self._history.window(now_s)
         if not (slots_kw > 0).any():
             slots_kw = np.full(len(slots_kw), np.nan)  # PV is not metered, so nothing is learnt
-        edges_s = HISTORY_STEP_S * np.arange(last + 1 - len(slots_kw), last + 2)
+        edges_s = HISTORY_STEP_S * np.arange(last + 1 - len(slots_kw), last + 2, dtype=np.float64)
         if is_due := self._fitted != hour // _REFIT_H:
             self._fit(feed, Series.on_edges(edges_s, slots_kw))
             self._fitted = hour // _REFIT_H
@@ -91,10 +91,9 @@ class SolarFeed:
         metered_kw, promised_kw = metered.mean_over(edges_s), record.values[0, 0, :_HOURS]
         # The feed's own past stands in for the hours that were missed.
         np.copyto(promised_kw, feed.mean_over(edges_s), where=np.isnan(promised_kw))
-        days, bias = _bias(promised_kw.reshape(-1, 24), metered_kw.reshape(-1, 24))
-        self._bias = np.roll(bias, record.first % 24)
-        since = slice(_HOURS - 24 * days, _HOURS)
-        self._by_lead = _fitted(record.values[:, :, since], np.tile(bias, days), metered_kw[since])
+        bias = _bias(promised_kw.reshape(-1, 24), metered_kw.reshape(-1, 24))
+        self._bias = np.roll(bias[-1], record.first % 24)
+        self._by_lead = _fitted(record.values[:, :, :_HOURS], bias.ravel(), metered_kw)
 
     def _note(self, now_s: float, feed: Series) -> None:
         """Keep what is forecast now for each lead."""
@@ -123,39 +122,39 @@ def _miss(given_kw: Floats, metered_kw: Floats, light_kw: float) -> float:
     return float(np.clip(weights @ np.nan_to_num(misses_kw) / expected_kw, -1, 1))
 
 
-def _bias(promised_kw: Floats, metered_kw: Floats) -> tuple[int, Floats]:
-    """From [day, hour]: for how many days the bias has held, and its factor for each hour."""
-    pairs_kw = np.array([promised_kw, metered_kw])[:, ::-1]
+def _bias(promised_kw: Floats, metered_kw: Floats) -> Floats:
+    """The feed's factor for each [day, hour]: that day's level, times the hour's own."""
+    pairs_kw = np.array([promised_kw, metered_kw])
     pairs_kw = np.where(np.isnan(pairs_kw.sum(axis=0)), 0.0, pairs_kw.clip(min=0))
-    days_kwh = pairs_kw.sum(axis=2)
-    if not len(known := np.flatnonzero(days_kwh[0] > 0)):
-        return _DAYS, np.ones(24)
-    days_kwh = days_kwh[:, known] + _DIM * days_kwh[1, known].mean() + 1e-9
-    count = _steady_days(np.log(days_kwh[1] / days_kwh[0]))
-    days = int(known[count]) if count < len(known) else _DAYS
-
-    promised_kwh, metered_kwh = pairs_kw[:, :days].sum(axis=1)
-    ratio = metered_kwh.sum() / promised_kwh.sum()
+    days_kwh, levels = pairs_kw.sum(axis=2), np.ones((_DAYS, 1))
+    if not len(days := np.flatnonzero(days_kwh[0] > 0)[::-1]):
+        return np.ones((_DAYS, 24))
+    logs = np.diff(np.log(days_kwh + _DIM * days_kwh[1, days].mean() + 1e-9), axis=0)[0]
+    steps = np.sort(np.append(np.abs(np.diff(logs[days])), [_USUAL_SCATTER] * 3))
+    scatter, until = max(steps[len(steps) // 2], _LEAST_SCATTER), _DAYS
+    while len(days):
+        run, days = np.split(days, [_steady_days(logs[days] / scatter)])
+        levels[:until], until = days_kwh[1, run].sum() / days_kwh[0, run].sum(), run[-1]
     # Less than a day of light is little evidence, and a few days say little of single hours.
-    ratio += (1 - ratio) * np.exp(-np.count_nonzero(pairs_kw[0]) / 5)
-    usual_kwh = _USUAL_DAYS * metered_kwh.max() / count + 1e-9
-    return days, ratio * (metered_kwh + usual_kwh) / (ratio * promised_kwh + usual_kwh)
+    levels += (1 - levels) * np.exp(-np.count_nonzero(pairs_kw[0]) / 3)
+    expected_kwh, metered_kwh = (levels * pairs_kw[0]).sum(axis=0), pairs_kw[1].sum(axis=0)
+    usual_kwh = _USUAL_DAYS * metered_kwh.max() / np.count_nonzero(days_kwh[0]) + 1e-9
+    bias: Floats = levels * (metered_kwh + usual_kwh) / (expected_kwh + usual_kwh)
+    return bias
 
 
-def _steady_days(logs: Floats) -> int:
+def _steady_days(biases: Floats) -> int:
     """How many of these daily biases, the newest first, have passed since their level changed.
 
-    So a feed that breaks, or is mended, is believed accordingly within days.
+    They are in units of their scatter. A feed that breaks, or is mended, shows within days.
     """
-    steps = np.sort(np.append(np.abs(np.diff(logs)), [_USUAL_SCATTER] * 3))
-    scatter = max(steps[len(steps) // 2], _LEAST_SCATTER)
-    sums, newer = logs.cumsum(), np.arange(1, len(logs) + 1)
+    sums, newer = biases.cumsum(), np.arange(1, len(biases) + 1)
     older = newer[:, None] - newer  # for each run of days, and each place to split it
     # The difference of the two parts' means, in standard errors.
     gaps = np.abs(sums * newer[:, None] - sums[:, None] * newer) * (older > 0)
-    gaps /= scatter * np.sqrt(newer * older.clip(min=1) * newer[:, None])
+    gaps /= np.sqrt(newer * older.clip(min=1) * newer[:, None])
     changed = np.flatnonzero(gaps.max(axis=1) > _BY_CHANCE)
-    return int(gaps[changed[0]].argmax()) + 1 if len(changed) else len(logs)
+    return int(gaps[changed[0]].argmax()) + 1 if len(changed) else len(biases)
 
 
 def _fitted(record: Floats, bias: Floats, metered_kw: Floats) -> Floats:

@@ -14,9 +14,9 @@ from ...model.series import Floats
 from ..local_time import DAY_S, HOUR_S
 
 LEVEL_S = 4 * HOUR_S  # the running mean's length
-_MISS_CUTS = (0.1, 0.6, 0.95)
-_LEVEL_CUTS = (0.3, 0.7, 0.93)
-_CLIPS = (0.05, 0.95)  # for the running mean only: a spike's size is what it is worth waiting for
+_MISS_CUTS = (0.1, 0.35, 0.65, 0.85, 0.96)
+_LEVEL_CUTS = (0.2, 0.5, 0.8, 0.95)
+_CLIPS = (0.02, 0.98)  # for the running mean only: a spike's size is what it is worth waiting for
 _LEAST_S = 3 * DAY_S
 _LONGEST_BLOCK_S = 2 * HOUR_S
 _NEARBY_H = 1.5  # an hour's chain also counts the moves of hours about this near

@@ -1,4 +1,4 @@
-"""How far to trust the price states, by what make-believe batteries have lately earned.
+"""How far to trust the price states, by what make-believe batteries have earned.
 
 One follows the states' curves, one the curves of the single expected price, and others a mix.
 """
@@ -9,13 +9,14 @@ from math import inf
 import numpy as np
 
 from ...compiled import inner_kernel, lean_kernel
+from ...forecasting.local_time import DAY_S
 from ...model.series import Floats
 from ...model.store import Store
 from ..costs import step_costs
 from .curves import Lattice
 
 _TRUSTS = np.array([0.75, 1.0, 0.5, 0.25, 0.0])  # a tie goes to the first
-_MEMORY_H = 45 * 24.0
+_DAILY_FADE = 1 - 1 / 365
 _KEY, _VERSION = "price_contest", 1
 
 
@@ -23,7 +24,8 @@ class Contest:
     def __init__(self, store: Store) -> None:
         self.trust = _TRUSTS.item(0)  # the states' share of the curve in force
         self._store = store
-        self._standing = np.zeros((2, len(_TRUSTS)))  # each one's fading bill, and its cells held
+        self._standing = np.zeros((3, len(_TRUSTS)))  # each one's score, bill today, and cells held
+        self._day: float | None = None
         self._steps: dict[float, tuple[tuple[float, ...], Floats, Floats]] = {}
         with suppress(LookupError, OverflowError, TypeError, ValueError):
             saved = store.get(_KEY)
@@ -36,7 +38,7 @@ class Contest:
 
     def judge(self, lattice: Lattice) -> None:
         """Play the steps that were noted and are over, and trust the leader."""
-        horizon, (bills, cells) = lattice.horizon, self._standing
+        horizon, (scores, bills, cells) = lattice.horizon, self._standing
         over = [self._steps.pop(s) for s in list(self._steps) if s != horizon.edges_s[1]]
         if over:
             steps, plain, by_state = map(np.array, zip(*over, strict=True))
@@ -47,10 +49,14 @@ class Contest:
             curves = plain + _TRUSTS[:, None, None] * (by_state - plain)
             values = np.zeros((*curves.shape[:2], len(lattice.grid_kwh)))
             values[:, :, 1:] = lattice.cell_kwh * curves.cumsum(axis=2)
-            bills *= np.exp(-hours.sum() / _MEMORY_H)
             _play(edges_kwh, slopes, *lattice.terms()[3:], values, bills, cells)
+        day = horizon.edges_s.item(0) // DAY_S
+        if self._day not in (None, day):
+            # By its root, a day of great spikes, which is mostly luck, does not settle the year.
+            behind = bills - bills.mean()
+            scores[:], bills[:] = _DAILY_FADE * scores - np.sign(behind) * np.abs(behind) ** 0.5, 0
             self._store.put(_KEY, {"version": _VERSION, "standing": self._standing.tolist()})
-        self.trust = _TRUSTS.item((bills - horizon.end_value * lattice.cell_kwh * cells).argmin())
+        self._day, self.trust = day, _TRUSTS.item(scores.argmax())
 
 
 def warm_up() -> None:

@@ -39,7 +39,7 @@ def test_a_new_price_selects_a_state_and_leaves_the_outlook_alone(step_s):
     assert (low.import_price[0], high.import_price[0]) == (-1, 5)
     assert high.edges_s[1] == NOW + step_s
     assert high.estimated.tolist() == [False] + [True] * (len(high) - 1)
-    assert (low.price_states.present % 4, high.price_states.present % 4) == (0, 3)
+    assert (low.price_states.present % 6, high.price_states.present % 6) == (0, 5)
     assert low.price_states.edition == high.price_states.edition
     assert high.price_states.chain.moves.sum(axis=3) == pytest.approx(1)
 
