@@ -90,6 +90,7 @@ class Cycle:
         self._now: Measurement | None = None
         self._decision = Decision(command=None, reason="starting")
         self._faults: list[Fault] = []
+        self._guesses = ""
         self._logged: set[tuple[str, type]] = set()
 
     def step(self, inputs: Inputs) -> dict[str, Write]:
@@ -219,7 +220,14 @@ class Cycle:
             self._faults.append(Fault(FaultKind.TARGET, self._planned.shortfall))
         if fault and self._planned is None and inputs.mode is Mode.AUTOMATIC:
             return self._handed_back(fault, now.time_s)
-        return self.policy.decide(site, self._planned, now, active, inputs.mode, inputs.mode_left_s)
+        mode = inputs.mode, inputs.mode_left_s
+        decision = self.policy.decide(site, self._planned, now, active, *mode)
+        if guesses := self.forecaster.guesses:
+            if guesses != self._guesses:
+                _log.info("%s: %s", self._name, guesses)
+            self._guesses = guesses
+            return replace(decision, guesses=guesses)
+        return decision
 
     def _steer(self, inputs: Inputs, found: Estimate, shares: dict[str, Decision]) -> None:
         """Each device gets what those before it, and those left alone, leave of the limits."""

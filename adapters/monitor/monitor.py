@@ -131,6 +131,7 @@ def _with_tick(snapshot: Snapshot, tick: Tick) -> Snapshot:
         export_price=_known(decision.export_price),
         marginal_price=_known(decision.marginal_price),
         price_estimated=bool(decision.price_estimated),
+        guesses=decision.guesses,
         soc_percent=seen.soc_percent if seen else None,
         sigma_percent=_known(decision.sigma_percent),
         battery_kw=seen.battery_kw if seen else None,

@@ -82,6 +82,7 @@ class Snapshot:
     export_price: float | None = None
     marginal_price: float | None = None
     price_estimated: bool = False
+    guesses: str | None = None
     soc_percent: float | None = None
     sigma_percent: float | None = None
     battery_kw: float | None = None

@@ -44,7 +44,7 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
             naming(site_file),
             on_first_compile(lambda: click.echo(f"Note: {COMPILING}", err=True)),
         ):
-            start_percent, steps = asyncio.run(_plan(settings, soc_percent))
+            start_percent, steps, guesses = asyncio.run(_plan(settings, soc_percent))
     except DeviceError as error:
         raise click.ClickException(f"{site_file}: {error}; or give --soc-percent") from None
     zone = ZoneInfo(settings.timezone)
@@ -52,17 +52,19 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
         click.echo("Note: with --soc-percent, each car is taken to be plugged in.", err=True)
     if as_json:
         rows = [_row(step, zone) for step in steps]
-        about = {"site": settings.name, "currency": settings.currency_code}
+        about = {"site": settings.name, "currency": settings.currency_code, "guesses": guesses}
         click.echo(json.dumps(about | {"soc_percent": start_percent, "steps": rows}))
     else:
         _print_table(start_percent, steps, zone)
         if settings.currency_code:
             click.echo(f"Prices and θ are in {settings.currency_code} per kWh.")
+        if guesses:
+            click.echo(f"Note: {guesses}.")
 
 
 async def _plan(
     settings: SiteFile, soc_percent: float | None
-) -> tuple[float, tuple[PlannedStep, ...]]:
+) -> tuple[float, tuple[PlannedStep, ...], str | None]:
     clock, timing = SystemClock(), timing_model(settings)
     async with visiting(settings) as (store, link):
         feeds = SiteFeeds(settings, clock, store, link)
@@ -103,7 +105,7 @@ async def _plan(
     site = as_planned(BatteryLearning(site, scratch).applied(site), devices, now.floor_percent)
     planner = Planner(site, scratch)
     planner.plan(site, now, forecaster.forecast(now.time_s, feeds.data()) or forecast)
-    return now.soc_percent, planner.schedule()
+    return now.soc_percent, planner.schedule(), forecaster.guesses
 
 
 def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """The forecaster: feeds where they cover the horizon, the site's own history elsewhere."""
 
 from functools import cached_property
+from math import inf
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -13,6 +14,7 @@ from ..model.site import Battery, Site
 from ..model.store import MemoryStore, Store
 from .analogues import HISTORY_DAYS, scenario_weights
 from .billed_steps import billed_steps
+from .bursts import BurstMeter
 from .history import History
 from .local_time import DAY_S
 from .prices import PricedSteps, priced_steps
@@ -26,10 +28,12 @@ _FEED_SPREAD = 0.5  # a load feed is taken to miss by this share of what history
 
 class Forecaster:
     def __init__(self, site: Site, store: Store) -> None:
+        self.guesses: str | None = None  # what there is too little history for, and the cure
         self._site = site
         self._store = store
         self._history = History(store, HISTORY_DAYS)
         self._profile = Profile(site, self._history)
+        self._bursts = BurstMeter(store, site.battery.max_discharge_kw)
         self._feeds: FeedData | None = None
         self._steps: PricedSteps | None = None
         self._steps_from_s = 0.0
@@ -59,6 +63,10 @@ class Forecaster:
             pv_kw = max(pv_kw, float(held.pv_kw[0]))
         load_kw = measurement.load_kw - measurement.drawn_kw - steered_kw
         self._history.add(measurement.time_s, measurement.step_s, load_kw, pv_kw)
+        if not _is_current(held, measurement.time_s):
+            self._bursts.end_interval()
+        if held:
+            self._bursts.add(load_kw - pv_kw, measurement.step_s)
 
     def forecast(self, now_s: float, feeds: FeedData) -> Forecast | None:
         """None when no price for now is published or can fairly be estimated."""
@@ -96,6 +104,7 @@ class Forecaster:
         # PV that shows as negative load would count twice.
         if len(feeds.pv_kw) and (len(feeds.load_kw) or not self._profile.load_includes_pv):
             self._solar_feed.follow(now_s, feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
+        self.guesses = self._guesses(feeds, edges_s, has_history=count > 1)
         return Forecast(
             edges_s=edges_s,
             import_price=steps.import_price[first:last],
@@ -108,7 +117,23 @@ class Forecaster:
             scenario_weights=weights if count > 1 else None,
             price_states=steps.states,
             published=feeds,
+            bursts=self._bursts.bursts,
         )
+
+    def _guesses(self, feeds: FeedData, edges_s: Floats, *, has_history: bool) -> str | None:
+        found = []
+        if not has_history:
+            middle_s = edges_s[0] + min(edges_s[-1] - edges_s[0], DAY_S) / 2
+            given = {"load": feeds.load_kw, "PV": feeds.pv_kw}
+            if names := [name for name, feed in given.items() if not feed.between(middle_s, inf)]:
+                found.append(
+                    f"no history yet: {' and '.join(names)} "
+                    f"{'are guesses' if len(names) > 1 else 'is a guess'} until two days are "
+                    "metered; forecast.history can give a past to learn from"
+                )
+        if self._real_time and self._steps and self._steps.states is None:
+            found.append("later real-time prices are guesses until three days of them are known")
+        return "; ".join(found) or None
 
 
 def _is_current(forecast: Forecast | None, time_s: float) -> bool:

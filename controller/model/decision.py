@@ -80,6 +80,7 @@ class Decision:
     import_price: float = nan
     export_price: float = nan
     price_estimated: bool = False
+    guesses: str | None = None  # what the plan has too little history for, and the cure
     marginal_price: float = nan  # what one more kWh costs this house now
     solve_reason: SolveReason | None = None  # None when θ₀ was reused, or there is none
     solve_seconds: float = 0.0

@@ -53,6 +53,14 @@ def feed_errors(feeds: Feeds) -> str:
     return "; ".join(f"{feed.name}: {feed.error}" for feed in feeds.status() if feed.error)
 
 
+class Bursts(NamedTuple):
+    """The mean power drawn within a step for each mean surplus, and a burst's usual energy."""
+
+    surplus_kw: Floats
+    drawn_kw: Floats
+    size_kwh: float
+
+
 class PriceChain(NamedTuple):
     """How real-time prices move from state to state, by the hour of the UTC day."""
 
@@ -91,6 +99,7 @@ class Forecast:
     scenario_weights: Floats | None = None  # they sum to 1; None means equally likely
     price_states: PriceStates | None = None  # of real-time prices, once they have a history
     published: FeedData = field(default_factory=FeedData)  # for the prices of past days
+    bursts: Bursts | None = None
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1

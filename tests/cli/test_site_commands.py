@@ -96,6 +96,12 @@ async def test_plan_from_a_given_soc_needs_no_inverter_and_charges_only_when_che
     assert steps[-1]["reason"].split(":")[0] in table
 
 
+async def test_a_plan_with_no_history_says_that_it_rests_on_guesses(path):
+    plan = json.loads((await thetawatt("plan", path, "--soc-percent", 0, "--json")).stdout)
+    assert "forecast.history" in plan["guesses"]
+    assert plan["guesses"] in (await thetawatt("plan", path, "--soc-percent", 0)).stdout
+
+
 def test_a_narrow_terminal_gets_each_reason_once_above_its_steps(path):
     def plan(**env):
         arguments = ["plan", str(path), "--soc-percent", "0"]

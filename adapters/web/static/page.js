@@ -259,7 +259,8 @@ function showSite({ now, past, plan }) {
   byId("ring").style.strokeDasharray = `${now.soc_percent ?? 0} 100`;
   byId("ring").style.opacity = now.soc_percent >= 0.5 ? 1 : 0;
   setPill(byId("state"), stateOf(now));
-  setChildren(byId("faults"), troubles(now).map(notice));
+  const guesses = now.guesses ? [["The plan rests on guesses", now.guesses, "info"]] : [];
+  setChildren(byId("faults"), [...troubles(now), ...guesses].map(notice));
   setTexts({
     name: now.site,
     time: now.time_s == null ? "" : timeOf(now.time_s),

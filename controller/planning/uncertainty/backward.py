@@ -20,6 +20,7 @@ def expected_costs(
     edges_kwh: Floats,
     slopes: Floats,
     weights: Floats,
+    closing_costs: Floats,
     staying: Floats,
     floor_cells: Floats,
     shortfall_cost: float,
@@ -33,8 +34,8 @@ def expected_costs(
 
     Row `t * scenarios + s` of `edges_kwh` and `slopes` is the cost of step t in scenario s. An AC
     kWh moves the store by `charge_cells` or `discharge_cells`. Each cell that a step closes
-    below its floor costs `shortfall_cost`. `ahead` is [scenario, point] and starts as the cost of
-    what is left at the end.
+    below its floor costs `shortfall_cost`, on top of `closing_costs[t, point]`. `ahead` is
+    [scenario, point] and starts as the cost of what is left at the end.
     """
     scenarios, points = ahead.shape
     for t in range(len(staying) - 1, -1, -1):
@@ -43,6 +44,7 @@ def expected_costs(
             mean[i] = 0.0
         for s in range(scenarios):
             for i in range(points):
+                ahead[s, i] += closing_costs[t, i]
                 mean[i] += weights[s] * ahead[s, i]
         if t == 0:
             return

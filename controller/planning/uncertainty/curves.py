@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.forecast import Forecast
+from ...model.forecast import Bursts, Forecast
 from ...model.series import Floats
 from ..costs import banded, step_costs
 from ..horizon import Horizon, Terminal
@@ -120,6 +120,7 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
         np.ascontiguousarray(edges_kwh),
         np.ascontiguousarray(slopes),
         weights,
+        _burst_costs(lattice, forecast.bursts, pvs_kw - loads_kw, weights),
         *lattice.terms(),
         lattice.closing_costs(len(weights)),
         np.empty((2, _POINTS)),
@@ -157,7 +158,7 @@ def scenarios_of(horizon: Horizon, forecast: Forecast) -> tuple[Floats, Floats, 
 
 def warm_up() -> None:
     table, row = np.zeros((1, 2)), np.zeros(1)
-    expected_costs(table, table, row, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
+    expected_costs(table, table, row, table, row, row, 0.0, 1.0, 1.0, table, table, table.copy())
 
 
 def _block_starts(horizon: Horizon, leads_s: Floats, lengths_s: Floats) -> NDArray[np.intp]:
@@ -190,6 +191,22 @@ def _scenario_costs(lattice: Lattice, loads_kw: Floats, pvs_kw: Floats) -> tuple
         horizon.peak_kw[starts].repeat(count),
     )
     return lattice.step_costs(columns)
+
+
+def _burst_costs(
+    lattice: Lattice, bursts: Bursts | None, surplus_kw: Floats, weights: Floats
+) -> Floats:
+    """[block, point]: what a battery too empty for them pays for bursts, while it sells surplus."""
+    if bursts is None:
+        return np.zeros((len(lattice.starts), _POINTS))
+    horizon, rules = lattice.horizon, lattice.horizon.rules
+    drawn_kw = weights @ (np.interp(surplus_kw, *bursts[:2]) * (surplus_kw > 0))
+    refill = horizon.export_price.clip(min=0) / (
+        rules.charge_efficiency * rules.discharge_efficiency
+    )
+    loss = (horizon.import_price - refill - rules.wear_per_kwh).clip(min=0) * drawn_kw
+    unserved = np.exp((lattice.grid_kwh[0] - lattice.grid_kwh) / bursts.size_kwh)
+    return np.outer(np.add.reduceat(loss * horizon.hours, lattice.starts), unserved)
 
 
 def _needed_kwh(floors_kwh: Floats, intake_kwh: Floats) -> Floats:

@@ -70,6 +70,9 @@ async def test_it_says_what_and_why_and_keeps_itself_up_to_date(page, server, mo
     await expect(page.locator("#time")).to_contain_text("15:00")
     await expect(page.locator("#coming")).to_contain_text("Charging for the evening")
 
+    watched.tick(decision=replace(COVERING, guesses="no history yet"))
+    await expect(page.locator("#faults")).to_contain_text("guessesNo history yet")
+
     watched.tick(**LOST)
     await expect(page.locator("#faults")).to_contain_text("check its cable")
     await expect(page.locator("#soc")).to_have_text("–")

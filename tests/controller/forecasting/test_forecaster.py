@@ -91,6 +91,18 @@ def test_with_no_reading_the_house_uses_one_battery_a_day():
     assert forecast.load_scenarios_kw is None
 
 
+def test_it_names_what_it_guesses_until_it_has_history_or_a_feed():
+    def guesses(forecaster, **given):
+        forecaster.forecast(NOW, replace(FLAT, **given))
+        return forecaster.guesses
+
+    day = series(sun, NOW, NOW + DAY)
+    assert "load and PV are guesses" in guesses(taught(days=1))
+    assert "load is a guess" in guesses(new_forecaster(), pv_kw=day)
+    assert guesses(new_forecaster(), pv_kw=day, load_kw=day) is None
+    assert guesses(taught(days=2)) is None
+
+
 def test_on_day_one_the_meter_sets_the_level_and_the_sun_still_sets():
     forecaster = new_forecaster()
     meter(forecaster, NOON - 2 * HOUR, NOON + 60, 1.5, 4.0)
