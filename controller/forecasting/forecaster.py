@@ -117,7 +117,7 @@ class Forecaster:
             scenario_weights=weights if count > 1 else None,
             price_states=steps.states,
             published=feeds,
-            bursts=self._bursts.bursts,
+            bursts=None if self._site.grid.netting_s else self._bursts.bursts,
         )
 
     def _guesses(self, feeds: FeedData, edges_s: Floats, *, has_history: bool) -> str | None:

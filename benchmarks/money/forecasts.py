@@ -1,4 +1,4 @@
-"""`python -m benchmarks.money FOLDER [CASE…]`, where the folder holds the sites' years."""
+"""`python -m benchmarks.money.forecasts FOLDER [CASE…]`, with the sites in the folder."""
 
 import sys
 from collections.abc import Callable, Iterator
