@@ -136,9 +136,14 @@ def _after_death(profile: Profile, device: Capabilities) -> list[str]:
     elif control.watchdog == "none":
         fate, opt_in = "The command stands", ["Yes"]
     elif control.expiry == "idle":
-        fate, opt_in = f"It ends {after}, and the battery rests until released", ["Yes"]
+        fate, opt_in = f"It should end {after}; the battery then rests until released", ["Yes"]
     elif not device.hold_expires:
         fate, opt_in = f"Forced power ends {after}; a hold stands", ["To hold"]
+    if device.has_watchdog and any(
+        step.point and step.writes("power") and profile.points[step.point].save is True
+        for step in control.charge + control.discharge
+    ):
+        fate += ", as does the last power, as a limit"
     if control.fed_by_reads:
         fate += ", unless another program polls it"
     if device.needs_every_tick and device.flash_backed:

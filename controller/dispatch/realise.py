@@ -134,6 +134,8 @@ def _candidates(
         yield Command.forced(power_kw, cap_kw)
         if power_kw * net_kw <= 0:
             yield Command.forced(0.0, cap_kw)
+            if not device.can_hold and net_kw > 0:
+                yield Command.window(full_kw[0], 0.0, net_kw, cap_kw)
 
 
 def _takes(device: Capabilities, command: Command) -> bool:

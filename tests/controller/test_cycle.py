@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import time
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,8 +12,9 @@ import pytest
 from tests.controller.house import CHARGING, House
 from tests.controller.planning.rig import make_site
 from tests.controller.scripted import SETPOINT, START_S, WINDOW, Bench, ScriptedInverter, site
+from thetawatt.controller.dispatch.realise import options
 from thetawatt.controller.model.clock import VirtualClock
-from thetawatt.controller.model.device import Call, Control, Reading, Write, WriteCounts
+from thetawatt.controller.model.device import Call, Command, Control, Reading, Write, WriteCounts
 from thetawatt.controller.model.series import SiteData
 from thetawatt.controller.model.site import DemandCharge, Grid, Pv, SocTarget
 from thetawatt.controller.model.status import FaultKind, Mode, State
@@ -141,6 +143,14 @@ async def test_a_device_with_few_commands_gets_only_those_and_is_planned_for(nam
     assert min(step.battery_kw for step in bench.loop.schedule()) == pytest.approx(
         {"modes": -5, "limit": 0}[name]
     )
+
+
+@pytest.mark.parametrize("flash_backed", [False, True])
+def test_a_block_stands_in_for_a_hold_that_the_device_lacks(flash_backed):
+    device = replace(SETPOINT, can_hold=False, blocks_discharge=True, flash_backed=flash_backed)
+    now, battery = SimpleNamespace(net_load_kw=1.0), site().battery
+    first = next(options(Command.forced(0.0), device, battery, now, False))
+    assert (first.min_kw, first.max_kw) == (-battery.max_charge_kw, 0)
 
 
 @pytest.mark.parametrize("tick_s", [299, 300])

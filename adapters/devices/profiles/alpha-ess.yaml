@@ -14,8 +14,8 @@ link: {unit_id: 85, write_function: 16, request_gap_s: 0.3, max_gap: 40}
 points:
   grid: {address: 0x21, type: s32}
   pv_meter: {address: 0xA1, type: s32, optional: true}
-  battery_volts: {address: 0x100, type: u16}
-  soc: {address: 0x102, type: u16, scale: 0.1, missing_if: {battery_volts: 0}}
+  battery_volts: {address: 0x100, type: u16, optional: true}
+  soc: {address: 0x102, type: u16, scale: 0.1, missing_if: {soc: 0, battery_volts: 0}}
   capacity: {address: 0x119, type: u16, scale: 100, optional: true}
   battery: {address: 0x126, type: s16}
   charge_limit: {address: 0x12C, type: u16, missing: [0, 0xFFFF], optional: true}

@@ -40,6 +40,7 @@ checks:
 control:
   watchdog: fixed
   watchdog_s: 60
+  rests_on_release: true
   ac_side: true
   step_w: 10
   charge: &steer

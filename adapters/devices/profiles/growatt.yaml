@@ -29,8 +29,8 @@ variants:
   tl-xh:
     description: MIN, MOD and MID TL-XH, with one battery tower.
     points:
-      soc: {address: 3171, type: u16, missing_if: {battery_volts: 0}}
-      battery_volts: {address: 3169, type: u16}
+      soc: {address: 3171, type: u16, missing_if: {soc: 0, battery_volts: 0}}
+      battery_volts: {address: 3169, type: u16, optional: true}
       discharging: {address: 3178, type: u32, scale: 0.1}
       charging: {address: 3180, type: u32, scale: 0.1}
       import: {address: 3041, type: u32, scale: 0.1}
@@ -58,8 +58,7 @@ variants:
     prerequisites:
       - Turn off the maker's own smart scheduling, which uses the same registers.
     notes:
-      - Its timer is not used. It was seen to overrun, and when it does end a command the registers
-        do not show it.
+      - Its timer was seen to overrun. Each restart of it interrupts the power for a few seconds.
       - A hold is a charge at 1%, since 0% hands the battery back.
       - A large WIT was seen to leave the grid when control was taken, as its EPS setting came on.
     options:
@@ -76,7 +75,7 @@ variants:
       authority: {address: 30100, type: u16, read_function: 3, every_s: 30}
       lowest_soc: {address: 30405, type: u16, read_function: 3, optional: true, every_s: 30}
       remote: {address: 30407, type: u16, read_function: 3, every_s: 30, flash: false}
-      minutes: {address: 30408, type: u16, read_function: 3, every_s: 30, flash: false}
+      minutes: {address: 30408, type: u16, read_function: 3, every_s: 30, scale: 60, flash: false}
       # It is in RAM, but `authority` is not, and only flash-backed control is held to the budget.
       share: {address: 30409, type: s16, read_function: 3, every_s: 30, scale: 0.01}
       grid_charging: {address: 30410, type: u16, read_function: 3, every_s: 30, save: true}
@@ -86,15 +85,18 @@ variants:
       reserve_soc_percent: lowest_soc
       off_grid: state
     control:
-      watchdog: none
+      watchdog: written
+      watchdog_s: 1200
+      expiry: idle   # `authority` stays on
       charge:
         - &take {point: authority, value: 1}   # the battery rests until `remote` is on
         - {point: grid_charging, value: 1}
-        - &no_timer {point: minutes, value: 0}
+        - &arm {point: minutes, value: timeout_s}
         - &power {point: share, value: charge_power, per: rated_power_w}
-        - &start {point: remote, value: 1}
-      discharge: [*take, *no_timer, *power, *start]
-      hold: [*take, *no_timer, {point: share, value: 1}, *start]
+        - &pause {point: remote, value: 0, wait_s: 1}   # only switching it on starts the timer
+        - &start {point: remote, value: 1, keep_alive: true}
+      discharge: [*take, *arm, *power, *pause, *start]
+      hold: [*take, *arm, {point: share, value: 1}, *pause, *start]
       release:
         - {point: authority, value: 0}
         - {point: remote, value: 0}

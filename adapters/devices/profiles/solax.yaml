@@ -8,7 +8,8 @@ sources:
 evidence: maker
 prerequisites:
   - Use RS-485 at 19200 baud, or a dongle that offers Modbus TCP. Set control.tick_s to 2 or more.
-  - Unlock its settings with your user password, and leave it in any work mode but Manual.
+  - Unlock its settings with your user password, also after each restart of the inverter.
+  - Leave it in any work mode but Manual.
 notes:
   - A forced discharge was seen to pass the inverter's own lowest SoC, so set min_soc_percent.
 # Function 6 has other, stored settings at the same addresses. The running mode can show 13 s late.
@@ -18,12 +19,12 @@ checks:
   - only_if: {mode: {at_most: 12}}
     otherwise: it has no remote control, which came with Gen4.
 points:
-  run_mode: {address: 0x09, type: u16, missing_if: {run_mode: [{at_most: 6}, {at_least: 8}]}}
+  run_mode: {address: 0x09, type: u16, missing_if: {run_mode: [{at_most: 6}, {at_least: 8}]}, optional: true}
   pv_1: {address: 0x0A, type: u16}
   pv_2: {address: 0x0B, type: u16}
   charging: {address: 0x16, type: s16}
-  bms_connected: {address: 0x17, type: u16}
-  soc: {address: 0x1C, type: u16, missing_if: {bms_connected: 0}}
+  bms_connected: {address: 0x17, type: u16, optional: true}
+  soc: {address: 0x1C, type: u16, missing_if: {soc: 0, bms_connected: 0}}
   capacity: {address: 0x26, type: u32, optional: true}
   export: {address: 0x46, type: s32}
   lowest_soc:
@@ -78,6 +79,7 @@ variants:
       capacity_wh: []
   battery-power:
     description: Sets the battery's own power rather than AC power, on recent firmware.
+    evidence: one-source   # the maker's public paper has only modes 8 and 9 at 0xA0
     prerequisites:
       - It needs ARM firmware 1.45 on a Hybrid G4, 9.12 on an X1-IES, 13.04 on an X3-IES, or 20.06 on
         an X3-Ultra.

@@ -12,9 +12,9 @@ notes:
 link: {read_function: 4, request_gap_s: 0.3, max_registers: 50, max_gap: 10}
 points:
   pv: {address: 33057, type: u32}
-  battery_volts: {address: 33133, type: u16}
+  battery_volts: {address: 33133, type: u16, optional: true}
   is_discharging: {address: 33135, type: u16}
-  soc: {address: 33139, type: u16, missing_if: {battery_volts: 0}}
+  soc: {address: 33139, type: u16, missing_if: {soc: 0, battery_volts: 0}}
   charging: {address: 33149, type: s32, negative_if: is_discharging}
   export: {address: 33263, type: s32}
   lowest_soc: {address: 43011, type: u16, read_function: 3, optional: true, every_s: 60}
@@ -31,16 +31,20 @@ read:
 control:
   watchdog: fixed
   watchdog_s: 300   # some firmware keeps 5 minutes, whatever is written
-  charge:   # the mode goes first, or the rest does not stick
+  # The mode goes before its power, or that does not stick. So each power is left at zero, or its
+  # mode would start at an old one.
+  charge:
+    - &end_discharge {point: discharge_power, value: 0, only_if: {mode: 2}}
     - &charge {point: mode, value: 1, keep_alive: true}
     - &power {point: charge_power, value: power, keep_alive: true}
     - &five_minutes {point: minutes, value: 5, only_if: {minutes: {at_least: 1}}, optional: true}
   discharge:
+    - {point: charge_power, value: 0, only_if: {mode: 1}}
     - {point: mode, value: 2, keep_alive: true}
     - {point: discharge_power, value: power, keep_alive: true}
     - *five_minutes
-  hold: [*charge, *power, *five_minutes]
-  release:   # with the powers at zero, the next take-over does not start at an old one
+  hold: [*end_discharge, *charge, *power, *five_minutes]
+  release:
     - {point: charge_power, value: 0, unless: {mode: 0}}
     - {point: discharge_power, value: 0, unless: {mode: 0}}
     - {point: mode, value: 0}

@@ -20,8 +20,8 @@ requests:
   set_power: {method: POST, url: /fdbg.cgi, data: {data: "{setpoint}"}}
 points:
   voltage: {read: battery, path: vb, optional: true}
-  soc: {read: battery, path: soc, missing_if: {voltage: 0}}
-  battery: {read: battery, path: pb, missing_if: {voltage: 0}}
+  soc: {read: battery, path: soc, missing_if: {soc: 0, voltage: 0}}
+  battery: {read: battery, path: pb, missing_if: {soc: 0, voltage: 0}}
   pv: {read: battery, path: ppv}
   grid: {read: meter, path: pac}
   lowest_soc: {read: settings, path: discharge_max, optional: true, every_s: 30}

@@ -54,8 +54,8 @@ variants:
       discharge: [*beat, *power, *discharge, *take_external]
       hold: [*beat, *stop, *take_external]
       release:
-        - *stop
-        - {point: ems_mode, value: 0}
+        - {point: direction, value: 0xCC, only_if: {ems_mode: [2, 3]}}
+        - {point: ems_mode, value: 0, only_if: {ems_mode: [2, 3]}}
   old-firmware:
     description: Firmware with no signed battery power at 5213.
     notes:

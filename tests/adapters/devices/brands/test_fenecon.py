@@ -40,6 +40,7 @@ class TestFenecon(Battery):
     mock = Registers(1, {706: [0, 0]}, INPUTS)
     reads = [(4, 302, 116)]
     capabilities = {"has_watchdog": True, "watchdog_s": 60, "rated_capacity_kwh": 8.8}
+    capabilities |= {"rests_on_release": True}
     exchanges = [
         (CHARGE, [setpoint(-1000)]),
         (KEEP_ALIVE, [setpoint(-1000)]),

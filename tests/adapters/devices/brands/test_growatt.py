@@ -56,6 +56,9 @@ class TestWit(ReadOnly):
         assert await figures(device) == (65, -1, -0.35, 3)
 
 
+RESTART = [(6, 30407, [0]), (6, 30407, [1])]
+
+
 class TestRemote(Battery):
     profile, keys = "growatt", {"variant": "remote", "options": {"rated_power_w": 5000}}
     mock = Registers(1, {30099: [203, 0], 30404: [100, 12, 10, 0, 20, 0, 0]}, SPH | {31000: 6})
@@ -63,13 +66,13 @@ class TestRemote(Battery):
     exchanges = [
         (
             CHARGE,
-            [(6, 30100, [1]), (6, 30410, [1]), (6, 30408, [0]), (6, 30409, [40]), (6, 30407, [1])],
+            [(6, 30100, [1]), (6, 30410, [1]), (6, 30408, [2]), (6, 30409, [40]), (6, 30407, [1])],
         ),
-        (KEEP_ALIVE, []),
-        (DISCHARGE, [(6, 30409, [0x10000 - 30])]),
-        (HOLD, [(6, 30409, [1])]),
-        (Command.forced(9), [(6, 30409, [0x10000 - 100])]),
-        (Command.forced(0.04), [(6, 30409, [1])]),
+        (KEEP_ALIVE, RESTART),
+        (DISCHARGE, [(6, 30409, [0x10000 - 30]), *RESTART]),
+        (HOLD, [(6, 30409, [1]), *RESTART]),
+        (Command.forced(9), [(6, 30409, [0x10000 - 100]), *RESTART]),
+        (Command.forced(0.04), [(6, 30409, [1]), *RESTART]),
         (RELEASE, [(6, 30100, [0]), (6, 30407, [0])]),
         (RESTORE, [(6, 30410, [0])]),
     ]

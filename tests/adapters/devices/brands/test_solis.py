@@ -42,6 +42,13 @@ async def test_a_power_sticks_only_while_a_mode_is_on(bench):
     assert bench.mock.shows(TestSolis.released)
 
 
+async def test_no_mode_starts_at_an_old_power(bench):
+    device = await connect(bench, "solis")
+    for command in (CHARGE, DISCHARGE, HOLD, DISCHARGE, CHARGE):
+        await device.apply(command, 300)
+        assert bench.mock.state[43136 if command is DISCHARGE else 43129] == 0
+
+
 async def test_firmware_with_no_timeout_register(bench):
     await bench.start(Registers(1, {43129: [0] * 8}, INPUTS))
     device = await bench.open("solis")
@@ -53,7 +60,9 @@ async def test_its_direction_reserve_phases_and_a_missing_battery(bench):
     reading = await device.read()
     assert (reading.battery_kw, reading.reserve_soc_percent) == (1.2, 20)
     assert reading.phase_kw == (-0.4, 0.1, -0.05)
-    bench.mock.inputs |= {33133: 0, 33139: 0}
+    bench.mock.inputs[33133] = 0  # asleep, it must still be charged
+    assert (await device.read()).soc_percent == 55
+    bench.mock.inputs[33139] = 0
     assert (await device.read()).soc_percent is None
 
 

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.adapters.devices.harness import (
     CHARGE,
     DISCHARGE,
@@ -30,8 +32,9 @@ class TestSungrow(Battery):
     released = {13049: [0, 0xCC]}
 
 
-async def test_sungrow_keeps_a_mode_that_is_not_ours(bench):
-    device = await connect(bench, "sungrow", {13049: [4, 0, 700]})
+@pytest.mark.parametrize("variant", [[], ["heartbeat"]])
+async def test_sungrow_keeps_a_mode_that_is_not_ours(bench, variant):
+    device = await connect(bench, "sungrow", {13049: [4, 0, 700]}, variant=variant)
     assert await writes(bench, device.restore()) == []
     await device.apply(CHARGE, 90)
     await device.restore()
