@@ -15,7 +15,7 @@ from .planning.joint import Request
 from .safety.budget import WriteBudget
 from .safety.write_limiter import WriteLimiter
 
-_ADJUST_S, _ADJUST_FLASH_S = 30.0, 300.0
+_ADJUST_S, _ADJUST_SLOWLY_S = 30.0, 300.0  # slowly on flash, and for a single amp
 _ONE_PHASE_KW = 3.7  # a larger load is spread over more
 _SHORT_KWH = 0.1
 _OFF = Command.taking(0.0)
@@ -266,7 +266,8 @@ class CarSteering(ConsumerSteering):
         for phases in counts:
             amp = Command.taking(car.power_kw(1.0, phases), 1.0, phases)
             current_a = inf if is_all else floor(wanted_kw / -amp.power_kw + 0.3)
-            if active and is_running and phases == active.phases and not self._may_adjust():
+            is_adjustment = active and is_running and phases == active.phases
+            if active and is_adjustment and not self._may_adjust(abs(current_a - active.current_a)):
                 current_a = active.current_a
             room_a = self._room_kw(rooms_kw, amp) / -amp.power_kw
             current_a = floor(
@@ -276,12 +277,13 @@ class CarSteering(ConsumerSteering):
                 return Command.taking(car.power_kw(current_a, phases), float(current_a), phases)
         return Command.taking(0.0, 0.0, active.phases if active else car.phases)
 
-    def _may_adjust(self) -> bool:
+    def _may_adjust(self, change_a: float) -> bool:
         able = self._contact.capabilities
         on_flash = able is not None and able.flash_backed
         if on_flash and self.limiter.budget.spent and self.slack_s > 0:
             return False
-        return self._time_s - self.uptake.changed_s >= (_ADJUST_FLASH_S if on_flash else _ADJUST_S)
+        wait_s = _ADJUST_SLOWLY_S if on_flash or change_a < 2 else _ADJUST_S
+        return self._time_s - self.uptake.changed_s >= wait_s
 
     def _most_a(self) -> float:
         """A limit that would outlive us must be safe for the fuses with nobody watching."""
@@ -328,7 +330,8 @@ class CarSteering(ConsumerSteering):
 
     def _when_declining(self) -> tuple[float, str]:
         need, uptake = self.need, self.uptake
-        if need and uptake.soc_percent < 100 and need.kwh > 1 and not need.is_guess:
+        is_asleep = uptake.has_slept or uptake.soc_percent < 100
+        if need and is_asleep and need.kwh > 1 and not need.is_guess:
             problem = f"{self.id}: the car takes nothing; wake it, or raise its own charge limit"
             self.faults.append(Fault(FaultKind.NOT_OBEYING, problem))
         return self.least_kw, "the car is full or asleep; the least current stays on offer"

@@ -134,6 +134,11 @@ class Daemon:
             store = self._stores[state_file]
             service = await asyncio.to_thread(SiteService, path, settings, store, self._shared)
             await service.prepare()
+        if settings.cars or settings.loads:  # beside the loop, as other sites may be running
+            from ...controller.planning import joint
+
+            with on_first_compile(lambda: _log.info(COMPILING)):
+                await asyncio.to_thread(joint.warm_up)
         return service
 
     async def _listen(self, sites: dict[Path, SiteFile]) -> None:

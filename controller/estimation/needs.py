@@ -56,7 +56,7 @@ class Uptake:
         self.is_declining = False
         self._key, self._store, self._zone = f"need.{id_}", store, zone
         self._before_kw = self.range_kw
-        self._seen_s = self._taking_s = self._saved_s = -inf
+        self._seen_s = self._taking_s = self._took_s = self._saved_s = -inf
 
     def since_switch_s(self, time_s: float) -> float:
         passed_s = time_s - self.kept.get("switched_s", -inf)
@@ -85,6 +85,8 @@ class Uptake:
         if power_kw is None or not abs(power_kw) <= 2 * most_kw + 1:
             power_kw = assumed_kw
         self.power_kw = power_kw = power_kw if power_kw >= IDLE_KW or reading.is_exact else 0.0
+        if power_kw:
+            self._took_s = time_s
         if power_kw or not self.offered_kw:
             self._taking_s = time_s
         passed_s, self._seen_s = time_s - self._seen_s, time_s
@@ -108,6 +110,11 @@ class Session(Uptake):
     """A car's, from plugging in to unplugging."""
 
     has_ended = False  # at the latest reading
+
+    @property
+    def has_slept(self) -> bool:
+        """It charged until we paused it, and has taken nothing since."""
+        return self.kept.get("done_kwh", 0) > 0 and self._took_s <= self.kept.get("switched_s", 0)
 
     def observe(self, car: Car, reading: Reading, time_s: float) -> None:
         assumed_kw = self.offered_kw * (reading.plug is Plug.CHARGING)

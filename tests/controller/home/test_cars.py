@@ -148,6 +148,18 @@ async def test_a_car_that_stops_by_itself_leaves_the_plan_and_keeps_its_offer():
     await home.run(3)
     assert home.devices["battery"].power_kw == pytest.approx(0.4)
     assert all(each.current_a >= 6 for each in charger.offers)
+    assert not home.faults("not_obeying")
+
+
+async def test_a_car_that_sleeps_through_its_restart_is_reported_and_may_wake():
+    home = home_with(charger := Charger(), [0.05, 0.5, 0.1, 0.1, 0.5], tick_s=120)
+    await home.run(1.5)
+    charger.most_kw = 0
+    await home.run(0.8)
+    assert "wake it" in home.faults("not_obeying")[-1][1]
+    charger.most_kw = 11
+    assert not (await home.run(1.8)).faults
+    assert charger.taken_kwh >= 20
 
 
 @pytest.mark.parametrize("has_counter", [True, False])
