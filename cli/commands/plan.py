@@ -100,7 +100,8 @@ async def _plan(
     if site.batteries or site.consumers:
         from ..whole_plan import whole_plan
 
-        return now.soc_percent, whole_plan(site, timing, scratch, feeds, history, now, contacts)
+        steps = whole_plan(site, timing, scratch, feeds, history, now, contacts)
+        return now.soc_percent, steps, forecaster.guesses
     forecaster.observe(now)
     site = as_planned(BatteryLearning(site, scratch).applied(site), devices, now.floor_percent)
     planner = Planner(site, scratch)
