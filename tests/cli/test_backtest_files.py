@@ -160,3 +160,20 @@ def test_a_folder_s_files_are_joined_and_their_shared_hours_count_once():
     Path("site.yaml").write_text(SITE + "prices: {import: 0.25}")
     outcome = CliRunner().invoke(main, ["backtest", "site.yaml", "--data", "days", "--json"])
     assert json.loads(outcome.stdout)["cost"]["no_battery"] == pytest.approx(40 * 0.25)
+
+
+def test_archived_forecasts_steer_the_plan_and_never_stand_for_what_happened():
+    header = "time,pv_forecast_kw,import_price_forecast,export_price_forecast"
+    write("forecasts.csv", header, lambda n: f"{9 * (6 < n % 24 < 18)},0.9,0.8")
+    plain, forecast = told(), told("--data", "forecasts.csv")
+    assert forecast["cost"]["foresight"] == plain["cost"]["foresight"]
+    assert forecast["cost"]["thetawatt"] > plain["cost"]["thetawatt"]
+    assert "pv_forecast_kw" in " ".join(forecast["notes"])
+
+
+def test_with_real_time_prices_the_night_rate_is_not_known_in_advance():
+    firm = told()["cost"]
+    Path("site.yaml").write_text(f"{SITE}{NIGHT_RATE}  real_time: true\n")
+    real_time = told()["cost"]
+    assert real_time["foresight"] == firm["foresight"]
+    assert real_time["thetawatt"] > firm["thetawatt"]

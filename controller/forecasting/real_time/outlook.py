@@ -14,7 +14,7 @@ from ..prices import LATEST_S, STALE_AFTER_S, PricedSteps, carried, market_inter
 from .chain import LEVEL_S, PriceModel
 from .record import PAST_SLOTS, SLOT_S, SLOTS_PER_DAY, PriceRecord
 
-_REFIT_S = 6 * HOUR_S
+_REFIT_S = DAY_S / 2
 _FINE_S, _COARSE_STEP_S = 4 * HOUR_S, 900.0  # the market's own steps for so long, then these
 _HOUR = round(HOUR_S / SLOT_S)
 _LEVEL = round(LEVEL_S / SLOT_S)
@@ -90,7 +90,7 @@ class RealTimePrices:
 
     def _fit(self, now_s: float, feeds: FeedData) -> None:
         record = self._record
-        is_running = 0 <= now_s - self._fitted_s < DAY_S / 2 and self._model is not None
+        is_running = 0 <= now_s - self._fitted_s < DAY_S and self._model is not None
         start = PAST_SLOTS - SLOTS_PER_DAY if is_running else 0
         self._fitted_s, self._outlook = now_s, None
         record.advance(now_s)

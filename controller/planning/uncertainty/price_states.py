@@ -11,7 +11,7 @@ from .curves import Lattice, scenarios_of
 
 # Blocks are shorter than on firm prices, since a long one averages away what there is to trade on.
 _BLOCKS_S = 3600 * np.array([[0.0, 1.25, 4.0, 10.0, 20.0], [1e-6, 0.25, 0.5, 1.0, 2.0]])
-_GROUPS = 3  # of scenarios
+_GROUPS = 2  # of scenarios
 
 
 def slopes_by_state(horizon: Horizon, forecast: Forecast, states: PriceStates) -> Floats:

@@ -147,3 +147,18 @@ def test_watts_under_a_name_in_kilowatts_show_beside_the_sites_size():
     with pytest.raises(InputError, match=r"line 3: 'load_kw' comes to 1250 kW.*\(W\)"):
         parse_site_data(text, "site.csv", BERLIN, site_kw=11)
     assert parse_site_data(text, "site.csv", BERLIN, site_kw=500).load_kw[1] == 1250
+
+
+def test_forecasts_stand_beside_what_happened_and_may_have_gaps():
+    header = f"{HEADER},PV forecast (W),import_price_forecast"
+    rows = [f"{row},{more}" for row, more in zip(ROWS, ["5000,0.2", ",", "100,0.4"], strict=True)]
+    text = "\n".join([header, *rows, ""])
+    data = parse_site_data(text, "site.csv", None)
+    assert (data.pv_kw.tolist(), data.import_price[0]) == ([5.8, 4.5, 0], 0.21)
+    found = {name: series.values.tolist() for name, series in data.forecasts.items()}
+    assert found == {"pv_forecast_kw": [5, 0.1], "import_price_forecast": [0.2, 0.4]}
+    live = parse_site_columns(text, "site.csv", Request("price"))
+    assert live["pv_kw"].values.tolist() == [5, 4.5, 0.1]
+    assert live["import_price_forecast"].values.tolist() == [0.2, 0.4]
+    with pytest.raises(InputError, match="line 2"):
+        parse_site_data(text.replace("5000,0.2", "5000,soon"), "site.csv", None)

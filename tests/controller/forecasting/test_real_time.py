@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,11 @@ import pytest
 from tests.controller.forecasting.houses import BERLIN, DAY, HOUR, NOW
 from tests.controller.planning.rig import make_site
 from thetawatt.controller.forecasting.forecaster import Forecaster
+from thetawatt.controller.model.decision import Measurement
 from thetawatt.controller.model.forecast import FeedData
 from thetawatt.controller.model.series import Series
 from thetawatt.controller.model.store import MemoryStore
+from thetawatt.controller.planning.planner import Planner
 
 SITE = make_site(BERLIN, real_time_prices=True)
 
@@ -98,3 +101,25 @@ def test_any_jumps_of_the_clock_give_a_finite_forecast_or_none(seed):
         if forecast is not None:
             assert forecast.edges_s[0] <= now_s < forecast.edges_s[1]
             assert np.isfinite([forecast.import_price, forecast.export_price]).all()
+
+
+def test_the_backward_pass_runs_beside_the_tick_and_a_new_price_starts_none():
+    class Held(list):
+        def submit(self, work):
+            self.append((Future(), work))
+            return self[-1][0]
+
+    store, prices, held = MemoryStore(), market(), Held()
+    forecaster, planner = Forecaster(SITE, store), Planner(SITE, store, held)
+
+    def theta(time_s):
+        now = Measurement(time_s=time_s, step_s=1, soc_percent=50, battery_kw=0, load_kw=0, pv_kw=0)
+        forecast = forecaster.forecast(time_s, known(prices, time_s))
+        return planner.plan(SITE, now, forecast).policy.theta
+
+    on_one_path = theta(NOW)
+    [(future, work)] = held
+    future.set_result(work())
+    assert theta(NOW + 2) != on_one_path
+    assert len({theta(NOW + 300 * n) for n in range(1, 12)}) > 5
+    assert len(held) == 1
