@@ -56,6 +56,14 @@ def csv(tmp_path):
     return tmp_path / "site.csv"
 
 
+async def test_a_file_s_forecast_columns_reach_the_forecaster(start, csv, clock):
+    given = {"import_price_forecast": 0.4, "export_price_forecast": 0.2, "pv_forecast_kw": 3}
+    write(csv, [row | given for row in rows(clock.now_s(), 24)])
+    data = start("forecast: {file: site.csv}").data()
+    columns = data.import_price, data.import_price_forecast, data.export_price_forecast, data.pv_kw
+    assert [value(column, clock.now_s()) for column in columns] == [0.3, 0.4, 0.2, 3]
+
+
 async def test_a_changed_file_replaces_the_future_and_keeps_the_past(start, csv, clock):
     began_s = clock.now_s()
     write(csv, rows(began_s, 48))
