@@ -87,7 +87,9 @@ class _Exercise:
                 why = self._limits.get(name, "the SoC, the house's load or the site's limits")
                 self._report.add("warning", name, f"not tried, because of {why}")
         if not self._results:
-            raise StoppedError("nothing could be tried; try again with the battery half full")
+            raise StoppedError(
+                "nothing could be tried; try again with the battery half full, and no spare PV"
+            )
         meter, problems = self._meter(), self._report.counts["problem"]
         for finding in diagnose(self._results, meter, self._settings):
             self._report.add(*finding)

@@ -62,7 +62,9 @@ class Trials:
         allowed = [each for each in self._candidates(name, now) if self._is_allowed(each, now)]
         own_kw = self.own_mode_kw(now)
         telling = [each for each in allowed if each.distance_kw(own_kw) > self.rest_kw]
-        return next(iter(telling or allowed), None)
+        # A mode or a block that changes nothing would pass on a device that ignores it.
+        exact = [each for each in allowed if each.high_kw - each.low_kw < inf]
+        return next(iter(telling or exact), None)
 
     def own_mode_kw(self, now: Sample) -> float:
         if not self._device.follows_meter:

@@ -21,7 +21,7 @@ from thetawatt.cli.check.report import Report
 from thetawatt.cli.check.visit import visit
 from thetawatt.config.site import SiteFile
 
-FULL_W, LOAD_W = 4000, 1800
+FULL_W = 4000
 FREE = (-inf, inf)
 
 
@@ -29,6 +29,7 @@ class Played:
     """A battery in a steady house. `window_w` is what its controls allow, and `show` reports."""
 
     profile: str
+    load_w = 1800  # less PV
     facts = None  # of a variant
     controls: tuple = ()  # of the mock's state, which must be as they were
 
@@ -38,8 +39,8 @@ class Played:
 
     def step(self, duration_s):
         low_w, high_w = self.window_w(duration_s) if self.obeys else FREE
-        self.seen_w.append(battery_w := min(max(LOAD_W, low_w), high_w))
-        self.show(battery_w, LOAD_W - battery_w)
+        self.seen_w.append(battery_w := min(max(self.load_w, low_w), high_w))
+        self.show(battery_w, self.load_w - battery_w)
 
     def settings(self):
         return copy.deepcopy([self.state[name] for name in self.controls])
@@ -165,7 +166,7 @@ async def exercised(folder, kind, *, obeys=True, stop_s=None):
     await asyncio.sleep(1)
     await mock.stop()
     recording.save()
-    assert (played.settings(), played.seen_w[-1]) == (before, LOAD_W)
+    assert (played.settings(), played.seen_w[-1]) == (before, played.load_w)
     assert TOKEN not in "".join(lines) + (folder / "device.jsonl").read_text()
     found = {level: {} for level in ("ok", "note", "warning", "problem")}
     for line in lines:
@@ -210,3 +211,12 @@ async def test_an_interruption_restores_it(tmp_path, kind):
 async def test_a_timeout_that_no_setting_changes_is_not_blamed_on_one(tmp_path):
     found, _ = await exercised(tmp_path, Deye)
     assert found["problem"]["watchdog"].endswith("check its firmware and inverter.variant")
+
+
+@pytest.mark.parametrize("kind", [BatterX, Varta])
+@in_virtual_time
+async def test_spare_pv_does_not_pass_for_obedience(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr(kind, "load_w", -3000)
+    found, _ = await exercised(tmp_path, kind, obeys=False)
+    assert not found["ok"].keys() & {"charge", "hold"}
+    assert "no spare PV" in found["problem"]["exercise"]
