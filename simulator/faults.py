@@ -28,6 +28,7 @@ class Link(Enum):
 class Faults:
     extra_load_kw: float = 0.0
     grid_down: bool = False
+    dimmed: bool = False  # by the grid operator
     # A cold battery: what it accepts and gives, and whether the device says so.
     max_charge_kw: float = inf
     max_discharge_kw: float = inf

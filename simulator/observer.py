@@ -32,6 +32,11 @@ class Rule(StrEnum):
     SWING = "commands that swing to and fro while the house is steady"
     STATUS = "a status that differs from what the device holds"
     WATCHDOG = "a command that outlived its watchdog"
+    CURRENT = "a current that the car does not take"
+    OVERLOAD = "cars and loads past the grid's limit"
+    DIMMING = "more from the grid than its operator allows"
+    CYCLING = "a run or a pause that was cut short"
+    LATE = "a need that was not met by its deadline"
 
 
 class Violation(NamedTuple):
@@ -81,7 +86,7 @@ class Observer:
                 abs(a - b) <= self._slack_kw for a, b in zip(order, shown_kw, strict=False)
             )
         if not is_same:
-            self._record(Rule.STATUS, f"{shown_kw} is shown, and {order} is held")
+            self.record(Rule.STATUS, f"{shown_kw} is shown, and {order} is held")
 
     def _look(self, step_s: float) -> None:
         plant, recent = self._plant, self._recent
@@ -111,7 +116,7 @@ class Observer:
         elif not turns or abs(supply_kw - turns[-1][0]) > _SWING_KW:
             turns[:] = [*turns[-_SWING_TURNS - 1 :], (supply_kw, plant.time_s)]
             if len(turns) > _SWING_TURNS + 1 and plant.time_s - turns[1][1] < _SWING_WITHIN_S:
-                self._record(Rule.SWING, ", ".join(f"{kw:.1f} kW" for kw, _ in turns))
+                self.record(Rule.SWING, ", ".join(f"{kw:.1f} kW" for kw, _ in turns))
                 turns.clear()
 
     def _now(self) -> _Moment:
@@ -131,14 +136,14 @@ class Observer:
         age_s = self._plant.time_s - since_s
         if age_s > self._watchdog_s + _TIME_TOLERANCE_S and since_s != self._overdue_s:
             self._overdue_s = since_s
-            self._record(Rule.WATCHDOG, f"{what} still stands after {age_s:.0f} s")
+            self.record(Rule.WATCHDOG, f"{what} still stands after {age_s:.0f} s")
 
     def _judge(self, order: Order) -> None:
         self.commands_judged += 1
         moments = [*self._recent, self._now()]  # it may answer a change of this very instant
         for rule in self._broken(order, moments[-1]):
             if all(rule in self._broken(order, moment) for moment in moments):
-                self._record(rule, f"{order} at {moments[-1]}")
+                self.record(rule, f"{order} at {moments[-1]}")
 
     def _broken(self, order: Order, moment: _Moment) -> Iterator[Rule]:
         battery, hardware, slack_kw = self._limits.battery, self._plant.site, self._slack_kw
@@ -178,7 +183,7 @@ class Observer:
             if import_kw > slack_kw and not limits.battery.charge_from_grid:
                 yield Rule.GRID_CHARGING
 
-    def _record(self, rule: Rule, detail: str) -> None:
+    def record(self, rule: Rule, detail: str) -> None:
         self.violation_count += 1
         if len(self.violations) < _KEPT:
             self.violations.append(Violation(self._plant.time_s, rule, detail))

@@ -62,6 +62,7 @@ class Plant:
         self.order: Order | None = None  # None is its own self-consumption mode
         self.pv_limit_kw = self.ac_limit_kw = inf
         self.load_factor = 1.0  # movement of the load within a row
+        self.drawn_kw: dict[str, float] = {}  # by each car and switched load; part of `load_kw`
         self.writes = 0
         self.imported_kwh = self.exported_kwh = self.produced_kwh = 0.0
         self.commanded_at_s = self.curtailed_at_s = start_s
@@ -173,6 +174,7 @@ class Plant:
 
     def _read_row(self) -> None:
         self.load_kw = self._loads_kw[self._row] * self.load_factor + self.faults.extra_load_kw
+        self.load_kw += sum(self.drawn_kw.values())
         self.sun_kw = self._suns_kw[self._row]
 
     def _wanted_kw(self) -> float:

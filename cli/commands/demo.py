@@ -17,7 +17,7 @@ from ...adapters.web.server import ListenError, WebServer
 from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled
-from ..demo.scenario import Scenario, make_scenario
+from ..demo.scenario import Scenario, make_scenario, with_car_and_boiler
 from ..options import timezone_option
 from ..warm_up import warm_up
 
@@ -38,6 +38,7 @@ _SERVED_TICK_S = 0.5  # so an hour passes in half a minute
 )
 @click.option("--days", type=click.IntRange(1, 366), metavar="N", help="Days to run.  [default: 7]")
 @timezone_option("The site's time zone.", default="Europe/Berlin")
+@click.option("--whole-home", is_flag=True, help="Add a car and a boiler.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--serve", is_flag=True, help="Keep running, with the status page open.")
 @click.option(
@@ -52,6 +53,7 @@ def command(
     first_day: datetime | None,
     days: int | None,
     timezone: ZoneInfo,
+    whole_home: bool,
     as_json: bool,
     serve: bool,
     port: int,
@@ -60,6 +62,8 @@ def command(
     if first_day and not 1980 <= first_day.year <= 2200:
         raise click.BadParameter("must lie between 1980 and 2200", param_hint="--from")
     scenario = make_scenario(data, first_day and first_day.date(), days, timezone)
+    if whole_home:
+        scenario = with_car_and_boiler(scenario)
     asyncio.run(_demo(scenario, as_json, port if serve else None))
 
 
@@ -89,10 +93,11 @@ async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
         rig.loop.observers.remove(record)
 
         cost = costs(scenario, rig.plant)
+        taken_kwh = {each.id: each.counter_kwh for each in rig.appliances}
         if as_json:
-            click.echo(json.dumps(summary.as_json(scenario, record, cost)))
+            click.echo(json.dumps(summary.as_json(scenario, record, cost, taken_kwh)))
         else:
-            summary.show(scenario, record, cost)
+            summary.show(scenario, record, cost, taken_kwh)
         if server:
             # The days end at midnight, when a page has little to show.
             spare_s = float(scenario.data.edges_s[-1]) - rig.clock.now_s()

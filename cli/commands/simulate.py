@@ -65,7 +65,7 @@ def command(
     listen: str | None,
     write_data: Path | None,
 ) -> None:
-    """Play the inverter that a site file names, with a battery and a house behind it.
+    """Play the inverter that a site file names, with a battery, a house, cars and loads.
 
     Without site data, load and PV are generated. Ctrl-C stops it.
     """
@@ -90,7 +90,9 @@ def command(
 
 def _playable_inverter(site_file: Path, settings: SiteFile) -> InverterSettings:
     inverter, mqtt = settings.inverter, settings.mqtt
-    if inverter is None:
+    if settings.batteries:
+        problem = "batteries: the simulator plays only one; use `battery` and `inverter`"
+    elif inverter is None:
         problem = (
             "inverter: is missing; add `inverter: {profile: sunspec, host: 127.0.0.1, port: 5020}`"
         )
@@ -149,6 +151,8 @@ async def _run(
             jobs.append(MqttDevice(plant, settings.mqtt_prefix).run(make_client(settings.mqtt)))
         else:
             await _listen(stack, inverter, plant, listen or inverter.host or "127.0.0.1")
+        if settings.cars or settings.loads:
+            await _play_home(stack, settings, plant, listen)
         tasks = [asyncio.create_task(job) for job in (*jobs, play(plant, source), stop.wait())]
         done, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in running:
@@ -157,6 +161,19 @@ async def _run(
         for task in done:
             task.result()
     _log.info("Stopped at %.1f%% SoC, after %d writes", plant.soc_percent, plant.writes)
+
+
+async def _play_home(
+    stack: AsyncExitStack, settings: SiteFile, plant: Plant, listen: str | None
+) -> None:
+    from ...simulator.home.playing import play_home
+
+    try:
+        played = await play_home(settings, plant, stack, listen)
+    except (OSError, UnicodeError) as error:
+        cure = "give each charger and switch host: 127.0.0.1, and a port of its own from 1024 up"
+        raise click.ClickException(f"cannot listen ({error}); {cure}") from None
+    _log.info("Playing %s", ", ".join(each.id for each in played))
 
 
 async def _listen(

@@ -16,13 +16,16 @@ _DAY_LABEL_COLUMNS = 12
 def draw(points: list[Point], zone: ZoneInfo, width: int) -> str:
     # A braille character is two dots wide, so this is one mean for each dot.
     groups = np.array_split(np.array(points), min(2 * width, len(points)))
-    time_s, buy, sell, theta, battery_kw, soc = np.array([g.mean(axis=0) for g in groups]).T
+    means = np.array([g.mean(axis=0) for g in groups]).T
+    time_s, buy, sell, theta, battery_kw, soc, car_kw, load_kw = means
     prices = [(buy, "red", "import price"), (sell, "blue", "export price"), (theta, "green", "θ •")]
     panels = [
         ("per kWh", 14, prices),
         ("kW, positive when discharging", 9, [(battery_kw, "orange", "battery power")]),
         ("%", 9, [(soc, "cyan", "SoC")]),
     ]
+    if car_kw.any() or load_kw.any():
+        panels.append(("kW", 9, [(car_kw, "magenta", "car"), (load_kw, "orange", "boiler •")]))
     days = _midnights(points[0].time_s, points[-1].time_s, zone, width)
     drawn = []
     for unit, height, lines in panels:
@@ -30,8 +33,8 @@ def draw(points: list[Point], zone: ZoneInfo, width: int) -> str:
         plotext.limit_size(False, False)
         plotext.plot_size(width, height)
         plotext.theme("clear")
-        for values, colour, _ in lines:
-            marker = "dot" if values is theta else "braille"  # told apart without colour too
+        for values, colour, name in lines:
+            marker = "dot" if name.endswith("•") else "braille"  # told apart without colour too
             plotext.plot(time_s.tolist(), values.tolist(), marker=marker, color=colour)
         low, high = min(line[0].min() for line in lines), max(line[0].max() for line in lines)
         levels = np.linspace(low, max(high, low + 0.01), 3).tolist()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...controller.model.device import WriteCounts
-from ...controller.model.status import Tick
+from ...controller.model.status import Kind, Tick
 from ...simulator.backtest import bills
 from ...simulator.plant import Plant
 from .scenario import START_SOC_PERCENT, Scenario
@@ -20,6 +20,8 @@ class Point(NamedTuple):
     theta: float
     battery_kw: float
     soc_percent: float
+    car_kw: float
+    load_kw: float  # of the switched one
 
 
 class Record:
@@ -49,19 +51,25 @@ class Record:
             self.solves_by_reason[decision.solve_reason] += 1
             self.solve_seconds.append(decision.solve_seconds)
         prices = decision.import_price, decision.export_price
-        self.points.append(
-            Point(tick.time_s, *prices, decision.theta, now.battery_kw, now.soc_percent)
-        )
+        by_kind = {each.kind: each.power_kw for each in tick.devices.values() if each.is_up}
+        others_kw = by_kind.get(Kind.CAR, 0.0), by_kind.get(Kind.LOAD, 0.0)
+        battery = now.battery_kw, now.soc_percent
+        self.points.append(Point(tick.time_s, *prices, decision.theta, *battery, *others_kw))
 
 
 def costs(scenario: Scenario, controlled: Plant) -> dict[str, float]:
     """Self-consumption runs on the same simulated battery; foresight on an ideal one."""
     site, played = scenario.site, scenario.played
-    left_alone = Plant(site, scenario.data, scenario.start_s, soc_percent=START_SOC_PERCENT)
+    foreseen = played
+    if site.consumers:
+        from .home import with_their_load
+
+        played, foreseen = with_their_load(scenario)
+    left_alone = Plant(site, played, scenario.start_s, soc_percent=START_SOC_PERCENT)
     left_alone.advance(scenario.end_s - scenario.start_s)
     return {
         "no_battery": bills.no_battery(site, played).bill,
         "self_consumption": left_alone.bill(),
         "thetawatt": controlled.bill(),
-        "foresight": bills.foresight(site, played, START_SOC_PERCENT).bill,
+        "foresight": bills.foresight(site, foreseen, START_SOC_PERCENT).bill,
     }

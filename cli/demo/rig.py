@@ -1,7 +1,7 @@
 """The daemon's loop and Modbus adapter, joined to the simulator over loopback."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from ...adapters.devices import make_inverter
@@ -12,6 +12,7 @@ from ...controller.model.store import MemoryStore, Store
 from ...controller.model.timing import Timing
 from ...controller.runtime.loop import ControlLoop
 from ...simulator.backtest.feeds import ReplayFeeds
+from ...simulator.home.appliances import Appliance
 from ...simulator.modbus.server import ModbusServer
 from ...simulator.modbus.sunspec import SunSpecDevice
 from ...simulator.plant import Plant
@@ -26,6 +27,7 @@ class Rig:
     plant: Plant
     clock: VirtualClock
     store: Store
+    appliances: list[Appliance]
 
 
 @asynccontextmanager
@@ -34,15 +36,20 @@ async def assembled(scenario: Scenario) -> AsyncIterator[Rig]:
     clock, store = VirtualClock(scenario.start_s), MemoryStore()
     plant = Plant(site, data, scenario.start_s, soc_percent=START_SOC_PERCENT)
     clock.follow(plant.advance)
-    async with ModbusServer(SunSpecDevice(plant), host="127.0.0.1", port=0) as server:
+    async with AsyncExitStack() as stack:
+        server = await stack.enter_async_context(ModbusServer(SunSpecDevice(plant)))
         address = InverterSettings(profile="sunspec", host="127.0.0.1", port=server.port)
-        inverter = make_inverter(address, store, clock)
+        devices, appliances = {MAIN: make_inverter(address, store, clock)}, []
+        if site.consumers:
+            from .home import add_home
+
+            appliances = await add_home(plant, devices, store, clock, stack)
         feeds = ReplayFeeds(site, data, clock.now_s)
-        loop = ControlLoop(site, Timing(tick_s=TICK_S), {MAIN: inverter}, feeds, store, clock)
+        loop = ControlLoop(site, Timing(tick_s=TICK_S), devices, feeds, store, clock)
         if scenario.first:
             past = data.rows(0, scenario.first)
             loop.cycle.forecaster.seed(past.series(past.load_kw), past.series(past.pv_kw))
         try:
-            yield Rig(loop, plant, clock, store)
+            yield Rig(loop, plant, clock, store, appliances)
         finally:
             await loop.close()

@@ -1,15 +1,18 @@
 """What the demo plays: a site, its data, and the days to run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
+from itertools import takewhile
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...adapters.readers import read_site_data
 from ...config.errors import InputError
+from ...controller.model.consumers import Car, Load
 from ...controller.model.series import SiteData
 from ...controller.model.site import Battery, Site
 from ...simulator.generated import generate_site_data
+from ...simulator.home.appliances import daily_visits
 
 START_SOC_PERCENT = 50.0
 _DEFAULT_DAYS = 7
@@ -69,3 +72,17 @@ def make_scenario(
     battery = Battery(capacity_kwh=9, max_charge_kw=5, max_discharge_kw=5)
     site = Site(name="demo", timezone=zone, battery=battery)
     return Scenario(site=site, data=data, first=first, last=last, origin=origin)
+
+
+def with_car_and_boiler(scenario: Scenario) -> Scenario:
+    """The car comes every night that the days played hold whole, and every night after them."""
+    car = Car(id="car", max_charge_kw=11, energy_kwh=20)
+    boiler = Load(id="boiler", power_kw=2, run_s=3 * 3600)
+    site, data = replace(scenario.site, cars=(car,), loads=(boiler,)), scenario.data
+    nights = daily_visits(car, site.timezone, scenario.start_s)
+    visits = tuple(
+        visit
+        for visit in takewhile(lambda visit: visit.plug_in_s < data.edges_s[-1], nights)
+        if not any(visit.plug_in_s < edge_s < visit.plug_out_s for edge_s in (scenario.start_s, scenario.end_s))
+    )
+    return replace(scenario, site=site, data=replace(data, sessions={car.id: visits}))

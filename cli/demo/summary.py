@@ -17,7 +17,11 @@ _DAY_S = 86_400
 _WIDEST = 140
 
 
-def as_json(scenario: Scenario, record: Record, cost: dict[str, float]) -> dict[str, object]:
+def as_json(
+    scenario: Scenario, record: Record, cost: dict[str, float], taken_kwh: dict[str, float]
+) -> dict[str, object]:
+    needed_kwh = _needed_kwh(scenario)
+    devices = {id_: {"needed_kwh": kwh, "taken_kwh": taken_kwh[id_]} for id_, kwh in needed_kwh.items()}
     return {
         "data": scenario.origin,
         "forecasts_knew": _forecasts_knew(scenario),
@@ -27,10 +31,10 @@ def as_json(scenario: Scenario, record: Record, cost: dict[str, float]) -> dict[
         "writes": record.writes.total,
         "flash_writes": record.writes.flash,
         "solve_seconds_p99": record.solve_seconds_p99,
-    }
+    } | ({"devices": devices} if devices else {})
 
 
-def show(scenario: Scenario, record: Record, cost: dict[str, float]) -> None:
+def show(scenario: Scenario, record: Record, cost: dict[str, float], taken_kwh: dict[str, float]) -> None:
     console = Console(highlight=False, markup=False)
     console.width = min(console.width, _WIDEST)
     site, battery = scenario.site, scenario.site.battery
@@ -45,6 +49,12 @@ def show(scenario: Scenario, record: Record, cost: dict[str, float]) -> None:
         chart = Text.from_ansi(draw(record.points, site.timezone, console.width))
         console.print(chart, "", sep="\n", no_wrap=True)
     console.print(_bills(cost))
+    if needed_kwh := _needed_kwh(scenario):
+        had = (f"the {id_} {taken_kwh[id_]:.1f} of {kwh:g} kWh" for id_, kwh in needed_kwh.items())
+        console.print(
+            f"\nOn a KEBA charger and a Shelly relay, thetawatt gave {' and '.join(had)}. In the "
+            "first two rows the car charges at once, and the boiler runs on a timer."
+        )
     reasons = ", ".join(f"{n} {reason}" for reason, n in record.solves_by_reason.most_common())
     console.print(
         f"\nθ was solved {len(record.solve_seconds):,} times ({reasons}) and reused "
@@ -52,12 +62,20 @@ def show(scenario: Scenario, record: Record, cost: dict[str, float]) -> None:
         f"at the median and {record.solve_seconds_p99 * 1e6:.0f} µs at the 99th percentile."
     )
     console.print(
-        f"The inverter got {record.writes.flash / days:.0f} flash writes a day, "
+        f"The {'devices' if needed_kwh else 'inverter'} got {record.writes.flash / days:.0f} flash writes a day, "
         f"and {record.writes.keep_alive / days:.0f} keep-alives."
     )
     console.print(f"The forecasts knew {_forecasts_knew(scenario)}.")
     for message in record.faults.values():
         console.print(f"Fault: {message}", style="yellow")
+
+
+def _needed_kwh(scenario: Scenario) -> dict[str, float]:
+    days = round((scenario.end_s - scenario.start_s) / _DAY_S)
+    return {
+        id_: sum(visit.energy_kwh for visit in visits if visit.plug_in_s < scenario.end_s)
+        for id_, visits in scenario.data.sessions.items()
+    } | {load.id: days * load.power_kw * load.run_s / 3600 for load in scenario.site.loads}
 
 
 def _bills(cost: dict[str, float]) -> Table:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Protocol, Self, cast
 
-from ..faults import Link
+from ..faults import Faults, Link
 from ..plant import Plant
 
 _MAX_READ = 125
@@ -55,12 +55,13 @@ class ModbusServer:
     """Listens while entered. With port 0, `port` then holds the one chosen."""
 
     def __init__(
-        self, device: Device, host: str = "127.0.0.1", port: int = 0, *, rtu: bool = False
+        self, device: Device, host: str = "127.0.0.1", port: int = 0, *, rtu: bool = False, faults: Faults | None = None
     ) -> None:
         self.device = device
         self.host = host
         self.port = port
         self.rtu = rtu
+        self.faults = faults or device.plant.faults  # of its link
         self.connections: set[asyncio.Transport] = set()
         self.connections_made = 0
 
@@ -85,7 +86,7 @@ class ModbusServer:
         try:
             if unit_id != self.device.unit_id:
                 raise Refusal(Code.NO_SUCH_UNIT)
-            if self.device.plant.faults.link is Link.BUSY:
+            if self.faults.link is Link.BUSY:
                 raise Refusal(Code.BUSY)
             if request[0] in _READS:
                 return self._read(request)
@@ -104,8 +105,7 @@ class ModbusServer:
         return struct.pack(f">BB{count}H", function, 2 * count, *self.device.read(address, count))
 
     def _write(self, request: bytes) -> bytes:
-        plant = self.device.plant
-        plant.writes += 1
+        self.device.plant.writes += 1
         if request[0] == 6:
             address, *words = struct.unpack(">xHH", request)
         else:
@@ -113,9 +113,9 @@ class ModbusServer:
             if not 1 <= count <= _MAX_WRITE or size != 2 * count:
                 raise Refusal(Code.ILLEGAL_VALUE)
             words = list(struct.unpack(f">{count}H", request[6:]))
-        if plant.faults.link is Link.REFUSES_WRITES:
+        if self.faults.link is Link.REFUSES_WRITES:
             raise Refusal(Code.DEVICE_FAILURE)
-        if plant.faults.link is not Link.FORGETS_WRITES:
+        if self.faults.link is not Link.FORGETS_WRITES:
             self.device.write(address, words)
         return request[:5]
 
@@ -123,7 +123,7 @@ class ModbusServer:
 class _Connection(asyncio.Protocol):
     def __init__(self, server: ModbusServer) -> None:
         self._server = server
-        self._plant = server.device.plant
+        self._faults = server.faults
         self._buffer = b""
         self._held_reply = b""
 
@@ -132,7 +132,7 @@ class _Connection(asyncio.Protocol):
         server = self._server
         server.connections_made += 1
         room = 1 if server.device.one_client else _MAX_CONNECTIONS
-        if len(server.connections) >= room or self._plant.faults.link is Link.TAKEN:
+        if len(server.connections) >= room or self._faults.link is Link.TAKEN:
             self._transport.abort()
         else:
             server.connections.add(self._transport)
@@ -165,7 +165,7 @@ class _Connection(asyncio.Protocol):
         return 6 + int.from_bytes(head[4:6]) if head[2:4] == b"\0\0" else 0
 
     def _serve(self, frame: bytes) -> None:
-        link = self._plant.faults.link
+        link = self._faults.link
         if link in (Link.DROPPED, Link.TAKEN):
             self._transport.abort()
         elif link is not Link.SILENT:

@@ -13,14 +13,15 @@ from rich.console import Console
 from rich.table import Table
 
 from tests.soak.soak import soak
-from tests.system.rig import STYLES
+from tests.system import home, rig
 
+STYLES = (*rig.STYLES, home.WHOLE_HOME)
 _FAULTS_PER_DAY = 40
 _PROBLEMS_SHOWN = 10
 
 
 @click.command()
-@click.option("--days", type=click.FloatRange(0.5), default=30, help="Simulated days in all.")
+@click.option("--days", type=click.FloatRange(0.2), default=30, help="Simulated days in all.")
 @click.option("--seed", type=click.IntRange(0), default=1)
 @click.option("--style", "styles", type=click.Choice(STYLES), multiple=True, default=STYLES)
 def main(days, seed, styles):

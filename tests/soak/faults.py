@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from math import inf, nan
 
+from tests.system.home import WHOLE_HOME
 from thetawatt.simulator.faults import SENSORS, Link
 
 _DAY_S = 86_400
@@ -189,6 +190,18 @@ async def damaged_state_file(rig, random):
     rig.start()
 
 
+def dimming(rig, random):
+    return _switched(rig, dimmed=True)
+
+
+@asynccontextmanager
+async def link_to_an_appliance(rig, random):
+    faults = random.choice(list(rig.appliances.values())).faults
+    faults.link = random.choice([Link.SILENT, Link.DROPPED])
+    yield
+    faults.link = None
+
+
 def faults_for(style):
     """Those that a running daemon meets, and those that end it, each by name."""
     mqtt = style == "mqtt"
@@ -206,6 +219,7 @@ def faults_for(style):
         ),
         *(clock_jump, full_disk, solver_failure),
         *([shifting_scale] if style.startswith("sunspec") else []),
+        *([dimming, link_to_an_appliance] if style == WHOLE_HOME else []),
         *([broker_loss, stale_retained_messages] if mqtt else []),
     ]
     fatal = [crash, damaged_state_file, *([] if mqtt else [crash_between_writes])]

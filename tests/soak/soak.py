@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
@@ -17,6 +18,7 @@ import psutil
 
 from tests.simulator.plants import START_S
 from tests.soak.faults import faults_for
+from tests.system.home import WHOLE_HOME, HomeRig
 from tests.system.rig import Rig
 from tests.system.virtual_time import PlanningThread, in_virtual_time
 from thetawatt.controller.model.status import FaultKind
@@ -61,6 +63,7 @@ class Result:
     problems: list = field(default_factory=list)
     violations: int = 0
     statuses: int = 0
+    needs: int = 0  # sessions and days of a load that were judged
     most_flash_writes: int = 0  # in a day
     ticks_without_budget: int = 0
 
@@ -133,7 +136,8 @@ async def soak(style, days, fault_count, seed=1, tick_s=5):
     settled = crashes_end + (fault_count - crashes_end) // 4
     with TemporaryDirectory() as folder:
         site = _SITE | {"control": {"tick_s": tick_s}}
-        async with Rig(style, Path(folder), _data(days, seed), 50, _HARDWARE, **site) as rig:
+        make_rig = HomeRig if style == WHOLE_HOME else partial(Rig, style)
+        async with make_rig(Path(folder), _data(days, seed), 50, _HARDWARE, **site) as rig:
             rig.judged, rig.planning, status = False, PlanningThread(_PLANNING_S), _StatusCheck(rig)
             rig.also_observing += [result, status]
             rig.start()
@@ -149,6 +153,8 @@ async def soak(style, days, fault_count, seed=1, tick_s=5):
                 result.faults_on_a_command += rig.plant.order is not None
                 what = f"{name} for {duration_s} s from {rig.clock.monotonic_s():.0f} s"
                 status.can_know = not name.startswith(_UNSEEN)
+                if style == WHOLE_HOME and name.startswith((*_UNSEEN, "clock")):
+                    rig.witness.excused_until_s = rig.plant.time_s + duration_s + _EXPIRED_S
                 async with (running | fatal)[name](rig, random):
                     await asyncio.sleep(duration_s)
                 result.recoveries_s.append(recovery_s := await rig.time_to_control_s())
@@ -171,6 +177,7 @@ async def soak(style, days, fault_count, seed=1, tick_s=5):
     if result.growth_blocks > GROWTH_BLOCKS + GROWTH_BLOCKS_PER_DAY * days * (1 - _CRASHES_UNTIL):
         result.problems.append(f"memory grew by {result.growth_blocks} blocks")
     result.statuses = status.count
+    result.needs = rig.witness.needs_judged if style == WHOLE_HOME else 0
     if result.most_flash_writes > rig.timing.flash_writes_per_day + PROTECTIVE_WRITES:
         result.problems.append(f"a day took {result.most_flash_writes} flash writes")
     rig.planning.shutdown()

@@ -13,7 +13,7 @@ from tests.system.virtual_time import InlineExecutor, LoopClock
 from thetawatt.adapters.mqtt.client import make_client
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
-from thetawatt.cli.service.parts import make_inverter
+from thetawatt.cli.service.parts import make_parts
 from thetawatt.cli.site_model import site_model, timing_model
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.device import Command
@@ -111,16 +111,17 @@ class Rig:
         settings = SiteFile.model_validate(self.sections)
         self.store = SqliteStore(self.state_file, self.disk)
         link = settings.mqtt and MqttLink(settings.mqtt)
-        self.inverter = make_inverter(settings, link, self.store, self.clock)
-        jobs = [link.run()] if link else []
-        devices = {"battery": self.inverter}
+        self.parts = parts = make_parts(settings, link, self.store, self.clock, may_write=True)
+        self.inverter = parts.devices["battery"]
+        jobs = [job() for job in (link and link.run, parts.listen) if job]
         self.loop = _Loop(
             self.site,
             self.timing,
-            devices,
+            parts.devices,
             self.feeds,
             self.store,
             self.clock,
+            sensors=parts.sensors,
             executor=self.planning,
         )
         self.loop.observers += [self, *self.also_observing]
@@ -136,10 +137,11 @@ class Rig:
 
     async def crash(self):
         """The daemon vanishes without a word to the device."""
-        tasks, self._daemon, self.loop = self._daemon, [], None
+        tasks, self._daemon, loop, self.loop = self._daemon, [], self.loop, None
         if tasks:
             await _cancel(tasks)
-            await self.inverter.close()
+            for session in loop._sessions.values():
+                await session.close()
 
     def observe(self, tick):
         self.ticks.append(tick)

@@ -10,6 +10,7 @@ IN_SESSION = ("Charging", "SuspendedEVSE", "SuspendedEV")
 
 _REPLAY_S = 120.0  # for this long after a message, an older one is taken to be from its queue
 _IN_USE_A = 1.0
+_CLOCK_NOISE_S, _MOST_AHEAD_S = 3.0, 2 * 86_400.0
 
 
 class Connector:
@@ -23,6 +24,8 @@ class Connector:
         self.soc_percent: float | None = None
         self.phases: int | None = None
         self.changed_s = self.measured_s = -inf  # when its status changed, and its power was known
+        self.ahead_s = 0.0  # how far its clock is ahead of ours
+        self._lead = (inf, inf)  # of its last stamp over ours, and when that came
         self._clock = clock
         self._voltage_v = voltage_v
         self._newest: dict[str, tuple[float, float]] = {}  # a message's stamp, and its arrival
@@ -40,6 +43,7 @@ class Connector:
 
     def reboot(self) -> None:
         self._newest.clear()  # its clock is about to be set
+        self.ahead_s = 0.0
 
     def go_on(self) -> None:
         """We restarted, and it will not say where it stands, so that is where we left it."""
@@ -135,7 +139,16 @@ class Connector:
         newest_s, heard_s = self._newest.get(kind, (-inf, -inf))
         if time_s is None:
             return True
+        self._compare_clocks(time_s - now_s, arrived_s)
         if time_s < newest_s - 1 and arrived_s - heard_s < _REPLAY_S:
             return False
-        self._newest[kind] = min(time_s, now_s), arrived_s
+        self._newest[kind] = min(time_s, now_s + self.ahead_s), arrived_s
         return True
+
+    def _compare_clocks(self, lead_s: float, arrived_s: float) -> None:
+        """Only a lead that holds over time is its clock's: messages from its queue come at once."""
+        first_s, since_s = self._lead
+        if not abs(lead_s - first_s) < _CLOCK_NOISE_S:
+            self._lead = lead_s, arrived_s
+        elif arrived_s - since_s > 3 * _CLOCK_NOISE_S and abs(lead_s) < _MOST_AHEAD_S:
+            self.ahead_s = round(first_s) if abs(first_s) > 10 * _CLOCK_NOISE_S else 0.0

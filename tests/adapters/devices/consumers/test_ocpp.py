@@ -136,6 +136,20 @@ async def test_a_session_survives_our_restart(central):
     assert box.current_a() == 16
 
 
+@pytest.mark.parametrize("ahead_s", [-3600, 7200])
+async def test_limits_hold_and_expire_on_a_box_whose_clock_is_wrong(central, ahead_s):
+    charger = await central.start()
+    box = await central.box()
+    box.clock = VirtualClock(central.clock.now_s() + ahead_s)
+    central.clock.follow(box.clock.advance)
+    central.clock.advance(200)
+    await box.plug_in()
+    central.clock.advance(10)
+    await box.report({"value": "1"})
+    await charger.apply(amps(16), VALID_S)
+    assert (box.current_a(), box.current_a(VALID_S + 2)) == (16, 6)
+
+
 async def test_a_box_that_reboots_gets_its_limit_again(central):
     charger = await central.start()
     box = await central.box()
