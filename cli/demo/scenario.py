@@ -83,6 +83,9 @@ def with_car_and_boiler(scenario: Scenario) -> Scenario:
     visits = tuple(
         visit
         for visit in takewhile(lambda visit: visit.plug_in_s < data.edges_s[-1], nights)
-        if not any(visit.plug_in_s < edge_s < visit.plug_out_s for edge_s in (scenario.start_s, scenario.end_s))
+        if not any(
+            visit.plug_in_s < edge_s < visit.plug_out_s
+            for edge_s in (scenario.start_s, scenario.end_s)
+        )
     )
     return replace(scenario, site=site, data=replace(data, sessions={car.id: visits}))

@@ -21,7 +21,9 @@ def as_json(
     scenario: Scenario, record: Record, cost: dict[str, float], taken_kwh: dict[str, float]
 ) -> dict[str, object]:
     needed_kwh = _needed_kwh(scenario)
-    devices = {id_: {"needed_kwh": kwh, "taken_kwh": taken_kwh[id_]} for id_, kwh in needed_kwh.items()}
+    devices = {
+        id_: {"needed_kwh": kwh, "taken_kwh": taken_kwh[id_]} for id_, kwh in needed_kwh.items()
+    }
     return {
         "data": scenario.origin,
         "forecasts_knew": _forecasts_knew(scenario),
@@ -34,7 +36,9 @@ def as_json(
     } | ({"devices": devices} if devices else {})
 
 
-def show(scenario: Scenario, record: Record, cost: dict[str, float], taken_kwh: dict[str, float]) -> None:
+def show(
+    scenario: Scenario, record: Record, cost: dict[str, float], taken_kwh: dict[str, float]
+) -> None:
     console = Console(highlight=False, markup=False)
     console.width = min(console.width, _WIDEST)
     site, battery = scenario.site, scenario.site.battery

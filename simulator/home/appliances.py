@@ -91,7 +91,9 @@ class Vehicle(Appliance):
     def _follow(self) -> None:
         car, plant = self.car, self.plant
         takes = self.left_kwh > 0 and self.offer >= car.min_current_a
-        power_kw = plant.drawn_kw[self.id] = min(car.power_kw(self.offer), car.max_charge_kw) * takes
+        power_kw = plant.drawn_kw[self.id] = (
+            min(car.power_kw(self.offer), car.max_charge_kw) * takes
+        )
         self._filling.deadline_s = plant.time_s + 3600 * self.left_kwh / power_kw if takes else inf
 
     def _move(self) -> None:

@@ -63,37 +63,61 @@ class OcppBox:
 
         vehicle, said, reported_s = self._vehicle, "", -inf
         if not self._has_booted:
-            await call("BootNotification", chargePointVendor="thetawatt", chargePointModel="simulator")
+            await call(
+                "BootNotification", chargePointVendor="thetawatt", chargePointModel="simulator"
+            )
             self._has_booted = True
         while not vehicle.faults.link:
             time_s, count_wh = vehicle.plant.time_s, round(1000 * vehicle.counter_kwh)
             at = {"timestamp": datetime.fromtimestamp(time_s, UTC).isoformat()}
             if (status := self._status()) != said:
                 said, reported_s = status, -inf
-                await call("StatusNotification", connectorId=1, errorCode="NoError", status=said, **at)
+                await call(
+                    "StatusNotification", connectorId=1, errorCode="NoError", status=said, **at
+                )
             if vehicle.is_plugged and self._transaction is None:
-                start = await call("StartTransaction", connectorId=1, idTag="car", meterStart=count_wh, **at)
+                start = await call(
+                    "StartTransaction", connectorId=1, idTag="car", meterStart=count_wh, **at
+                )
                 self._transaction = start["transactionId"]
             elif self._transaction is not None and not vehicle.is_plugged:
-                await call("StopTransaction", transactionId=self._transaction, meterStop=count_wh, **at)
+                await call(
+                    "StopTransaction", transactionId=self._transaction, meterStop=count_wh, **at
+                )
                 self._transaction = None
                 self._obey()
             elif self._transaction is not None and time_s - reported_s >= _REPORT_EVERY_S:
-                power = {"measurand": "Power.Active.Import", "value": f"{1000 * vehicle.power_kw:.0f}"}
-                reported_s, values = time_s, [{"sampledValue": [{"value": f"{count_wh}"}, power], **at}]
-                await call("MeterValues", connectorId=1, transactionId=self._transaction, meterValue=values)
+                power = {
+                    "measurand": "Power.Active.Import",
+                    "value": f"{1000 * vehicle.power_kw:.0f}",
+                }
+                reported_s, values = (
+                    time_s,
+                    [{"sampledValue": [{"value": f"{count_wh}"}, power], **at}],
+                )
+                await call(
+                    "MeterValues", connectorId=1, transactionId=self._transaction, meterValue=values
+                )
             await asyncio.sleep(_LOOK_EVERY_S)
 
     def _status(self) -> str:
         vehicle = self._vehicle
         if not vehicle.is_plugged or self._transaction is None:
             return "Preparing" if vehicle.is_plugged else "Available"
-        return "Charging" if vehicle.power_kw else "SuspendedEV" if vehicle.offer else "SuspendedEVSE"
+        return (
+            "Charging" if vehicle.power_kw else "SuspendedEV" if vehicle.offer else "SuspendedEVSE"
+        )
 
     def _take(self, profile: Any) -> bool:
         schedule = profile["chargingSchedule"]
-        is_plain = profile["chargingProfileKind"] == "Absolute" and schedule["chargingRateUnit"] == "A"
-        if not is_plain or len(schedule["chargingSchedulePeriod"]) > 1 or not self._applies(profile):
+        is_plain = (
+            profile["chargingProfileKind"] == "Absolute" and schedule["chargingRateUnit"] == "A"
+        )
+        if (
+            not is_plain
+            or len(schedule["chargingSchedulePeriod"]) > 1
+            or not self._applies(profile)
+        ):
             return False
         self._profiles[profile["chargingProfileId"]] = profile
         self._obey()
@@ -113,6 +137,8 @@ class OcppBox:
             end_s = start_s + schedule.get("duration", inf)
             changes_s += [time_s for time_s in (start_s, end_s) if time_s > now_s]
             rank = profile["chargingProfilePurpose"] == "TxProfile", profile["stackLevel"]
-            valid += [(rank, schedule["chargingSchedulePeriod"][0]["limit"])] * (start_s <= now_s < end_s)
+            valid += [(rank, schedule["chargingSchedulePeriod"][0]["limit"])] * (
+                start_s <= now_s < end_s
+            )
         self._expiry.deadline_s = min(changes_s)
         vehicle.tell(max(valid)[1])

@@ -21,15 +21,22 @@ async def play_home(
     """Until `stack` closes. Raises `InputError`, and `OSError` for an address that is not free."""
     played: list[Appliance] = []
     for each, car in zip(settings.cars, plant.site.cars, strict=True):
-        vehicle, box = Vehicle(plant, car, daily_visits(car, plant.site.timezone, plant.time_s)), each.charger
+        vehicle, box = (
+            Vehicle(plant, car, daily_visits(car, plant.site.timezone, plant.time_s)),
+            each.charger,
+        )
         played.append(vehicle)
         if box and box.profile == "keba" and box.host:
             device = KebaDevice(vehicle, box.unit_id or 255)
-            server = ModbusServer(device, listen or box.host, box.port or 502, faults=vehicle.faults)
+            server = ModbusServer(
+                device, listen or box.host, box.port or 502, faults=vehicle.faults
+            )
             await stack.enter_async_context(server)
         elif box and box.station_id and box.connector == 1:
             host = settings.ocpp.host if settings.ocpp.is_loopback else "127.0.0.1"
-            url = f"ws://{f'[{host}]' if ':' in host else host}:{settings.ocpp.port}/{box.station_id}"
+            url = (
+                f"ws://{f'[{host}]' if ':' in host else host}:{settings.ocpp.port}/{box.station_id}"
+            )
             secret = box.password.reveal(f"cars.{car.id}.charger.password") if box.password else ""
             login = aiohttp.BasicAuth(box.station_id, secret, "utf-8") if secret else None
             task = asyncio.create_task(OcppBox(vehicle, url, login).run())
@@ -42,5 +49,7 @@ async def play_home(
         if not (relay and relay.profile == "shelly" and relay.host) or "gen1" in relay.variant:
             raise InputError(f"loads.{load.id}.switch: the simulator plays only shelly")
         played.append(switched)
-        await stack.enter_async_context(serving_shelly(switched, listen or relay.host, relay.port or 80))
+        await stack.enter_async_context(
+            serving_shelly(switched, listen or relay.host, relay.port or 80)
+        )
     return played

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 from functools import partial
-from math import inf
+from math import ceil, inf
 
 from ...controller.model.consumers import Visit
 from ..observer import Observer, Rule
@@ -38,8 +38,9 @@ class Witness:
     def _judge(self, each: Appliance) -> None:
         now_s, limits = self._plant.time_s, _limits(each)
         self._observer.commands_judged += 1
-        if isinstance(each, Vehicle) and each.offer:
-            if not each.car.min_current_a <= each.offer <= each.car.max_current_a or each.offer % 1:
+        if isinstance(each, Vehicle):
+            taken_a = range(ceil(each.car.min_current_a), int(each.car.max_current_a) + 1)
+            if each.offer not in (0, *taken_a):
                 self._observer.record(Rule.CURRENT, f"{each.id} is offered {each.offer:g} A")
         was_on, since_s = self._switched[each.id]
         if (each.offer > 0) != was_on:
@@ -88,7 +89,11 @@ class Witness:
         plant, load, before_kwh = self._plant, each.load, each.counter_kwh
         now = datetime.fromtimestamp(plant.time_s + 1, plant.site.timezone)
         due = datetime.combine(now.date(), load.done_by, now.tzinfo)
-        day = Visit(plant.time_s, (due + timedelta(due <= now)).timestamp(), load.power_kw * load.run_s / 3600)
+        day = Visit(
+            plant.time_s,
+            (due + timedelta(due <= now)).timestamp(),
+            load.power_kw * load.run_s / 3600,
+        )
 
         def judge() -> None:
             self._judge_need(each, day, day.energy_kwh - each.counter_kwh + before_kwh)

@@ -55,7 +55,13 @@ class ModbusServer:
     """Listens while entered. With port 0, `port` then holds the one chosen."""
 
     def __init__(
-        self, device: Device, host: str = "127.0.0.1", port: int = 0, *, rtu: bool = False, faults: Faults | None = None
+        self,
+        device: Device,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        *,
+        rtu: bool = False,
+        faults: Faults | None = None,
     ) -> None:
         self.device = device
         self.host = host

@@ -18,10 +18,30 @@ class HomeRig(Rig):
         grid = {"max_import_kw": 14, "dimming": {"signal": shelly}}
         home = {
             "cars": [
-                {"name": "car", "max_charge_kw": 11, "energy_kwh": 15, "ready_by": "04:00", "charger": ocpp},
-                {"name": "van", "max_charge_kw": 3.7, "energy_kwh": 12, "ready_by": "09:00", "charger": keba},
+                {
+                    "name": "car",
+                    "max_charge_kw": 11,
+                    "energy_kwh": 15,
+                    "ready_by": "04:00",
+                    "charger": ocpp,
+                },
+                {
+                    "name": "van",
+                    "max_charge_kw": 3.7,
+                    "energy_kwh": 12,
+                    "ready_by": "09:00",
+                    "charger": keba,
+                },
             ],
-            "loads": [{"name": "boiler", "power_kw": 3, "hours_per_day": 1, "done_by": "04:30", "switch": shelly}],
+            "loads": [
+                {
+                    "name": "boiler",
+                    "power_kw": 3,
+                    "hours_per_day": 1,
+                    "done_by": "04:30",
+                    "switch": shelly,
+                }
+            ],
             "ocpp": {"port": free_port()},
             "grid": sections.get("grid", {}) | grid,
             "control": sections.get("control", {}) | {"watchdog_s": _LEASE_S},

@@ -53,7 +53,9 @@ class Limits:
         schedules, quirks = replace(self._schedules, phases=limit.phases), self._station.quirks
         valid_s = limit.until_s - self._clock.monotonic_s()
         its_now_s = self._clock.now_s() + self._connector.ahead_s
-        payload = partial(schedules.limit, limit.current_a, its_now_s, valid_s, session=transaction_id)
+        payload = partial(
+            schedules.limit, limit.current_a, its_now_s, valid_s, session=transaction_id
+        )
         by_session = quirks.tx_profile and self._connector.in_session
         quirks = quirks.model_copy(update={"tx_profile": by_session})
         taken = await self._set(payload, quirks, *["tx_profile"] * by_session, *_FORMS)
