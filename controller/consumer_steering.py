@@ -67,6 +67,10 @@ class ConsumerSteering:
         return is_young and self.uptake.offered_kw > 0
 
     @property
+    def is_left_on_exit(self) -> bool:
+        return self.is_left_alone
+
+    @property
     def expected_kw(self) -> float:
         """What it will take under this tick's command."""
         command, uptake = self.command, self.uptake
@@ -246,6 +250,14 @@ class CarSteering(ConsumerSteering):
         grid = site.grid
         self._has_limits = min(grid.max_import_kw, grid.max_phase_kw) < inf
         self._phase_counts = [car.phases]
+
+    @property
+    def is_left_on_exit(self) -> bool:
+        """A limit that runs out by itself stays, where its release would start or stop the car."""
+        able, active = self._contact.capabilities, self.limiter.active
+        if self.is_left_alone or not (able and able.has_watchdog and able.hold_expires):
+            return self.is_left_alone
+        return not (self.is_up and active and active.is_on == bool(self.device.fallback_a))
 
     def within(self, rooms_kw: list[float], wanted_kw: float) -> Command:
         car, need, active = self.device, self.need, self.limiter.active

@@ -47,6 +47,10 @@ class Steering:
         return self.limiter.is_sure and self._refusal is None and not is_resting
 
     @property
+    def is_left_on_exit(self) -> bool:
+        return self.is_left_alone
+
+    @property
     def is_left_alone(self) -> bool:
         """Once released, a device that we may not command is its owner's."""
         is_released = self.limiter.is_sure and self.limiter.active is None

@@ -77,7 +77,8 @@ def make_scenario(
 def with_car_and_boiler(scenario: Scenario) -> Scenario:
     """The car comes every night that the days played hold whole, and every night after them."""
     car = Car(id="car", max_charge_kw=11, energy_kwh=20)
-    boiler = Load(id="boiler", power_kw=2, run_s=3 * 3600)
+    start = datetime.fromtimestamp(scenario.start_s, scenario.site.timezone)
+    boiler = Load(id="boiler", power_kw=2, run_s=3 * 3600, done_by=start.time())
     site, data = replace(scenario.site, cars=(car,), loads=(boiler,)), scenario.data
     nights = daily_visits(car, site.timezone, scenario.start_s)
     visits = tuple(

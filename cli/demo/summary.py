@@ -59,6 +59,7 @@ def show(
             f"\nOn a KEBA charger and a Shelly relay, thetawatt gave {' and '.join(had)}. In the "
             "first two rows the car charges at once, and the boiler runs on a timer."
         )
+    written = "devices" if needed_kwh else "inverter"
     reasons = ", ".join(f"{n} {reason}" for reason, n in record.solves_by_reason.most_common())
     console.print(
         f"\nθ was solved {len(record.solve_seconds):,} times ({reasons}) and reused "
@@ -66,7 +67,7 @@ def show(
         f"at the median and {record.solve_seconds_p99 * 1e6:.0f} µs at the 99th percentile."
     )
     console.print(
-        f"The {'devices' if needed_kwh else 'inverter'} got {record.writes.flash / days:.0f} flash writes a day, "
+        f"The {written} got {record.writes.flash / days:.0f} flash writes a day, "
         f"and {record.writes.keep_alive / days:.0f} keep-alives."
     )
     console.print(f"The forecasts knew {_forecasts_knew(scenario)}.")

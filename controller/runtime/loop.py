@@ -113,7 +113,9 @@ class ControlLoop:
     async def close(self) -> str | None:
         """Hand the devices back. Returns what kept that from happening."""
         steered = self.cycle.steered
-        ours = {id_: each for id_, each in self._devices.items() if not steered[id_].is_left_alone}
+        ours = {
+            id_: each for id_, each in self._devices.items() if not steered[id_].is_left_on_exit
+        }
         outcomes = await _together({id_: each.restore() for id_, each in ours.items()})
         for id_, outcome in outcomes.items():
             steered[id_].limiter.budget.count(outcome.flash_writes)

@@ -51,7 +51,7 @@ class Witness:
                 self._observer.record(Rule.CYCLING, detail)
             self._switched[each.id] = not was_on, now_s if is_used else -inf
 
-    def _look(self, _: float) -> None:
+    def _look(self, step_s: float) -> None:
         plant, grid = self._plant, self._plant.site.grid
         now_s, steered_kw = plant.time_s, sum(plant.drawn_kw.values())
         # A battery that charges is the observer's business, but under dimming it counts.
@@ -66,13 +66,13 @@ class Witness:
         if plant.load_kw - plant.sun_kw > grid.max_import_kw - _SLACK_KW or plant.faults.dimmed:
             self._tight_s = now_s
         for rule, power_kw in over_kw.items():
+            since_s = min(self._over_since_s[rule], now_s - step_s)
             if power_kw < _SLACK_KW or now_s < self.excused_until_s:
-                self._over_since_s[rule] = inf
-            elif now_s - self._over_since_s[rule] > 2 * self._observer.notice_s + 4 * _SLACK_S:
+                since_s = inf
+            elif now_s - since_s > 2 * self._observer.notice_s + 4 * _SLACK_S:
                 self._observer.record(rule, f"{power_kw:.1f} kW too much, with {plant.drawn_kw}")
-                self._over_since_s[rule] = inf
-            else:
-                self._over_since_s[rule] = min(self._over_since_s[rule], now_s)
+                since_s = inf
+            self._over_since_s[rule] = since_s
         for each in self._appliances:
             safe = each.car.fallback_a if isinstance(each, Vehicle) else 0.0
             if each.offer != safe and now_s - each.told_s > self._lease_s + _SLACK_S:

@@ -66,10 +66,12 @@ def test_a_taken_port_names_the_flag_that_changes_it():
 
 
 def test_the_whole_home_gets_its_energy_in_the_cheap_hours(two_days):
-    summary = json.loads(demo("--whole-home", "--data", two_days, "--days", 2, "--json").stdout)
-    for name, needed_kwh in (("car", 20), ("boiler", 12)):
+    head, *rows = two_days.read_text().splitlines()
+    two_days.write_text("\n".join([head, *rows[16:]]))  # from 16:00, so that a day has a night
+    summary = json.loads(demo("--whole-home", "--data", two_days, "--days", 1, "--json").stdout)
+    for name, needed_kwh in (("car", 20), ("boiler", 6)):
         expected = {"needed_kwh": needed_kwh, "taken_kwh": needed_kwh}
         assert summary["devices"][name] == pytest.approx(expected, abs=0.15)
     cost = summary["cost"]
-    assert cost["no_battery"] == pytest.approx(2 * 7.8 + 32 * 0.4)
+    assert cost["no_battery"] == pytest.approx(7.8 + 26 * 0.4)
     assert cost["foresight"] <= cost["thetawatt"] < cost["foresight"] + 0.5

@@ -87,7 +87,7 @@ class Box(ChargePoint):
                 (self.began_s or time_s) if is_relative else seconds(schedule["start_schedule"])
             )
             is_over = "valid_to" in profile and time_s > seconds(profile["valid_to"])
-            if is_over or time_s - start_s > schedule.get("duration", 1e12):
+            if is_over or not 0 <= time_s - start_s <= schedule.get("duration", 1e12):
                 continue
             periods = schedule["charging_schedule_period"]
             period = [each for each in periods if start_s + each["start_period"] <= time_s][-1]
