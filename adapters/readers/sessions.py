@@ -20,7 +20,7 @@ def read_sessions(path: Path, zone: ZoneInfo) -> tuple[Visit, ...]:
     """In order of time. `zone` is for stamps that have no offset."""
     source = Source(str(path), Request("load", timezone=zone), has_options=False)
     table = parse_csv(source, as_text(source, read_file(path)))
-    names = {"_".join(words(name)): name for name in table.names}
+    names = {"_".join(dict.fromkeys(words(name))): name for name in table.names}
     if missing := [column for column in _COLUMNS if column not in names]:
         cause = f"no column {listed(missing)} among {listed(table.names)}"
         raise table.header_error(f"{cause}; sessions need {', '.join(_COLUMNS)}")
@@ -36,7 +36,7 @@ def read_sessions(path: Path, zone: ZoneInfo) -> tuple[Visit, ...]:
         if not visit.plug_in_s < visit.plug_out_s:
             raise table.error(row, "plug_out is not a time after plug_in; correct either")
         if not 0 <= visit.energy_kwh <= _MOST_KWH:
-            raise table.error(row, f"energy_kwh must be from 0 to {_MOST_KWH:g}; give it in kWh")
+            raise table.error(row, f"energy_kwh is missing or not 0 to {_MOST_KWH:g}; give kWh")
     kept: list[Visit] = []
     for row in sorted(range(len(visits)), key=visits.__getitem__):
         if kept and visits[row] == kept[-1]:

@@ -95,7 +95,7 @@ def test_a_car_is_spread_out_under_a_demand_charge(folder):
     [
         ("van=car.csv", SESSIONS, "write NAME=FILE, with car"),
         ("car.csv", SESSIONS.replace("energy_kwh", "energy"), "line 1: no column 'energy_kwh'"),
-        ("car.csv", SESSIONS.replace(",20\n", ",20000\n"), "line 2: energy_kwh must be"),
+        ("car.csv", SESSIONS.replace(",20\n", ",20000\n"), "line 2: energy_kwh is missing or not"),
         ("car.csv", SESSIONS.replace("19:10", "16:10"), "line 4: plug_out is not"),
         ("car.csv", SESSIONS.replace("\n2026-03-03T07", "\n2026-03-03T06"), "line 3: it overlaps"),
     ],

@@ -218,3 +218,11 @@ async def test_a_limit_that_never_expires_stays_safe_for_the_fuse():
     await home.run(ticks=2)
     assert charger.command.current_a == 6
     assert "allow_without_watchdog" in home.faults("not_possible")[0][1]
+
+
+async def test_a_flat_night_rate_is_used_from_its_start_so_a_slow_car_is_ready():
+    car, charger = replace(CAR, energy_kwh=20), Charger(most_kw=3.6)
+    home = home_with(charger, [0.3, 0.3, 0.1], car, tick_s=180)
+    await home.run(8.5)
+    assert home.column("car")[:40].max() == 0
+    assert charger.taken_kwh >= 20
