@@ -55,7 +55,7 @@ def account(
 def _cost_and_slopes(
     step: Records, segments: Segments, move: float, near: float
 ) -> tuple[float, float, float]:
-    """The cost of a move, and the lower and the higher of the slopes on its two sides."""
+    """The cost of a move, and the least and most θ for which equations 2a and 2b allow it."""
     cost, left, right = step.base_cost, -math.inf, math.inf
     for j in range(Index(step.first), Index(step.last)):
         segment, end = segments[j], segments[j + ONE].knot

@@ -52,7 +52,7 @@ def tariff_curves(
     edges: Rows,
     slopes: Rows,
 ) -> float:
-    """Write a tariff as three segments a step. Returns the bill with the battery idle."""
+    """Write a tariff as O of equation 1a, in three segments a step. Returns the idle bill."""
     bill = 0.0
     for t in range(len(net_load)):
         load, buy, sell = net_load[t], import_price[t], export_price[t]
@@ -115,7 +115,9 @@ def _fill(
             row_edges, row_slopes, row_bend = end_edges[0], end_slopes[0], end_bend[0]
         step.slack = ROUNDING * scale
         step.first = used
-        _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else 1.0)
+        # A store that stays at zero still needs segments for its θ, but in its own units.
+        reach = 1.0 if t < count else min(max(travel, 1e-100), 1.0)
+        _cut(step, segments, row_edges, row_slopes, row_bend, 4 * scale if scale > 0 else reach)
         used = step.last + 1
         lowest, highest = min(lowest, step.lowest), max(highest, step.highest)
         step.lowest, step.highest = lowest, highest

@@ -136,9 +136,9 @@ def _backward(
 def _step_back(
     step: Records, segments: Segments, future: Records, found: Records, spare: Records, allowed: int
 ) -> tuple[int, int]:
-    """The least of the step's cost plus the future's, as pieces in `found`, and the work done.
+    """Bellman's equation: the least of the step's cost plus the future's, as pieces in `found`.
 
-    The count of pieces is negative if room or the allowed work ran out.
+    Returns their count, which is negative if room or the allowed work ran out, and the work done.
     """
     count = work = ZERO
     top = ZERO + step.last
@@ -176,6 +176,7 @@ def _merge_runs(
 
     As the opening energy rises, either the move falls or the closing energy rises, whichever has
     the lower slope. Resting on a concave kink of the future is never best, so that is left out.
+    Both parts then act on one θ (equation 2c).
     Returns where the future's next run starts, and the new count, or -1 if out of room.
     """
     j = len(run) - 2
@@ -235,7 +236,7 @@ def _merge_runs(
 def _envelope(
     found: Records, begin: int, middle: int, count: int, spare: Records, slack: float
 ) -> tuple[int, int]:
-    """Replace two lists of pieces, which meet at `middle`, by their lower envelope.
+    """Replace two lists of pieces, which meet at `middle`, by their lower envelope (the choice in 1c).
 
     Returns the new count, or -1 if out of room, and the work done.
     """
@@ -303,7 +304,7 @@ def _compare(a: Records, b: Records, x: float, slack: float) -> tuple[int, float
 def _tidy(
     found: Records, low: float, high: float, slack: float, future: Records, rules: Records
 ) -> tuple[int, int]:
-    """Clip to the energy limits, drop slivers, and join what is collinear, in value and in rule."""
+    """Clip to the limits (equation 1e), drop slivers, and join what is collinear, rule and all."""
     x = min(max(found[0].start, low), high)
     last = min(max(found[-1].end, low), high)
     size, added, value = 0, 0, 0.0

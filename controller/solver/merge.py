@@ -62,7 +62,7 @@ def _plan(
 def _step_back(
     step: Records, segments: Segments, old: Records, new: Records, targets: Floats
 ) -> int:
-    """Merge the step into the stairs, and note the energy up to which each segment is taken."""
+    """Merge the policy (equation 5) into the stairs, and note up to where each segment is taken."""
     i, used, last = Index(0), Index(0), Index(len(old) - 1)
     j = Index(step.last)
     while j > Index(step.first):

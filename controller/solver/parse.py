@@ -29,6 +29,8 @@ _TERMINALS = {
 
 def parse(case: object) -> tuple[Storage, Cost, Terminal]:
     """The three parts of a problem with one store."""
+    if isinstance(case, Mapping) and "storages" in case and "storage" not in case:
+        raise ValueError("storages is for several stores: use SharedProblem.from_dict")
     given = parts(case, _PARTS)
     return storage(given["storage"]), cost(given["cost"]), terminal(given["terminal"])
 

@@ -83,6 +83,8 @@ class SharedPlan(NamedTuple):
 
     def after(self, steps: int) -> "SharedPlan":
         """The plan without its first steps, as the `start` of a later one. Its costs stay."""
+        if steps < 0:
+            raise ValueError(f"steps must be 0 or more, not {steps}")
         return self._replace(
             powers=self.powers[:, steps:],
             energies=self.energies[:, steps:],

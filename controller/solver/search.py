@@ -86,9 +86,9 @@ def find_cut(
 ) -> tuple[int, float, float, int]:
     """A later point that an optimal plan passes through, whatever it does before.
 
-    A certain block that runs from one energy bound to the other crosses every plan, so every plan
-    can join it at no cost. Returns the block's stop, closing energy, θ and horizon; the stop is
-    the end of the table if there is no such block.
+    A certain block (Corollary 2) that runs from one energy bound to the other crosses every plan,
+    so every plan can join it at no cost. Returns the block's stop, closing energy, θ and horizon;
+    the stop is the end of the table if there is no such block.
     """
     t, side, allowance = start, 0, 1024
     while True:

@@ -81,7 +81,7 @@ def _check_and_fill(
     value: float,
     at_least: float,
 ) -> tuple[int, bool, bool, bool, float]:
-    """What `build` does, for this one kind. To decline, it uses no segments."""
+    """Write problem 1 as `build` does, for this one kind. To decline, it uses no segments."""
     valid = -LARGEST <= low <= high <= LARGEST and 0 <= wear <= LARGEST
     for number in (initial, value, at_least):
         valid &= abs(number) <= LARGEST

@@ -12,10 +12,10 @@ from .pool import Pool
 _MOST_PASSES = 30
 
 
-def improve(pool: Pool, draws: Rows, bound: float, negligible: float, afresh: bool) -> Rows:
-    """The better of best replies from `draws` and, if `afresh`, from stores that are all idle."""
+def improve(pool: Pool, draws: Rows, bound: float, negligible: float) -> Rows:
+    """The better of best replies from `draws` and from stores that are all idle."""
     best = pool.outcome(draws)[2]
-    for start, cost in [(draws, best), (np.zeros_like(draws), math.inf)][: 1 + afresh]:
+    for start, cost in (draws, best), (np.zeros_like(draws), math.inf):
         trial = start.copy()
         for _ in range(_MOST_PASSES):
             if best - bound <= negligible:

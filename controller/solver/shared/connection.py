@@ -53,7 +53,7 @@ def write_policy(
 
 @inner_kernel
 def price_of_total(curve: Records, link: Records) -> float:
-    """The rounded cost's slope at the total draw, which is the next round's price."""
+    """The rounded cost's slope at the total draw (o in equation 2a): the next round's price."""
     k = Index(0)
     while k < len(curve) and _place(curve[k], link, 1.0) <= 0:
         k += ONE
@@ -62,7 +62,7 @@ def price_of_total(curve: Records, link: Records) -> float:
 
 @inner_kernel
 def area(curve: Records, amount: float) -> float:
-    """The cost of an amount, less that of the curve's first."""
+    """The cost of an amount (a term of equation 1a), less that of the curve's first."""
     cost = 0.0
     for k in range(0, len(curve), 2):
         left, right = curve[k], curve[k + 1]
@@ -83,7 +83,7 @@ def _write_side(
     policy: Records,
     used: int,
 ) -> int:
-    """Write the draws from `start` to `end`, which all charge or all discharge."""
+    """Write one side of equation 4: draws from `start` to `end`, all in one direction."""
     start, end, move_per_draw, theta_per_price, wear = side
     first = last = link.price
     k, inside = Index(0), used + ONE

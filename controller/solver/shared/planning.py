@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from ..results import SharedPlan
-from ..tables import Floats
 from . import rounds
 from .best_replies import improve
 from .connection import LINK
@@ -21,7 +20,6 @@ MOST_ROUNDS = 1000
 _STORES_A_GROUP = 64
 # The first give, in ranges of a store's draw. It grows with the root of the number of stores.
 _GIVE = 2.6
-_LEAST_PRICE = 1e-100  # so that dividing by a typical price cannot overflow
 
 
 def plan_pool(
@@ -48,7 +46,7 @@ def plan_pool(
     draws = work.draws[rounds.BEST]
     bound = float(state["bound"] + pool.rows["base_cost"].sum())
     if not pool.convex:
-        draws = improve(pool, draws, bound, 1e-3 * state["allowed"], afresh=start is None)
+        draws = improve(pool, draws, bound, 1e-3 * state["allowed"])
     powers, energies, objective = pool.outcome(draws)
     thetas, prices = work.thetas[state["kept"]] + 0.0, work.paces["best_price"] + 0.0
     bound = min(bound, objective)
@@ -83,22 +81,16 @@ def _work(pool: Pool, groups: int, start: SharedPlan | None) -> rounds.Work:
         prices[:known] = start.prices[:known]
         work.draws[rounds.CURRENT, :, :known] = -start.powers[:, :known]
         links["total"] = work.draws[rounds.CURRENT].sum(axis=0)
-    level = max(_typical(pool.idle_prices) or _typical(pool.points["price"]), _LEAST_PRICE)
     give = _GIVE * pool.draw_range * math.sqrt(count * groups)
-    links["price"], links["give"] = prices, give / (level + abs(prices))
+    links["price"], links["give"] = prices, give / (pool.level + abs(prices))
     work.paces["factor"] = 1.0
-    state["level"] = state["idle_level"] = level
+    state["level"] = state["idle_level"] = pool.level
     state["give"], state["convex"] = give, pool.convex
     # A cold first round is not worth a bound. A warm one is, and no change exceeds NaN.
     state["estimate"] = math.inf if start is None else math.nan
-    state["idle_cost"], state["objective"], state["bound"] = pool.idle_cost, math.inf, -math.inf
+    state["idle_cost"], state["unlimited_cost"] = pool.idle_cost, pool.unlimited_cost
+    state["objective"], state["bound"] = math.inf, -math.inf
     return work
-
-
-def _typical(prices: Floats) -> float:
-    """The median size of those that are not zero, or else zero."""
-    sizes = np.sort(abs(prices[prices != 0]))
-    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 def _cores() -> int:

@@ -30,6 +30,8 @@ Offsets = Annotated[NDArray[np.int64], numba.int64[::1]]
 _Stores = Annotated[Records, numba.from_dtype(STORE)[::1]]
 _Slots = Annotated[Records, numba.from_dtype(SLOT)[:, ::1]]
 
+_STEEP = 2.0  # a last slope that is this many typical prices is taken for a limit
+_LEAST_PRICE = 1e-100  # so that dividing by a typical price cannot overflow
 _ENDLESS = np.array([1e300])
 _FREE = Curves(np.array([[-math.inf, math.inf]]), np.zeros((1, 1)), np.zeros(1), 0.0)
 
@@ -56,7 +58,9 @@ class Pool:
     points: Points  # their convex hulls: row r has the points offsets[r] to offsets[r + 1] - 1
     offsets: Offsets
     idle_prices: Floats  # [T], when the stores do only what they must, spread evenly
-    idle_cost: float  # of that, on the hulls and without the rows' base costs
+    level: float  # a typical one of those
+    idle_cost: float  # of that or of doing it at once, on the hulls and without base costs
+    unlimited_cost: float  # the same, if the stores could ignore a steep limit
     draw_range: float  # of the mean store in the mean step
     relaxed: bool
     convex: bool  # the rows are, and no store could gain by wasting energy
@@ -78,7 +82,8 @@ def gather(members: Sequence[Store], cost: Curves) -> Pool:
     count, steps = len(members), len(cost.slopes)
     stores, slots = np.empty(count, STORE), np.empty((count, steps + 1), SLOT)
     rows, pieces, relaxed = np.empty(steps + count, STEP), [], False
-    idle, (least, most, waste) = np.zeros(len(rows)), np.zeros((3, steps))
+    # Each row's amount when the stores do only what they must: spread evenly, and at once.
+    idle, (least, most, waste) = np.zeros((2, len(rows))), np.zeros((3, steps))
     free = Curves(_FREE.edges.repeat(steps, 0), np.zeros((steps, 1)), _FREE.bend, 0.0)
     for i, (limits, terminal, wear) in enumerate(members):
         alone = build(limits, free, terminal)
@@ -94,13 +99,24 @@ def gather(members: Sequence[Store], cost: Curves) -> Pool:
     segments: Segments = np.frombuffer(bytearray().join(pieces), SEGMENT)
     points, offsets = np.empty(2 * len(segments), POINT), np.zeros(len(rows) + 1, np.int64)
     prices = np.empty(steps)
-    idle_cost, convex = _join(
-        connection.steps, cost.constant, rows, segments, points, offsets, waste, idle, prices
+    convex = _join(
+        connection.steps, cost.constant, rows, segments, points, offsets, waste, idle[0], prices
+    )
+    level = max(_typical(prices) or _typical(points["price"][: offsets[-1]]), _LEAST_PRICE)
+    idle_cost, unlimited_cost = (
+        min(_cost(points, offsets, amounts, steps, steep) for amounts in idle)
+        for steep in (math.inf, _STEEP * level)
     )
     order = np.argsort(slots["least_draw"].min(axis=1) < 0, kind="stable").astype(np.int64)
     draw_range = float((most - least).sum()) / (count * steps)
     arrays = stores, slots, order, rows, segments, points, offsets, prices
-    return Pool(members, cost, *arrays, idle_cost, draw_range, relaxed, convex)
+    return Pool(members, cost, *arrays, level, idle_cost, unlimited_cost, draw_range, relaxed, convex)
+
+
+def _typical(prices: Floats) -> float:
+    """The median size of those that are not zero, or else zero."""
+    sizes = np.sort(abs(prices[prices != 0]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 @direct_kernel
@@ -114,9 +130,9 @@ def _enter(
     least: Floats,
     most: Floats,
     waste: Floats,
-    idle: Floats,
+    idle: Rows,
 ) -> None:
-    """Copy store `i` from its own tables, and add it to each step's sums over the stores."""
+    """Copy the limits of store `i` (equation 1e), and add it to each step's sums over stores."""
     store, count = stores[i], len(steps) - 1
     gain, keep = store.charge_efficiency, store.discharge_efficiency
     store.slack, rows[count + i] = steps[count].slack, steps[count]
@@ -134,9 +150,12 @@ def _enter(
     end = slots[i, count]
     end.low = end.high = end.least_draw = end.most_draw = 0.0
     up, down = need / max(rise, 1e-300), excess / max(fall, 1e-300)
+    idle[0, count + i] = idle[1, count + i] = excess - need - store.initial
     for t in range(count):
-        idle[t] += up * max(slots[i, t].most_draw, 0.0) + down * min(slots[i, t].least_draw, 0.0)
-    idle[count + i] = excess - need - store.initial
+        room, shed = max(slots[i, t].most_draw, 0.0), down * min(slots[i, t].least_draw, 0.0)
+        idle[0, t] += shed + up * room
+        idle[1, t] += shed + min(room, need / gain)
+        need = max(need - room * gain, 0.0)
 
 
 @direct_kernel
@@ -150,9 +169,9 @@ def _join(
     waste: Floats,
     idle: Floats,
     prices: Floats,
-) -> tuple[float, bool]:
-    """Complete the rows, their hulls and the idle prices. Returns the idle cost, and convexity."""
-    first, idle_cost, convex = 0, 0.0, True
+) -> bool:
+    """Complete the rows, hulls and idle prices. Returns whether all is convex (Proposition 4)."""
+    first, convex = 0, True
     for r in range(len(rows)):
         if r < len(prices):
             rows[r] = connection[r]
@@ -161,7 +180,6 @@ def _join(
         first = row.last + 1
         offsets[r + 1] = offsets[r] + _hull(segments[row.first : first], points[offsets[r] :])
         curve = points[offsets[r] : offsets[r + 1]]
-        idle_cost += area(curve, idle[r])
         convex &= row.convex != 0
         if r < len(prices):
             k = 0
@@ -170,15 +188,31 @@ def _join(
             left, right = curve[k], curve[k + 1]
             part = min(max(idle[r] - left.amount, 0.0) / max(right.amount - left.amount, 1e-300), 1)
             prices[r] = left.price + part * (right.price - left.price)
-            # Proposition 4: charging and discharging at once can only pay below a price of zero.
+            # Charging and discharging at once can only pay below a price of zero.
             convex &= waste[r] == 0 or curve[0].price >= 0
     rows[0].base_cost += constant
-    return idle_cost, convex
+    return convex
+
+
+@direct_kernel
+def _cost(points: Points, offsets: Offsets, amounts: Floats, steps: int, steep: float) -> float:
+    """Equation 1a, with no surcharge for what the stores draw on a last slope above `steep`."""
+    cost = 0.0
+    for r in range(len(amounts)):
+        curve = points[offsets[r] : offsets[r + 1]]
+        cost += area(curve, amounts[r])
+        if r < steps and len(curve) > 2 and curve[-2].price > steep:
+            past = max(amounts[r] - max(curve[-2].amount, 0.0), 0.0)
+            cost -= past * (curve[-2].price - curve[-3].price)
+    return cost
 
 
 @inner_kernel
 def _hull(segments: Segments, points: Points) -> int:
-    """Write two points for each segment, joining straight ones until no slope falls."""
+    """Write two points for each segment, joining straight ones until no slope falls.
+
+    This is the convex hull. It never exceeds the cost, and is convex as problem 1 requires.
+    """
     used = 0
     for j in range(len(segments) - 1):
         start, end = segments[j].knot, segments[j + 1].knot

@@ -81,7 +81,7 @@ def find_moves(store: Records, slots: Records, policy: Records, stages: Records)
 
 @inline_kernel
 def moves_at(curve: Records, first: int, last: int, price: float) -> tuple[float, float]:
-    """The least and the most amount at which a curve has a price."""
+    """The least and the most amount at which a curve has a price (φ of equation 6)."""
     j = first
     while j + ONE < last and curve[j].price < price:
         j += ONE
@@ -98,7 +98,7 @@ def moves_at(curve: Records, first: int, last: int, price: float) -> tuple[float
 
 @inline_kernel
 def _add(policy: Records, stage: Records, corners: Records, first: int, last: int) -> int:
-    """Merge the corners of a step's policy into those of σ. Returns how many there were."""
+    """Equation 9: merge the corners of a step's policy into those of σ. Returns their number."""
     added = Index(0)
     for j in range(stage.first + ONE, stage.last):
         left, right = policy[j - ONE], policy[j]
@@ -138,7 +138,7 @@ def _insert(
 def _cut(
     corners: Records, i: int, stop: int, way: int, excess: float, slack: float
 ) -> tuple[int, float]:
-    """Take `excess` off σ, from the end at corner `i`. Returns the new end, and its θ."""
+    """Theorem 3: take `excess` off σ, from the end at corner `i`. Returns the new end and θ."""
     theta, slope = -way * math.inf, 0.0
     while i != stop:
         corner = corners[Index(i)]

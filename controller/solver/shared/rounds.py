@@ -22,6 +22,7 @@ PACE = record("factor", "miss", "best_price")
 STATE = record(
     "gap",  # the share of the saving that may be lost
     "idle_cost",  # here and below, costs leave out the rows' base costs
+    "unlimited_cost",
     "idle_level",  # a typical price with idle stores
     "level",  # and with the current plan
     "give",  # times the price at which it applies
@@ -48,10 +49,11 @@ JOIN, ALONE = -1, -2
 # A price that creeps, with the same miss round after round, is hurried by halving its give.
 _SAME_MISS, _HURRY, _RELAX, _LEAST_FACTOR, _MOST_FACTOR = 0.6, 0.5, 1.5, 1e-8, 3.0
 # The saving counts within these shares of the value of the energy moved. Else a steep limit that
-# idle stores would break makes any plan look good, and with nothing to save none is good enough.
+# the load breaks makes any plan look good, and with nothing to save none is good enough.
 _LEAST_SAVING, _MOST_SAVING = 1e-3, 0.25
 _UNSETTLED, _STALLED = 3.0, 0.1  # changes in a round, as shares of the allowed gap
 _LEAST_LEVEL = 1e-6
+_ROUNDING = 1e-13  # of the sizes of all that is summed
 _REPLIES_A_CHECK = 16
 
 
@@ -85,7 +87,11 @@ _Work = Annotated[Work, numba.types.NamedTuple(tuple(map(_array, _DTYPES, _AXES)
 
 @direct_kernel
 def run(work: _Work, group: int) -> int:
-    """Do one group's share of the task, `JOIN` the shares, or do all `ALONE`. Returns the task."""
+    """Do one group's share of the task, `JOIN` the shares, or do all `ALONE`. Returns the task.
+
+    This is the method of multipliers for the sharing problem (Boyd et al., 2011, sections 2.3
+    and 7.3), around one problem 1 for each store.
+    """
     state, count, groups = work.state[0], len(work.order), len(work.stages)
     while True:
         if group != JOIN:
@@ -102,7 +108,7 @@ def run(work: _Work, group: int) -> int:
 
 @inner_kernel
 def _sweep(work: Work, group: int, plan: int, start: int, stop: int, part: float) -> None:
-    """Let stores reply in turn. With no `part` of the connection, only note their bounds."""
+    """Let stores solve problem 1 in turn. With no `part` of the connection, only note bounds."""
     links, policy, stages = work.links[group], work.policies[group], work.stages[group]
     points, offsets, steps = work.points, work.offsets, len(links)
     for i in work.order[start:stop]:
@@ -152,14 +158,14 @@ def _dual(
 
 @inner_kernel
 def _conjugate(curve: Records, price: float) -> float:
-    """The least, over all amounts, of their cost less their worth at a price (after Fenchel)."""
+    """The least, over all amounts, of their cost less their worth at a price (equation 6)."""
     amount = moves_at(curve, Index(0), Index(len(curve)), price)[0]
     return area(curve, amount) - price * amount
 
 
 @inner_kernel
 def _move_prices(work: Work) -> int:
-    """Add up the groups' changes, and move each price to the rounded cost's slope (dual ascent)."""
+    """Add up the groups' changes, and update the multipliers (Boyd et al., equation 2.8)."""
     state, groups = work.state[0], len(work.stages)
     for t in range(len(work.paces)):
         link, pace, change = work.links[groups, t], work.paces[t], 0.0
@@ -183,24 +189,27 @@ def _move_prices(work: Work) -> int:
 
 @inline_kernel
 def _estimate(work: Work) -> None:
-    """Find the plan's cost at the new prices, and from its saving the gap that is allowed."""
+    """Find the Lagrangian of problem 1 at the new prices, and from its saving the gap allowed."""
     state, links = work.state[0], work.links[-1]
-    shared = estimate = turnover = level = 0.0
+    shared = estimate = turnover = moved = level = size = 0.0
     for t in range(len(links)):
-        shared += _conjugate(work.points[work.offsets[t] : work.offsets[t + 1]], links[t].price)
+        curve = work.points[work.offsets[t] : work.offsets[t + 1]]
+        shared += _conjugate(curve, links[t].price)
+        size += (abs(links[t].price) + state.level) * (curve[-1].amount - curve[0].amount)
         estimate += links[t].price * links[t].total
         level += 2 * min(abs(links[t].price), state.level) / len(links)
     # Where idle stores mostly break a limit, the level falls from its slope to the usual prices.
     state.level = min(max(level, _LEAST_LEVEL * state.idle_level), state.idle_level)
     for i in range(len(work.order)):
         estimate, draws = estimate + work.costs[CURRENT, i], work.draws[CURRENT, i]
+        size += abs(work.costs[CURRENT, i])
         for t in range(len(links)):
             turnover += abs(draws[t]) * max(abs(links[t].price), state.level)
+            moved += abs(draws[t])
     state.shared, state.estimate = shared, shared + estimate
-    saving = min(
-        max(state.idle_cost - state.estimate, _LEAST_SAVING * turnover), _MOST_SAVING * turnover
-    )
-    state.allowed = state.gap * saving + 1e-14 * (abs(shared) + abs(estimate))
+    saving = min(state.idle_cost - state.estimate, abs(state.unlimited_cost - state.estimate))
+    saving = min(max(saving, _LEAST_SAVING * moved * state.level), _MOST_SAVING * turnover)
+    state.allowed = state.gap * saving + _ROUNDING * (size + abs(shared))
 
 
 @inner_kernel
@@ -240,7 +249,7 @@ def _shuffle(work: Work) -> int:
 
 @inline_kernel
 def _settle(work: Work) -> None:
-    """Make best replies on a copy of the plan, until it is good enough or all stores have."""
+    """Lower equation 1a by best replies on a copy of the plan, until enough or all have replied."""
     state, links, count = work.state[0], work.links[0], len(work.order)
     _copy(work, CURRENT, TRIAL)
     for t in range(len(links)):
