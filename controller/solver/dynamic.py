@@ -176,8 +176,8 @@ def _merge_runs(
 
     As the opening energy rises, either the move falls or the closing energy rises, whichever has
     the lower slope. Resting on a concave kink of the future is never best, so that is left out.
-    Both parts then act on one θ (equation 2c).
-    Returns where the future's next run starts, and the new count, or -1 if out of room.
+    So both act on one θ (equation 2c). Returns where the future's next run starts, and the new
+    count, or -1 if out of room.
     """
     j = len(run) - 2
     move, energy = run[j + 1].knot, future[i].start
@@ -236,7 +236,7 @@ def _merge_runs(
 def _envelope(
     found: Records, begin: int, middle: int, count: int, spare: Records, slack: float
 ) -> tuple[int, int]:
-    """Replace two lists of pieces, which meet at `middle`, by their lower envelope (the choice in 1c).
+    """Replace two lists of pieces, which meet at `middle`, by their lower envelope (equation 1c).
 
     Returns the new count, or -1 if out of room, and the work done.
     """

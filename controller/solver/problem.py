@@ -13,11 +13,14 @@ from .parse import parse
 from .parts import Cost, FunctionCost, LinearTerminal, PiecewiseCost, Storage, Terminal
 from .results import Bounds, Plan, SharedPlan, Solution
 from .sampled import SampledProblem, function_steps
+from .search import decide
 from .tables import Curves, Limits, Tables
 from .tariff import tariff_tables
 
 if TYPE_CHECKING:
     from .shared.problem import SharedProblem
+
+_new = tuple.__new__
 
 
 class Problem:
@@ -55,7 +58,13 @@ class Problem:
 def solve(problem: Problem) -> Solution:
     """θ₀ and the first power, reading no further ahead than they need."""
     form = problem._form if type(problem) is Problem else _form_of(problem)
-    return solve_tables(form) if type(form) is Tables else form.opening()[0].first
+    if type(form) is not Tables:
+        return form.opening()[0].first
+    # The usual path of `solve_tables`, as one more call would add a twentieth to the time.
+    theta, power, valid, horizon, share = decide(form.steps, form.segments, form.initial)
+    if valid:
+        return _new(Solution, (theta, power, valid, horizon, share, form.relaxed, "dual"))
+    return solve_tables(form)
 
 
 @overload

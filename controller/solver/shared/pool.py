@@ -110,7 +110,9 @@ def gather(members: Sequence[Store], cost: Curves) -> Pool:
     order = np.argsort(slots["least_draw"].min(axis=1) < 0, kind="stable").astype(np.int64)
     draw_range = float((most - least).sum()) / (count * steps)
     arrays = stores, slots, order, rows, segments, points, offsets, prices
-    return Pool(members, cost, *arrays, level, idle_cost, unlimited_cost, draw_range, relaxed, convex)
+    return Pool(
+        members, cost, *arrays, level, idle_cost, unlimited_cost, draw_range, relaxed, convex
+    )
 
 
 def _typical(prices: Floats) -> float:

@@ -71,6 +71,39 @@ def test_a_limit_that_idle_stores_break_in_most_steps_does_not_loosen_the_gap(se
     assert judged(case, plan(problem), best) <= 0.002 * saving(case, best)
 
 
+@pytest.mark.parametrize("seed", [22, 71, 90, 96, 131])
+def test_a_small_saving_is_not_inflated_by_a_limit_that_charging_at_once_would_break(seed):
+    case = street(seed, 3, 48)
+    for battery in case["storages"][:2]:
+        battery |= {"max": 0.1 * battery["max"], "initial": 0.1 * battery["initial"]}
+    slopes = case["cost"]["slopes"]
+    slopes[:, 1] = -0.3 + 0.1 * (slopes[:, 1] + 0.3)
+    whole, best = plan(SharedProblem.from_dict(case)), optimum(case)
+    judged(case, whole, best)
+    assert whole.objective - whole.lower_bound <= 0.002 * saving(case, best)
+
+
+def test_with_nothing_to_save_rounding_does_not_keep_the_rounds_going():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        empty = STORE | {"initial": 0, "max": 0}
+        stores = [empty | {"charge_efficiency": gain} for gain in rng.uniform(0.5, 1, 2)]
+        slopes = [np.sort(-rng.random(3) * [1000, 1, 1])]
+        cost = {"kind": "piecewise", "edges": [[-99, 0, 2.3, 99]], "slopes": slopes}
+        end = {"kind": "piecewise", "edges": [-1, 0, 1], "slopes": np.sort(-rng.random(2))}
+        case = {"storages": stores, "cost": cost, "terminals": [end, END]}
+        assert plan(SharedProblem.from_dict(case)).rounds < 50
+
+
+@pytest.mark.parametrize("limit", [0, 1])
+def test_a_store_with_no_room_keeps_its_cost_in_tiny_units(limit):
+    empty = STORE | {"max": 0, "initial": 0, "charge_limit": limit, "discharge_limit": limit}
+    end = {"kind": "quadratic", "weight": 1, "target": 1}
+    case = PAIR | {"storages": [STORE, empty], "terminals": [END, end]}
+    tiny = plan(SharedProblem.from_dict(in_other_units(case, 1e-9, 1)))
+    assert tiny.objective == pytest.approx(plan(SharedProblem.from_dict(case)).objective)
+
+
 @pytest.mark.parametrize("cost", COSTS)
 def test_awkward_cases_are_feasible_and_bounded_and_the_convex_ones_optimal(cost):
     for seed in range(20):
@@ -179,6 +212,15 @@ def test_costs_that_are_not_convex_do_no_worse_than_best_replies(kind):
         assert whole.lower_bound <= whole.objective <= best_replies(case) + 1e-5
 
 
+@pytest.mark.parametrize("seed", [9, 19, 22, 97])
+def test_a_bad_start_does_no_worse_than_best_replies(seed):
+    case = random_shared_case(seed, "export", steps=(6,))
+    problem = SharedProblem.from_dict(case)
+    cold = plan(problem)
+    start = cold._replace(powers=-cold.powers, prices=cold.prices[::-1].copy())
+    assert plan(problem, start=start).objective <= cold.objective + 1e-3
+
+
 @pytest.mark.parametrize("cost", ["tariff", "export", "negative"])
 def test_each_store_may_have_its_own_wear(cost):
     for seed in range(10):
@@ -273,6 +315,10 @@ def test_bad_options_and_a_function_are_refused_by_name():
         SharedProblem([Storage(**STORE)], FunctionCost(lambda t, p: p, 2), [LinearTerminal(0)])
     with pytest.raises(TypeError, match="give several stores to plan"):
         solve(problem)
+    with pytest.raises(ValueError, match="use SharedProblem"):
+        Problem.from_dict(PAIR)
+    with pytest.raises(ValueError, match="steps must be 0 or more"):
+        other.after(-1)
 
 
 @pytest.mark.parametrize("sell", [0.0, 0.3])
