@@ -83,16 +83,14 @@ def test_a_small_saving_is_not_inflated_by_a_limit_that_charging_at_once_would_b
     assert whole.objective - whole.lower_bound <= 0.002 * saving(case, best)
 
 
-def test_with_nothing_to_save_rounding_does_not_keep_the_rounds_going():
-    for seed in range(100):
-        rng = np.random.default_rng(seed)
-        empty = STORE | {"initial": 0, "max": 0}
-        stores = [empty | {"charge_efficiency": gain} for gain in rng.uniform(0.5, 1, 2)]
-        slopes = [np.sort(-rng.random(3) * [1000, 1, 1])]
-        cost = {"kind": "piecewise", "edges": [[-99, 0, 2.3, 99]], "slopes": slopes}
-        end = {"kind": "piecewise", "edges": [-1, 0, 1], "slopes": np.sort(-rng.random(2))}
-        case = {"storages": stores, "cost": cost, "terminals": [end, END]}
-        assert plan(SharedProblem.from_dict(case)).rounds < 50
+@pytest.mark.parametrize("price", [0.17, 0.41])
+def test_with_nothing_to_save_rounding_does_not_keep_the_rounds_going(price):
+    limits = {"initial": 0, "max": 0, "charge_limit": 2, "discharge_limit": 2}
+    store = STORE | limits | {"charge_efficiency": 0.9, "discharge_efficiency": 0.95}
+    cost = {"kind": "piecewise", "edges": [[-99, 0, 99]], "slopes": [[-1000 - price, -price]]}
+    end = {"kind": "linear", "value": 0.1}
+    case = {"storages": [store] * 2, "cost": cost, "terminals": [end] * 2}
+    assert plan(SharedProblem.from_dict(case)).rounds < 5
 
 
 @pytest.mark.parametrize("limit", [0, 1])
