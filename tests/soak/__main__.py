@@ -29,7 +29,7 @@ def main(days, seed, styles):
     each = days / len(styles)
     run = partial(soak, days=each, fault_count=ceil(_FAULTS_PER_DAY * each), seed=seed)
     results = []
-    with ProcessPoolExecutor(len(styles), initializer=logging.disable) as pool:
+    with ProcessPoolExecutor(initializer=logging.disable) as pool:
         for result in pool.map(run, styles):
             click.echo(f"{result.style}: {each:g} days in {result.cpu_s:.0f} s of CPU", err=True)
             for problem in result.problems[:_PROBLEMS_SHOWN]:
