@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := adapters cli config controller simulator
 
-.PHONY: demo test test-home-assistant lint types bench reference soak clean
+.PHONY: demo test test-home-assistant test-kubernetes lint types bench reference soak clean
 
 demo: .venv/.run
 	$(BIN)/thetawatt demo
@@ -12,6 +12,10 @@ test: .venv/.test
 
 test-home-assistant: .venv/.test
 	tests/real_home_assistant/run.sh $(BIN)/pytest tests/real_home_assistant
+
+test-kubernetes: .venv/.test
+	@if tests/isolated.sh true 2>/dev/null; then tests/isolated.sh $(BIN)/pytest tests/real_kubernetes; \
+	else echo "Skipped: it needs Linux with unshare, ip and the right to make a network namespace"; fi
 
 lint: .venv/.lint types
 	$(BIN)/ruff check .

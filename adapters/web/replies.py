@@ -1,12 +1,13 @@
 """The bodies of the replies that cost something, each in short pieces."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
 
 import numpy as np
 from prometheus_client import generate_latest
-from prometheus_client.core import Metric
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from ..monitor.metrics import SiteCollector
@@ -24,7 +25,13 @@ class _OneFamily(Collector):
         return [self.family]
 
 
-def metrics(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:
+def metrics(monitors: Mapping[str, Monitor], bad_files: Iterable[Path] = ()) -> Iterator[bytes]:
+    help_ = "1 for a site file that is not in force, by the file's name. /healthz says why."
+    bad = GaugeMetricFamily("thetawatt_site_file_refused", help_, labels=["site"])
+    for name in {path.stem for path in bad_files}:
+        bad.add_metric([name], 1)
+    if bad.samples:
+        yield generate_latest(_OneFamily(bad))
     for family in SiteCollector(monitors).collect():
         samples = family.samples
         for first in range(0, max(len(samples), 1), _SAMPLES_PER_PIECE):

@@ -1,10 +1,12 @@
-"""Serves `/metrics`, `/healthz`, the status page and its JSON, for every site on one port."""
+"""Serves metrics, health, the status page and its JSON, for every site on one port."""
 
 import asyncio
 import errno
 import logging
 import socket
 from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -39,12 +41,18 @@ class ListenError(OSError):
 
 
 class WebServer:
-    """Read-only. `monitors` is looked at afresh for each request, so its owner may change it."""
+    """Its owner may change `monitors`, and `problems`: why each site file is not in force."""
 
-    def __init__(self, host: str, port: int, monitors: Mapping[str, Monitor]) -> None:
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        monitors: Mapping[str, Monitor],
+        problems: Mapping[Path, str] = {},
+    ) -> None:
         self.host = host
         self.port = port  # after `start`, the one in use
-        self._monitors = monitors
+        self._monitors, self._problems = monitors, problems
         self._assets = {name: asset(name).encode() for name in CONTENT_TYPES}
         self._renderer = Renderer()
         self._throttle = Throttle()
@@ -55,6 +63,7 @@ class WebServer:
         app.router.add_get("/status.json", self._status)
         app.router.add_get("/metrics", self._metrics)
         app.router.add_get("/healthz", self._health)
+        app.router.add_get("/livez", self._alive)
         self._runner = web.AppRunner(
             app,
             handler_cancellation=True,
@@ -123,7 +132,8 @@ class WebServer:
         return _response(self._assets[name], CONTENT_TYPES[name])
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        body = await self._renderer.render("metrics", lambda: replies.metrics(self._monitors))
+        render = partial(replies.metrics, self._monitors, self._problems)
+        body = await self._renderer.render("metrics", render)
         return _response(body, _METRICS_TYPE)
 
     async def _status(self, request: web.Request) -> web.Response:
@@ -138,9 +148,15 @@ class WebServer:
         names = request.query.getall("site", None) or self._monitors
         found = ((name, self._named(name).problem()) for name in names)
         problems = [f"{name}: {problem}\n" for name, problem in found if problem]
+        if "site" not in request.query:
+            problems += [f"{problem}\n" for problem in self._problems.values()]
         if not names:
-            problems = ["no site is running\n"]
+            problems.append("no site is running\n")
         return web.Response(text="".join(problems) or "ok\n", status=503 if problems else 200)
+
+    async def _alive(self, request: web.Request) -> web.Response:
+        """The ticks run on this event loop, so an answer is the proof."""
+        return web.Response(text="ok\n")
 
     def _named(self, name: str) -> Monitor:
         if name not in self._monitors:

@@ -1,7 +1,8 @@
 """Claims each site's state, devices and meter, so that no two sites share any."""
 
 import re
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 
 import click
@@ -15,34 +16,40 @@ from ...config.site import SiteFile
 from .parts import naming
 
 Claim = Path | str  # a lock file, or the address of an inverter or a meter
+Excusing = Callable[[Path], AbstractContextManager[object]]  # may swallow the error of one file
 
 _METER = "the meter at "
 _AS_ONE_SITE = "their batteries would feed each other, so list both under `batteries` in one file"
 
 
 def claims_of(
-    sites: dict[Path, SiteFile], *, dry_run: bool, meters: bool = True
+    sites: dict[Path, SiteFile],
+    *,
+    dry_run: bool,
+    meters: bool = True,
+    excusing: Excusing = nullcontext,
 ) -> dict[Claim, Path]:
     """What the sites need, and the file that needs it. A dry run leaves its devices free."""
     claims: dict[Claim, Path] = {}
     names: dict[str, Path] = {}
     for path, site in sites.items():
-        if (other := names.setdefault(site.name, path)) != path:
-            raise InputError(f"{path}: name: {other} is also {site.name}; give each its own name")
-        claims[state_path(site.state_dir.resolve(), site.name).with_suffix(".lock")] = path
-        if dry_run:
-            continue
-        with naming(path):
-            places: dict[str, str] = {}
-            for place, address in _steered(site):
-                if (first := places.setdefault(address, place)) != place:
+        with excusing(path), naming(path):
+            if other := names.get(site.name):
+                raise InputError(f"name: {other} is also {site.name}; give each its own name")
+            own: dict[Claim, str] = {}
+            own[state_path(site.state_dir.resolve(), site.name).with_suffix(".lock")] = "state_dir"
+            for place, address in () if dry_run else _steered(site):
+                if (first := own.setdefault(address, place)) != place:
                     raise InputError(f"{place}: {first} is also {address}; keep one of them")
-                if (other := claims.setdefault(address, path)) != path:
+                if other := claims.get(address):
                     raise InputError(f"{place}: {other} also controls {address}; keep one of them")
-            batteries = site.each_battery().values() or [site]
-            for address in [x for each in batteries for x in _meters(each)] if meters else ():
-                if (other := claims.setdefault(_METER + address, path)) != path:
-                    raise InputError(f"{other} also controls by {_METER}{address}; {_AS_ONE_SITE}")
+            batteries = (site.each_battery().values() or [site]) if meters and not dry_run else ()
+            for address in (_METER + x for each in batteries for x in _meters(each)):
+                if other := claims.get(address):
+                    raise InputError(f"{other} also controls by {address}; {_AS_ONE_SITE}")
+                own[address] = "meter"
+            names[site.name] = path
+            claims |= dict.fromkeys(own, path)
     return claims
 
 

@@ -19,9 +19,11 @@ from ...adapters.mqtt.link import MqttLink, client_id
 from ...adapters.mqtt.sensors import MqttSensors
 from ...adapters.state.sqlite_store import SqliteStore
 from ...config.site import SiteFile
+from ...controller.cycle import Cycle
 from ...controller.estimation.clock_check import trust_clock
 from ...controller.model.clock import Clock
 from ...controller.model.series import Series
+from ...controller.model.store import MemoryStore
 from ...controller.runtime.loop import ControlLoop
 from ..site_model import site_model, timing_model
 from .parts import CONNECT_TIMEOUT_S, make_parts
@@ -67,6 +69,9 @@ class SiteService:
 
     async def prepare(self) -> None:
         self._history = await self._feeds.history()
+        # Building a cycle compiles the kernels that only some sites need. Here, no tick waits.
+        models = site_model(self.settings), timing_model(self.settings)
+        await asyncio.to_thread(Cycle, *models, MemoryStore())
 
     def start(self, delay_s: float) -> Monitor:
         """A delay of its own keeps each site's ticks and fetches apart from the others'."""

@@ -15,6 +15,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the loop has stopped. Read the log and restart thetawatt."
 
+      - alert: ThetawattSiteFileRefused
+        expr: thetawatt_site_file_refused == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the site file is not in force. /healthz says why."
+
       - alert: ThetawattInverterLost
         expr: thetawatt_inverter_up == 0
         for: 2m

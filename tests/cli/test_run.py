@@ -4,6 +4,8 @@ import re
 import signal
 import socket
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from types import SimpleNamespace
 from urllib.request import urlopen
 
@@ -83,6 +85,35 @@ def test_sighup_applies_a_good_file_and_survives_bad_ones(home):
         assert daemon.log.count("left to itself") == 1  # only the good file stopped the site
         assert daemon.stop() == 0
     assert "Traceback" not in daemon.log
+
+
+def test_watching_applies_each_file_alone_and_touches_no_other_site(home, tmp_path):
+    shed = Home(tmp_path / "shed", home.inverter | {"port": free_port()})
+    home = Home(tmp_path / "home", home.inverter)
+    shed.name, shed.port = "shed", home.port
+
+    def get(route):
+        connection = HTTPConnection("127.0.0.1", home.port, timeout=PATIENCE_S)
+        with closing(connection):
+            connection.request("GET", route)
+            return (reply := connection.getresponse()).status, reply.read().decode()
+
+    shed.write(battery={"capacity_kw": 9})
+    flags = "--watch", f"--listen=127.0.0.1:{home.port}"
+    with Process("run", tmp_path / "*/site.yaml", *flags) as daemon:
+        daemon.wait_for("not running")
+        assert get("/livez") == (200, "ok\n")
+        assert "capacity_kw" in get("/healthz")[1]
+        assert 'site_file_refused{site="site"} 1' in get("/metrics")[1]
+        home.write()
+        shed.write()
+        home.wait_for_ticks()
+        shed.write(inverter=home.inverter)
+        daemon.wait_for("shed: stopped")
+        daemon.wait_for("also controls")
+        assert (get("/healthz")[0], get("/healthz?site=home")[0]) == (503, 200)
+        assert "home: stopped" not in daemon.log
+        assert daemon.stop() == 0
 
 
 def test_sighup_can_change_the_host_alone(home):

@@ -33,6 +33,19 @@ tests:
             exp_annotations:
               summary: "pi:9464 does not answer. Check that thetawatt is running."
 
+  - name: a site file that stays out of force for longer than a move between pods takes
+    interval: 1m
+    input_series:
+      - {series: 'thetawatt_site_file_refused{site="a"}', values: 1x11}
+      - {series: 'thetawatt_site_file_refused{site="b"}', values: _x8 1x3}
+    alert_rule_test:
+      - alertname: ThetawattSiteFileRefused
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {site: a, severity: critical}
+            exp_annotations:
+              summary: "a: the site file is not in force. /healthz says why."
+
   - name: a lost inverter raises one alert, for its own site
     interval: 1m
     input_series:

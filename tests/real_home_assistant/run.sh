@@ -4,11 +4,8 @@ set -eu
 
 export HASS_VENV="${HASS_VENV:-${XDG_CACHE_HOME:-$HOME/.cache}/thetawatt/home-assistant}"
 python="${HASS_PYTHON:-python3.13}"
-# Home Assistant joins the mDNS group, and listens everywhere if its frontend fails. The namespace
-# of processes ends with the command, and takes whatever that left running with it.
-isolated="unshare --map-root-user --net --pid --fork --kill-child --mount-proc"
-loopback="ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo"
-PATH="$PATH:/usr/sbin"
+# Home Assistant joins the mDNS group, and listens everywhere if its frontend fails.
+isolated="$(dirname "$0")/../isolated.sh"
 
 skip() {
     echo "Skipped: $1"
@@ -33,7 +30,7 @@ add() {
     "$HASS_VENV/bin/uv" pip install --quiet --native-tls --python "$HASS_VENV/bin/python" "$@"
 }
 
-$isolated sh -c "$loopback" 2>/dev/null ||
+"$isolated" true 2>/dev/null ||
     skip "it needs Linux with unshare, ip and the right to make a network namespace"
 wanted="$(dirname "$0")/requirements.txt"
 if ! cmp -s "$wanted" "$HASS_VENV/installed.txt"; then
@@ -42,4 +39,4 @@ if ! cmp -s "$wanted" "$HASS_VENV/installed.txt"; then
         skip "Home Assistant needs Python 3.13; name it as HASS_PYTHON"
     install
 fi
-exec $isolated sh -c "$loopback"' && "$@"' sh "$@"
+exec "$isolated" "$@"

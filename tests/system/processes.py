@@ -38,14 +38,15 @@ def wait_until(condition, describe=lambda: ""):
 class Process:
     """`thetawatt ARGUMENTS`, killed on leaving the `with` block if it is still running."""
 
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, within=(), environment=None):
         self.log = ""
         self._seen = 0
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "thetawatt.cli", *map(str, arguments)],
+            [*within, sys.executable, "-m", "thetawatt.cli", *map(str, arguments)],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            env=environment,
         )
         self.pid = self._process.pid
         self._reader = threading.Thread(target=self._read)

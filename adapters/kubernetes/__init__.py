@@ -1,0 +1,1 @@
+"""What a daemon needs in a cluster. No other loads it."""
