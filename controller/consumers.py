@@ -62,7 +62,10 @@ class Consumers:
     def observe(self, inputs: Inputs, flows: Flows | None, clock_s: float | None) -> float:
         """Returns the house's own load. While a reading may be late, that is taken to be steady."""
         for device in inputs.site.consumers:
-            self.devices[device.id].begin(device, inputs, clock_s)
+            was_up = (each := self.devices[device.id]).is_up
+            each.begin(device, inputs, clock_s)
+            if each.is_up and not was_up:  # what it takes may have passed for the house's
+                self._house_kw = []
         self._time_s = inputs.time_s
         if flows is None:
             self._house_kw = []
@@ -178,7 +181,7 @@ class Consumers:
             command = Command.window(
                 command.min_kw, command.max_kw, now.net_load_kw, command.pv_limit_kw
             )
-        return replace(decision, command=command, urgent=decision.urgent or is_urgent), now
+        return replace(decision, command=command, urgent=True) if is_urgent else decision, now
 
     def schedule(self, steps: tuple[PlannedStep, ...]) -> tuple[PlannedStep, ...]:
         return tuple(

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/daemon-performance.md. It takes about twenty minutes."""
+"""Prints the tables of docs/daemon-performance.md. It takes about 35 minutes."""
 
 import argparse
 import asyncio
@@ -17,13 +17,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=200)
     parser.add_argument("--seconds", type=float, default=30, help="of each phase with many sites")
-    parser.add_argument("--only", choices=("one", "many"))
+    parser.add_argument("--only", choices=("one", "home", "many"))
     parser.add_argument("--write", action="store_true", help="put the tables in the page too")
     options = parser.parse_args()
     if options.sites < 2 or not 10 <= options.seconds <= 600:
         parser.error("give at least 2 sites, and 10 to 600 seconds")
     if options.write and options.only:
-        parser.error("--write needs both runs; leave out --only")
+        parser.error("--write needs every run; leave out --only")
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))
 
@@ -32,6 +32,7 @@ def main():
     print(sections[0], flush=True)
     runs = {
         "one": lambda folder: one_site(folder, _ONE_SITE_PHASES * options.seconds),
+        "home": lambda folder: one_site(folder, _ONE_SITE_PHASES * options.seconds, True),
         "many": lambda folder: many_sites(folder, options.sites, options.seconds),
     }
     for name in [options.only] if options.only else runs:

@@ -4,13 +4,17 @@ import asyncio
 import socket
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import yaml
 
+from thetawatt.cli.site_model import site_model
+from thetawatt.config.loader import load_site
 from thetawatt.controller.model.site import Battery, Site
 from thetawatt.simulator.generated import generate_site_data
+from thetawatt.simulator.home.playing import play_home
 from thetawatt.simulator.live import run_in_real_time
 from thetawatt.simulator.modbus.server import ModbusServer
 from thetawatt.simulator.modbus.sunspec import SunSpecDevice
@@ -51,9 +55,7 @@ class Fleet:
         self.folder = folder
         self.devices = {}
         self.site_files = []
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self.http_port = probe.getsockname()[1]
+        self.http_port = _free_port()
 
     def publish_prices(self, step_ends_in_s, seed):
         """Quarter-hours, moved so that one ends when wanted and not when the clock says."""
@@ -105,6 +107,49 @@ async def playing(folder, count):
         plants = [device.plant for device in fleet.devices.values()]
         stack.callback(asyncio.create_task(run_in_real_time(plants)).cancel)
         yield fleet
+
+
+@asynccontextmanager
+async def playing_whole_home(folder):
+    """One site with a second battery, and a car and a boiler that are due in four hours."""
+    async with playing(folder, 1) as fleet, AsyncExitStack() as stack:
+        (path,), (first,) = fleet.site_files, (each.plant for each in fleet.devices.values())
+        battery = {"capacity_kwh": 5, "max_charge_kw": 2.5, "max_discharge_kw": 2.5}
+        empty = replace(first.data, load_kw=0 * first.data.load_kw, pv_kw=0 * first.data.pv_kw)
+        second = Plant(Site(timezone=_ZONE, battery=Battery(**battery)), empty, first.time_s, 40)
+        server = await stack.enter_async_context(ModbusServer(SunSpecDevice(second)))
+
+        def share_the_meter():
+            first.faults.extra_load_kw = -second.battery_kw
+            second.faults.extra_load_kw = first.grid_kw + second.battery_kw
+
+        stack.callback(asyncio.create_task(run_in_real_time([second], share_the_meter)).cancel)
+        site = yaml.safe_load(path.read_text())
+        inverter = site.pop("inverter")
+        local, due = (
+            {"host": "127.0.0.1"},
+            f"{datetime.fromtimestamp(time.time() + 4 * 3600, _ZONE):%H:%M}",
+        )
+        car = {"name": "car", "max_charge_kw": 11, "energy_kwh": 30, "ready_by": due}
+        boiler = {"name": "boiler", "power_kw": 2, "hours_per_day": 3, "done_by": due}
+        site["batteries"] = [
+            site.pop("battery") | {"name": "hall", "inverter": inverter},
+            battery | {"name": "shed", "inverter": inverter | {"port": server.port}},
+        ]
+        site["cars"] = [car | {"charger": local | {"profile": "keba", "port": _free_port()}}]
+        site["loads"] = [boiler | {"switch": local | {"profile": "shelly", "port": _free_port()}}]
+        site["grid"] = {"max_import_kw": 22, "max_phase_a": 35}
+        path.write_text(yaml.safe_dump(site))
+        settings = load_site(path)
+        first.site = replace(site_model(settings), battery=first.site.battery, batteries=())
+        await play_home(settings, first, stack)
+        yield fleet
+
+
+def _free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def _write_csv(path, starts_s, columns):

@@ -7,7 +7,7 @@ from statistics import median
 from thetawatt.simulator.faults import Link
 
 from ..solver.timing import progress, table
-from .fleet import TICK_S, playing
+from .fleet import TICK_S, playing, playing_whole_home
 from .process import running
 
 _WARM_STARTS = 5
@@ -15,15 +15,16 @@ _SETTLE_S = 5.0
 _STUCK_ONE_IN = 20
 
 
-async def one_site(folder, duration_s):
-    async with playing(folder, 1) as fleet:
-        progress("One site: starts")
+async def one_site(folder, duration_s, is_whole_home=False):
+    title = "Two batteries, a car and a load" if is_whole_home else "One site"
+    async with playing_whole_home(folder) if is_whole_home else playing(folder, 1) as fleet:
+        progress(f"{title}: starts")
         starts = []
         for _ in range(1 + _WARM_STARTS):
             async with running(fleet) as daemon:
                 starts.append((await daemon.commands_all(), daemon.cpu_s()))
         async with running(fleet) as daemon:
-            progress(f"One site: {duration_s:g} s of ticks")
+            progress(f"{title}: {duration_s:g} s of ticks")
             await daemon.commands_all()
             fleet.publish_prices(duration_s / 2, seed=2)
             await asyncio.sleep(_SETTLE_S)
@@ -41,7 +42,7 @@ async def one_site(folder, duration_s):
         ("Decision, median", "", _decision(seen, 0.5)),
         ("Decision, 99th percentile", "1 ms", f"{_decision(seen, 0.99)} ({ticks})"),
     )
-    return table("One site", ("", "Target", "Measured"), rows)
+    return table(title, ("", "Target", "Measured"), rows)
 
 
 async def many_sites(folder, count, duration_s):

@@ -180,7 +180,6 @@ class Merit:
         is_due: bool,
     ) -> Decision:
         theta, reason = own_theta(wish.theta, battery, site.battery), wish.reason
-        worth = f"stored energy is worth {price_in_words(theta)}"
         if is_due:
             reason = "charging from the grid: its own target is due"
         elif wish.command and abs(wish.command.power_kw) > 1e-6 >= abs(command.power_kw):
@@ -192,9 +191,9 @@ class Merit:
                 why = "it is at its lowest SoC"
             elif battery.id == self._follower:
                 why = "that would not pay, or its rules forbid it"
-            reason = f"resting: {why}" + ("" if isnan(theta) else f"; {worth}")
+            reason = f"resting: {why}" + ("" if isnan(theta) else f"; {_worth(theta)}")
         elif theta != wish.theta:
-            reason = reason.replace(f"stored energy is worth {price_in_words(wish.theta)}", worth)
+            reason = reason.replace(_worth(wish.theta), _worth(theta))
         # One that steps back must not wait for a write, or another would feed it or be fed by it.
         follows, power_kw = battery.id == self._follower, now.devices[battery.id].power_kw
         eased_kw = copysign(1.0, power_kw) * (power_kw - command.power_kw)
@@ -203,6 +202,10 @@ class Merit:
         return replace(
             wish, command=command, reason=reason, theta=theta, urgent=is_urgent, purpose=purpose
         )
+
+
+def _worth(theta: float) -> str:
+    return f"stored energy is worth {price_in_words(theta)}"
 
 
 def _spare(
@@ -238,6 +241,12 @@ def _levelled(ranked: list[tuple[float, float]], total_kw: float, hours: float) 
     def sizes_kw(level_h: float) -> list[float]:
         return [kw * min(max((left_h - level_h) / hours, 0.0), 1.0) for left_h, kw in ranked]
 
+    if (
+        ranked
+        and total_kw <= ranked[0][1]
+        and all(h <= ranked[0][0] - hours for h, _ in ranked[1:])
+    ):
+        return [total_kw] + [0.0] * (len(ranked) - 1)
     before_h, before_kw = inf, 0.0
     for level_h in sorted((h - spent for h, _ in ranked for spent in (0, hours)), reverse=True):
         if (sum_kw := sum(sizes_kw(level_h))) > total_kw:

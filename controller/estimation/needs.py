@@ -72,7 +72,9 @@ class Uptake:
             if is_ours:
                 self.kept["switched_s"], self._saved_s = time_s, -inf
                 self.kept["starts"] = self.kept.get("starts", 0) + bool(power_kw)
-        self._before_kw, self.offered_kw, self.changed_s = self.range_kw, power_kw, time_s
+        self.offered_kw = power_kw
+        if is_ours or self._seen_s > -inf:  # else it may have held that for long
+            self._before_kw, self.changed_s = self.range_kw, time_s
 
     def miss(self, time_s: float) -> None:
         """There is no reading."""
@@ -204,7 +206,9 @@ class Duty(Uptake):
         kept["done_kwh"] = kept.get("done_kwh", 0.0) + self.offered_kw * passed_s / 3600
         if self.is_declining or self.power_kw:
             kept["is_sated"] = float(self.is_declining)
-        if (due_s := next_s(load.done_by, time_s, self._zone)) != kept.get("due_s"):
+        if not (passed_s and time_s < (due_s := kept["due_s"])):
+            due_s = next_s(load.done_by, time_s, self._zone)
+        if due_s != kept.get("due_s"):
             # Hours from before we first saw it are nobody's fault.
             kept.update(is_guess=float(not passed_s), due_s=due_s, done_kwh=0, starts=0, is_sated=0)
             self._saved_s = -inf

@@ -164,15 +164,20 @@ async def test_a_car_that_sleeps_through_its_restart_is_reported_and_may_wake():
 
 @pytest.mark.parametrize("has_counter", [True, False])
 async def test_a_session_survives_a_restart(has_counter):
-    home = home_with(charger := Charger(has_counter=has_counter), [0.1, 0.1, 0.5])
+    home = home_with(
+        charger := Charger(has_counter=has_counter),
+        [0.1, 0.1, 0.5],
+        grid=Grid(max_import_kw=12),
+        tick_s=20,
+    )
     while charger.taken_kwh < 9:
         await home.run(ticks=1)
     charger.is_lost, charger.offers = True, []
     home.restart()
-    await home.run(ticks=2 * has_counter + 1)
+    await home.run(ticks=6 * has_counter + 1)
     charger.is_lost = False
-    await home.run(2)
-    assert charger.taken_kwh == pytest.approx(20, abs=0.3 if has_counter else 0.7)
+    await home.run(1.2)
+    assert charger.taken_kwh == pytest.approx(20, abs=0.1 if has_counter else 0.4)
     assert len(home.runs_s("car")[0]) == 1
 
 
