@@ -80,6 +80,11 @@ class IdealHome:
             )
             contacts[car.id] = Contact(reading, None, _CHARGER)
         for load in self.site.loads:
+            duties = self._duties[load.id]
+            if load.run_s and row >= (duties[-1].rows.stop if duties else 0):
+                # No strategy runs it for a day that ends after the data.
+                loads = (replace(x, run_s=0.0) if x is load else x for x in self.site.loads)
+                self.site = replace(self.site, loads=tuple(loads))
             power_kw = self._taken_kw[load.id]
             reading = Reading(power_kw=power_kw, is_on=power_kw > 0, is_exact=True)
             contacts[load.id] = Contact(reading, None, _RELAY)

@@ -64,6 +64,7 @@ def test_a_backtest_fills_every_session_and_its_trace_gives_its_bill(folder):
     assert [boiler_kw[a : 18 + 24 * n].sum() for n, a in enumerate((0, 18, 42))] == pytest.approx(
         [5] * 3
     )
+    assert boiler_kw.sum() == pytest.approx(15)
     assert trace["hall_kw"] + trace["shed_kw"] == pytest.approx(trace["battery_kw"])
     assert (trace["hall_kw"] * trace["shed_kw"]).min() >= 0
 
