@@ -92,7 +92,7 @@ def _check_control(
     if device.control is Control.NONE:
         return
     if device.has_watchdog:
-        but = "" if device.hold_expires or device.control is Control.SWITCH else ", unless paused"
+        but = "" if device.hold_expires or device.control is Control.SWITCH else "; a pause stands"
         report.add("ok", place, f"if thetawatt dies, {fate}{but}")
     elif is_allowed or device.control is Control.SWITCH:
         report.add("warning", place, "no watchdog: after a crash, run `thetawatt release`")

@@ -188,6 +188,8 @@ class Session(Uptake):
         if is_served and time_s >= self._due_s(car):
             self._begin_day(car, time_s)
         due_s = self._due_s(car)
+        if time_s < kept.get("from_s", 0.0):  # its day was begun by a clock that ran ahead
+            due_s = min(due_s, next_s(car.ready_by, time_s, self._zone))
         most_kw = min(kept.get("rate_kw") or kept.get("usual_kw") or inf, car.max_charge_kw)
         margin_s = 0.0
         if not reading.is_exact:

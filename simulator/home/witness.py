@@ -63,7 +63,8 @@ class Witness:
             Rule.OVERLOAD: min(steered_kw, bought_kw - grid.max_import_kw),
             Rule.DIMMING: taken_kw - dimmed_kw,
         }
-        if plant.load_kw - plant.sun_kw > grid.max_import_kw - _SLACK_KW or plant.faults.dimmed:
+        is_full = plant.load_kw - plant.sun_kw > grid.max_import_kw - _SLACK_KW
+        if is_full or plant.faults.dimmed or plant.faults.grid_down:
             self._tight_s = now_s
         for rule, power_kw in over_kw.items():
             since_s = min(self._over_since_s[rule], now_s - step_s)

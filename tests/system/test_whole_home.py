@@ -50,6 +50,16 @@ async def test_the_signal_on_a_relays_input_dims_the_car(tmp_path):
         assert rig.appliances["car"].offer == 6
 
 
+@in_virtual_time
+async def test_a_clock_that_ran_a_day_ahead_does_not_put_off_the_deadline(tmp_path):
+    async with HomeRig(tmp_path, DEAR_THEN_CHEAP) as rig:
+        rig.judged = False
+        for jump_s in (0, 86_400, -86_400):
+            rig.clock.jump(jump_s)
+            *_, tick = await rig.run(400)
+        assert tick.devices["van"].progress.due_s == START_S + 9 * 3600
+
+
 @pytest.mark.parametrize(
     ("rule", "steps"),
     [

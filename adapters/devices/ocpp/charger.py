@@ -71,7 +71,7 @@ class OcppCharger:
         while not station.is_known and self._clock.monotonic_s() < until_s:
             await self._clock.sleep(_LOOK_EVERY_S)
         return Capabilities(
-            description=f"{station.model or 'an OCPP charger'} as {station.id}",
+            description=f"{station.model or 'OCPP charger'} ({station.id})",
             control=Control.CURRENT if self._car.is_steered else Control.NONE,
             has_watchdog=True,
             watchdog_s=self._valid_s,

@@ -165,11 +165,12 @@ function modelRows(model, _, all) {
 }
 
 // When a car or a load is planned to run, or a battery to charge, as times of day.
-function runsOf({ name, kind }, plan, timezone) {
+function runsOf({ name, kind, due_s }, plan, timezone) {
   const runs = [];
   const way = kind === "battery" ? -1 : 1;
   plan.devices?.forEach((devices, i) => {
-    if (!(way * devices[name]?.power_kw > IDLE_KW)) return;
+    const isLater = kind === "load" && plan.start_s[i] >= due_s; // its next day
+    if (isLater || !(way * devices[name]?.power_kw > IDLE_KW)) return;
     if (runs.at(-1)?.[1] === plan.start_s[i]) runs.at(-1)[1] = plan.end_s[i];
     else runs.push([plan.start_s[i], plan.end_s[i]]);
   });
@@ -200,7 +201,7 @@ function deviceRow(device, plan, timezone) {
       line("figure", figures),
     ),
     element("span", "bar", level),
-    element("span", "", capital(device.reason)),
+    element("span", "", device.reason.replace(/^./, (first) => first.toUpperCase())),
     line("note", [need, runsOf(device, plan, timezone)]),
   );
 }
