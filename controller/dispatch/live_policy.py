@@ -9,13 +9,15 @@ from ..model.site import Site
 from ..model.status import Mode
 from ..planning.interval_policy import IntervalPolicy
 from ..planning.planner import Planned
-from ..planning.policy import Window, worth_forcing
+from ..planning.policy import Window
 from ..planning.reasons import at_present, marginal_price, reasons, remarks
 from ..planning.step import Step
 from .hysteresis import Hysteresis, notch_kw
 from .owner import overridden
 from .pv import PvPolicy
 from .resting import Resting
+
+_FLASH_NOTCHES = 3  # a netted balance must be so much larger to be worth a flash write
 
 
 class LivePolicy:
@@ -56,7 +58,7 @@ class LivePolicy:
         step, window = policy.step, policy.window
         if planned.netted_kw is not None:
             window = self._evening_out(site, window, planned.netted_kw, step, now)
-        netted = window
+        netted, is_evening = window, window != policy.window
         has_target = step.min_kwh > battery.energy_kwh(battery.floor_percent)
         if has_target:
             window = self._keeping_target(site, step, window, now)
@@ -71,7 +73,7 @@ class LivePolicy:
 
         net_kw = now.net_load_kw
         reason = at_present(policy.reasons[int(net_kw < 0)], battery, now.soc_percent)
-        if netted != policy.window:
+        if is_evening:
             reason += "; evening out import and export, which are netted"
         if cap_kw is not None or window != netted:
             reason += remarks(step, netted, net_kw, command.power_kw, cap_kw is not None)
@@ -81,7 +83,12 @@ class LivePolicy:
             command=command,
             reason=reason,
             urgent=window != unshaved and import_kw > room_kw,
-            purpose=(planned.policy.window.kind, cap_kw is None, has_target and step.end_s),
+            purpose=(
+                planned.policy.window.kind,
+                is_evening,
+                cap_kw is None,
+                has_target and step.end_s,
+            ),
             theta=policy.theta,
             sigma_percent=battery.soc_percent(policy.sigma_kwh(now.time_s)),
             import_price=step.import_price,
@@ -106,16 +113,19 @@ class LivePolicy:
         self, site: Site, window: Window, netted_kw: float, step: Step, now: Measurement
     ) -> Window:
         """Follow the interval's balance, where following the meter would leave some or reverse."""
-        notch, net_kw = notch_kw(site, now), now.net_load_kw
+        battery, net_kw = site.battery, now.net_load_kw
+        notch = notch_kw(site, now) * (_FLASH_NOTCHES if battery.is_flash_backed else 1)
         power_kw = window.power_kw(self._netted.near(netted_kw, notch))
-        is_even = abs(step.owed_kw) <= notch + 1e-9 and net_kw * netted_kw >= 0
-        if is_even or abs(power_kw - window.power_kw(net_kw)) <= notch:
-            return window
-        if not site.battery.export_to_grid:
+        if not battery.export_to_grid:
             power_kw = min(power_kw, max(net_kw, 0.0))
-        if not site.battery.charge_from_grid:
+        if not battery.charge_from_grid:
             power_kw = max(power_kw, min(net_kw, 0.0))
-        return worth_forcing(site, step, Window(power_kw, power_kw), round_up=False)
+        reverses = net_kw * netted_kw < 0 and not battery.is_flash_backed
+        is_due = reverses or abs(step.owed_kw) > notch + 1e-9
+        differs = abs(power_kw - window.power_kw(net_kw)) > notch
+        if is_due and differs and not 0 < abs(power_kw) < battery.min_power_kw:
+            return Window(power_kw, power_kw)
+        return window
 
     def _keeping_target(self, site: Site, step: Step, window: Window, now: Measurement) -> Window:
         """Stop discharging at the energy that must be there when the step ends."""

@@ -56,7 +56,7 @@ def as_planned(site: Site, devices: list[Capabilities], floor_percent: float) ->
         changes["charge_from_grid"] = False
     if able and not any(each.can_force_discharge for each in forcing):
         changes["export_to_grid"] = False
-    if battery.losses.pays_to_rest:
+    if battery.losses.pays_to_rest or grid.netting_s:
         changes["is_flash_backed"] = any(each.flash_backed for each in able)
     if battery.phase is not None:
         changes["max_charge_kw"] = min(battery.max_charge_kw, grid.max_phase_kw)

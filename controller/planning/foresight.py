@@ -34,7 +34,11 @@ def perfect_foresight(site: Site, data: SiteData, soc_percent: float) -> Foresig
         if site.grid.netting_s > np.diff(data.edges_s).min():
             netted = Netted(site, rows)
             horizon = _exact_horizon(site, netted.data, energy_kwh)
-            horizon = replace(horizon, range_kw=netted.range_kw)
+            from_grid = horizon.rules.charge_from_grid or not site.pv.curtail
+            rules = horizon.rules._replace(export_to_grid=True, charge_from_grid=from_grid)
+            horizon = replace(
+                horizon, rules=rules, range_kw=netted.range_kw
+            )  # the rows' own limits
         horizon = with_best_allowances(site, horizon, energy_kwh)
     if site.battery.full_charge_every_days is not None:
         horizon = _with_full_charges(

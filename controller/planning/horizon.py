@@ -78,6 +78,7 @@ class Horizon:
     capacity_kwh: float
     end_value: float  # of each kWh that is left at the end
     bands: Floats | None = None  # [step, band, 3], as in `Step`
+    price_per_kw: float = 0.0  # of a demand charge without tiers
     owed_kw: float = 0.0  # in the first step
     range_kw: Floats | None = None  # [least or most, step]: narrower limits of power
 
@@ -309,6 +310,7 @@ def build_horizon(
         capacity_kwh=battery.capacity_kwh,
         end_value=_end_value(rules, imports[len(imports) // 4], exports[len(exports) // 2]),
         bands=bands,
+        price_per_kw=site.grid.demand_charge.price_per_kw if site.grid.demand_charge else 0.0,
         owed_kw=owed_kw,
     )
 

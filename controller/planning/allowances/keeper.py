@@ -20,6 +20,7 @@ from ..horizon import Horizon, build_horizon
 from ..step import Step
 from .bands import grid_powers_kw
 from .level import UsualDay
+from .risk import Risk
 from .terms import Past, Standing, Terms, with_allowances, with_columns
 
 _LASTS_S = 60.0  # the present load, before the forecast takes over
@@ -77,7 +78,7 @@ class Keeper:
                 left_kwh,
                 now.for_noise(_TIER_MARGIN),
             )
-            found = partial(with_allowances, site, *ahead(), past, standing)
+            found = partial(with_allowances, site, *ahead(), past, standing, forecast)
             return lambda: Terms(site, meter, *found())
 
         used_up = tuple(meter.left_kwh(quota) <= 0 for quota in quotas)
@@ -119,6 +120,9 @@ def _warm_up(site: Site) -> None:
     horizon = with_columns(site, build_horizon(site, row, 0.0, 0.0))
     grid_powers_kw(*horizon.columns(), horizon.plan(0.0).powers)
     horizon.least_cost(0.0)
+    if site.grid.demand_charge:
+        steps, ones = np.ones(1, np.bool_), np.ones((1, 1))
+        Risk.of(horizon, steps, ones, ones, ones[0]).peaks_kw(steps, 0.0, ones[0])
 
 
 def _past(site: Site, history: list[Sample], forecast: Forecast, now_s: float) -> Past | None:

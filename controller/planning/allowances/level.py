@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from heapq import nlargest
 from math import inf
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
@@ -13,10 +14,12 @@ from ...model.bill import DemandCharge
 from ...model.series import Floats
 from ..horizon import Horizon
 from .bands import grid_powers_kw
+from .risk import Risk
 
 _GOLDEN = (5**0.5 - 1) / 2
 _LEVELS = np.linspace(0, 1, 32) ** 2  # of the highest import; a home's level is a small share
 _SLACK_KW = 1e-6
+_MARGIN = 0.7  # of the spread of load: without foresight, a day needs a higher level
 
 Cost = Callable[[float], float]
 
@@ -44,16 +47,19 @@ class UsualDay(NamedTuple):
             costs.append(cost + past.rules.wear_per_kwh * plan.powers.clip(0).sum())
             peaks_kw = np.maximum.reduceat(grid_kw * steps, firsts)
             needs_kw = np.minimum(needs_kw, np.maximum(peaks_kw - _SLACK_KW, level_kw))
-            if peaks_kw.max() < level_kw:
+            if peaks_kw.max() < level_kw - _SLACK_KW:
                 break
         return cls(levels_kw[: len(costs)], np.array(costs) * 24 / past.hours.sum(), needs_kw)
 
-    def month_costs(self, levels_kw: Floats, fees: Floats, days: int) -> Floats:
+    def month_costs(self, levels_kw: Floats, fees: Floats, days: int, margin_kw: float) -> Floats:
         """The expected fee and energy cost from each level on, with so many days to go.
 
         Each day is any of the recent ones. A level can be raised at will, and never falls.
         """
-        reached = np.maximum.outer(np.arange(len(fees)), levels_kw[:-1].searchsorted(self.needs_kw))
+        # Of more than a week, the hardest day is taken for a freak.
+        needs_kw = np.sort(self.needs_kw)[: -1 if len(self.needs_kw) > 7 else None]
+        needed = levels_kw[:-1].searchsorted(needs_kw + margin_kw * (needs_kw > 0))
+        reached = np.maximum.outer(np.arange(len(fees)), needed)
         day_costs, costs = np.interp(levels_kw, self.levels_kw, self.costs), fees
         for _ in range(days):
             costs = np.minimum.accumulate((day_costs + costs)[reached].mean(axis=1)[::-1])[::-1]
@@ -65,30 +71,48 @@ def month_level_kw(
     peaks_kw: list[float],
     usual: UsualDay | None,
     days_beyond: int,
-    ahead: Cost,
-    most_kw: float,
+    risk: Risk,
+    steps: Flags,
+    free_kw: Floats,
+    energy_kwh: float,
 ) -> float:
     """The level with the least fee and energy cost, for a month with these daily peaks so far.
 
-    `ahead` gives the cost of the horizon at a level, and usual days follow it.
+    `steps` are the month's that count, within the risk's horizon, and each may reach its
+    `free_kw` anyway. Usual days follow them.
     """
+    horizon = risk.horizon
     paid_kw = max([fee.paid_kw(peaks_kw), *fee.levels_kw(peaks_kw, [fee.free_kw])])
-    most_kw = max(most_kw, paid_kw, usual.levels_kw.item(-1) if usual else 0.0)
+    most_kw = max(most_import_kw(horizon), paid_kw, usual.levels_kw.item(-1) if usual else 0.0)
     if fee.tiers:
         levels_kw = np.unique(np.clip(fee.levels_kw(peaks_kw, dict(fee.tiers)), paid_kw, most_kw))
     else:
-        levels_kw = paid_kw + (most_kw - paid_kw) * np.linspace(0, 1, 100) ** 2
-    costs = np.array([fee.fee(peaks_kw + [kw] * fee.daily_peaks) for kw in levels_kw.tolist()])
+        levels_kw = paid_kw + (most_kw - paid_kw) * np.linspace(0, 1, 64) ** 2
+    costs = _fees(fee, peaks_kw, levels_kw)
     if usual:
-        costs = usual.month_costs(levels_kw, costs, days_beyond)
+        margin_kw = 0.0 if fee.tiers else _MARGIN * risk.spread_kw
+        costs = usual.month_costs(levels_kw, costs, days_beyond, margin_kw)
     first = int(costs.searchsorted(costs[0] + 1e-9 * abs(costs[0]), "right")) - 1
 
     def cost(level_kw: float) -> float:
-        return float(np.interp(level_kw, levels_kw, costs)) + ahead(level_kw)
+        ahead = at_level(horizon, steps, free_kw.clip(level_kw)).least_cost(energy_kwh)
+        return float(np.interp(level_kw, levels_kw, costs)) + ahead
 
-    if fee.tiers:
-        return float(min(levels_kw[first:].tolist(), key=cost))
+    if fee.tiers:  # one hard day need not cost a tier, so it is given up only once it is lost
+        return float(levels_kw[first] if usual else min(levels_kw.tolist(), key=cost))
+    if risk.spread_kw:
+        reached_kw = risk.peaks_kw(steps, energy_kwh, levels_kw[first:])
+        first += int((np.interp(reached_kw, levels_kw, costs) @ risk.weights).argmin())
     return least(cost, levels_kw.item(first), most_kw, 1e-3 * most_kw)
+
+
+def _fees(fee: DemandCharge, peaks_kw: list[float], levels_kw: Floats) -> Floats:
+    """If all further days come to a level. Without tiers, it bends only at a known peak."""
+    bends_kw = levels_kw
+    if not fee.tiers:
+        bends_kw = np.unique([*levels_kw[[0, -1]], *nlargest(fee.daily_peaks, peaks_kw)])
+    fees = [fee.fee(peaks_kw + [kw] * fee.daily_peaks) for kw in bends_kw.tolist()]
+    return np.interp(levels_kw, bends_kw, fees)
 
 
 def at_level(horizon: Horizon, steps: Flags, level_kw: float | Floats) -> Horizon:

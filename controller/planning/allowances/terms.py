@@ -9,11 +9,14 @@ from ...billing.calendar import counted, period_at, periods_in
 from ...billing.meter import Meter
 from ...forecasting.local_time import DAY_S
 from ...model.bill import DemandCharge, Quota
+from ...model.forecast import Forecast
 from ...model.series import Floats
 from ...model.site import Site
 from ..horizon import Horizon
-from .level import UsualDay, at_level, month_level_kw, most_import_kw
+from ..uncertainty.curves import scenarios_of
+from .level import UsualDay, at_level, month_level_kw
 from .quota import Shares
+from .risk import Risk
 
 _HALVINGS = 7
 
@@ -61,11 +64,18 @@ class Standing(NamedTuple):
 
 
 def with_allowances(
-    site: Site, horizon: Horizon, energy_kwh: float, past: Past | None, standing: Standing
+    site: Site,
+    horizon: Horizon,
+    energy_kwh: float,
+    past: Past | None,
+    standing: Standing,
+    forecast: Forecast,
 ) -> tuple[Horizon, Floats]:
     """The horizon with its levels and bands, and `Terms.later_kwh`."""
     if fee := site.grid.demand_charge:
-        horizon = _with_levels(site, fee, horizon, energy_kwh, past and past.usual, standing)
+        horizon = _with_levels(
+            site, fee, horizon, energy_kwh, past and past.usual, standing, forecast
+        )
     quotas = site.grid.quotas
     later_kwh = np.full((len(horizon), len(quotas)), -1.0)
     if not (quotas or site.grid.netting_s):
@@ -131,24 +141,19 @@ def _with_levels(
     energy_kwh: float,
     usual: UsualDay | None,
     standing: Standing,
+    forecast: Forecast,
 ) -> Horizon:
     edges_s, steps = horizon.edges_s, counted(fee.hours, horizon.edges_s)
-    floor_kw = np.zeros(len(horizon))
-    floor_kw[periods_in(edges_s, site.timezone, "day")[0][1]] = standing.todays_peak_kw
-
-    def held(level_kw: float) -> Horizon:
-        return at_level(horizon, own, np.maximum(floor_kw, level_kw))
-
+    risk = Risk.of(horizon, steps, *scenarios_of(horizon, forecast))
+    is_today = edges_s[:-1] < period_at(edges_s.item(0), site.timezone, "day").end_s
+    free_kw = np.where(is_today, standing.todays_peak_kw, 0.0)
+    share = 1 - standing.tier_margin * bool(fee.tiers)
     for month, part in periods_in(edges_s, site.timezone, "month"):
         own = np.zeros(len(horizon), np.bool_)
         own[part] = steps[part]
-        level_kw = month_level_kw(
-            fee,
-            [] if part.start else standing.peaks_kw,
-            usual,
-            max(round((month.end_s - edges_s.item(-1)) / DAY_S), 0),
-            lambda level_kw: held(level_kw).least_cost(energy_kwh),
-            most_import_kw(horizon),
-        )
-        horizon = held(level_kw * (1 - standing.tier_margin * bool(fee.tiers)))
+        peaks_kw = [] if part.start else standing.peaks_kw
+        days = max(round((month.end_s - edges_s.item(-1)) / DAY_S), 0)
+        level_kw = month_level_kw(fee, peaks_kw, usual, days, risk, own, free_kw, energy_kwh)
+        horizon = at_level(horizon, own, share * free_kw.clip(level_kw))
+        risk = risk._replace(horizon=horizon)
     return horizon

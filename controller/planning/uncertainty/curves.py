@@ -18,6 +18,7 @@ _POINTS = 32
 # How long the site tends to stay like one past day: the weather lasts, and load alone does not.
 _PERSISTENCE_BY_DAY_H = 4.0
 _PERSISTENCE_IN_THE_DARK_H = 0.7
+_PERSISTENCE_UNDER_A_PEAK_H = 3.0  # it is the rare load that lasts which sets a peak
 # Steps further ahead are joined into blocks: from this lead on, to this length.
 _BLOCKS_S = np.array([[0.0, _KEPT_S, 2.5 * 3600.0, 18 * 3600.0], [1e-3, 900.0, 3600.0, 7200.0]])
 # A shortfall on the grid costs several times the dearest price. Anything steeper would bleed
@@ -92,6 +93,8 @@ class Lattice(NamedTuple):
         horizon, rules, cell_kwh = self.horizon, self.horizon.rules, self.cell_kwh
         is_light = horizon.pv_kw[self.starts] > 0.01 * horizon.pv_kw.max()
         persistence_h = np.where(is_light, _PERSISTENCE_BY_DAY_H, _PERSISTENCE_IN_THE_DARK_H)
+        if horizon.price_per_kw:
+            persistence_h = persistence_h.clip(_PERSISTENCE_UNDER_A_PEAK_H)
         return (
             np.exp(-self.hours / persistence_h),
             (horizon.min_kwh[self.lasts] - self.grid_kwh[0]) / cell_kwh,
@@ -116,11 +119,17 @@ def value_curves(horizon: Horizon, forecast: Forecast) -> ValueCurves:
     loads_kw, pvs_kw, weights = scenarios_of(horizon, forecast)
     edges_kwh, slopes = _scenario_costs(lattice, loads_kw, pvs_kw)
     expected = np.empty((len(lattice.starts), _POINTS))
+    closing_costs = _burst_costs(lattice, forecast.bursts, pvs_kw - loads_kw, weights)
+    if horizon.price_per_kw:
+        from ..allowances.risk import Risk
+
+        risk = Risk.of(horizon, horizon.peak_kw < np.inf, loads_kw, pvs_kw, weights)
+        closing_costs += risk.lack_costs(lattice.lasts, lattice.hours, lattice.grid_kwh)
     expected_costs(
         np.ascontiguousarray(edges_kwh),
         np.ascontiguousarray(slopes),
         weights,
-        _burst_costs(lattice, forecast.bursts, pvs_kw - loads_kw, weights),
+        closing_costs,
         *lattice.terms(),
         lattice.closing_costs(len(weights)),
         np.empty((2, _POINTS)),

@@ -9,6 +9,7 @@ from tests.adapters.monitor.fakes import COVERING, LOST, SITE, Watched, local_s
 from thetawatt.adapters.monitor.monitor import Monitor
 from thetawatt.cli.demo.rig import assembled
 from thetawatt.cli.demo.scenario import make_scenario
+from thetawatt.controller.model.bill import DemandCharge
 from thetawatt.controller.model.site import Grid
 from thetawatt.controller.model.status import State
 from thetawatt.controller.model.store import MemoryStore
@@ -143,3 +144,9 @@ async def test_the_bill_from_readings_agrees_with_the_simulators_own_meter():
     total = monitor.snapshot().savings.total
     # A minute between readings, and the battery's ramp after each command, cost a few cents.
     assert (total.bill, total.no_battery) == pytest.approx((rig.plant.bill(), no_battery), abs=0.05)
+
+
+def test_a_peak_that_the_battery_spares_counts_as_saved():
+    fee = DemandCharge(price_per_kw=10, interval_s=900)
+    watched = Watched(site=replace(SITE, grid=Grid(demand_charge=fee))).tick(AN_HOUR)
+    assert savings(watched).month.saved == pytest.approx(0.8 + 10 * 2)

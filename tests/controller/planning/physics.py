@@ -1,6 +1,7 @@
 """A site as a mixed-integer programme for HiGHS, written from its physical rules alone."""
 
 from datetime import datetime
+from itertools import groupby, pairwise
 from math import inf
 
 import highspy
@@ -18,7 +19,7 @@ def least_cost(site, data, soc_percent, floors_percent=None, end_value=0.0):
     model.setOptionValue("threads", 1)
     model.setOptionValue("mip_rel_gap", 0.0)
     model.setOptionValue("mip_feasibility_tolerance", 1e-9)
-    energy, cost, imports = battery.energy_kwh(soc_percent), 0.0, []
+    energy, cost, flows = battery.energy_kwh(soc_percent), 0.0, []
     for t, hours in enumerate(np.diff(data.edges_s) / 3600):
         load, pv = data.load_kw[t], data.pv_kw[t]
         charge, discharge = _either(model, battery.max_charge_kw, battery.max_discharge_kw)
@@ -57,16 +58,10 @@ def least_cost(site, data, soc_percent, floors_percent=None, end_value=0.0):
         )
         model.addConstr(closing == energy + stored * hours)
         energy = closing
-        trade = data.import_price[t] * bought - data.export_price[t] * sold
-        cost = cost + (trade + battery.wear_per_kwh * discharge + OVERLOAD_PRICE * overload) * hours
-        imports.append(bought)
+        cost = cost + (battery.wear_per_kwh * discharge + OVERLOAD_PRICE * overload) * hours
+        flows.append((bought, sold))
 
-    if grid.demand_charge is not None:
-        for intervals in _months(site, data).values():
-            peak = model.addVariable(0, inf)
-            cost = cost + grid.demand_charge.price_per_kw * peak
-            for rows in intervals.values():
-                model.addConstr(sum(imports[t] for t in rows) <= len(rows) * peak)
+    cost = cost + _bill(model, site, data, flows)
     model.minimize(cost - end_value * energy)
     assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return model.getObjectiveValue()
@@ -97,6 +92,54 @@ def cost_of(site, data, soc_percent, battery_kw, pv_limit_kw, end_value=0.0):
             peak = max(np.mean([imports[t] for t in rows]) for rows in intervals.values())
             cost += site.grid.demand_charge.price_per_kw * peak
     return cost - end_value * energy
+
+
+def _bill(model, site, data, flows):
+    """Rows must be equally long under netting or a demand charge, and lie within windows."""
+    grid, starts_s, hours = site.grid, data.edges_s[:-1], np.diff(data.edges_s) / 3600
+    if grid.netting_s:
+        for rows in _grouped(starts_s // grid.netting_s):
+            bought, sold = _either(model, BIG_KW, BIG_KW)
+            model.addConstr(
+                sum(flows[t][0] - flows[t][1] for t in rows) == len(rows) * (bought - sold)
+            )
+            flows[rows[0] : rows[-1] + 1] = [(bought, sold)] * len(rows)
+    prices = zip(data.import_price, data.export_price, flows, hours, strict=True)
+    cost = sum((buy * bought - sell * sold) * h for buy, sell, (bought, sold), h in prices)
+
+    def counting(rule, form):
+        times = [datetime.fromtimestamp(s, site.timezone) for s in starts_s]
+        holds = [not rule.hours or rule.hours.times.holds_at(s, site.timezone) for s in starts_s]
+        groups = ([t for t in rows if holds[t]] for rows in _grouped(f"{t:{form}}" for t in times))
+        return [rows for rows in groups if rows]
+
+    for quota in grid.quotas:
+        for rows in counting(quota, "%m %d" if quota.per == "day" else "%m"):
+            short, beyond = _either(model, quota.kwh, BIG_KW)
+            used = sum(flows[t][quota.flow == "export"] * hours[t] for t in rows)
+            model.addConstr(used == quota.kwh - short + beyond)
+            cost = cost + beyond * quota.add_beyond * (1 if quota.flow == "import" else -1)
+    for month in counting(fee, "%m") if (fee := grid.demand_charge) else ():
+        # The sum of the k highest peaks is the least k × base + all that passes the base.
+        base, days = model.addVariable(0, inf), [d for d in counting(fee, "%m %d") if d[0] in month]
+        peak = base
+        for day in days:
+            above = model.addVariable(0, inf)
+            peak = peak + above * (1 / min(fee.daily_peaks, len(days)))
+            for rows in _grouped(starts_s[day] // fee.interval_s):
+                model.addConstr(sum(flows[day[i]][0] for i in rows) <= len(rows) * (base + above))
+        due = model.addVariable(0, inf)
+        model.addConstr(due >= fee.price_per_kw * (peak - fee.free_kw))
+        for (up_to_kw, _), (_, next_fee) in pairwise(((-1, 0), *fee.tiers)):
+            is_passed = model.addBinary()
+            model.addConstr(peak <= up_to_kw + BIG_KW * is_passed)
+            model.addConstr(due >= next_fee * is_passed)
+        cost = cost + due
+    return cost
+
+
+def _grouped(keys):
+    return [[t for t, _ in rows] for _, rows in groupby(enumerate(keys), lambda each: each[1])]
 
 
 def _either(model, first_kw, second_kw):
