@@ -129,8 +129,12 @@ class Netted:
     def __init__(self, site: Site, rows: Horizon) -> None:
         starts_s, self._hours = rows.edges_s[:-1], rows.hours
         origin_s = interval_end_s(starts_s.item(0), site.timezone, site.grid.netting_s)
-        interval = (starts_s - origin_s) // site.grid.netting_s
-        _, self._firsts, self._interval = np.unique(interval, True, True)
+        lengths_s = np.full(len(rows), site.grid.netting_s)
+        if fee := site.grid.demand_charge:  # a shorter peak would hide in the mean
+            lengths_s[counted(fee.hours, rows.edges_s)] = min(fee.interval_s, site.grid.netting_s)
+        interval = (starts_s - origin_s) // lengths_s
+        begins = np.append(True, (np.diff(interval) != 0) | (np.diff(lengths_s) != 0))
+        self._firsts, self._interval = begins.nonzero()[0], begins.cumsum() - 1
         edges_kwh = step_costs(*rows.columns())[0]
         self._range_kw = edges_kwh[:, 0] / rows.hours, edges_kwh[:, -1] / rows.hours
         self.range_kw = np.array([self._mean(end_kw) for end_kw in self._range_kw])

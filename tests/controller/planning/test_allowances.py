@@ -71,6 +71,12 @@ def test_the_live_policy_comes_near_the_optimum_when_forecasts_come_true(rule):
     assert least - 1e-6 <= bill <= least + 0.02 * (idle - least)
 
 
+def test_foresight_sees_a_peak_that_is_shorter_than_the_netting_interval():
+    site = make_site(netting_s=HOUR, demand_charge=replace(peak(10), interval_s=1800))
+    data = table(0.3, load=[4, 0, 0, 4], step_s=1800.0)
+    assert bills.foresight(site, data, 50).bill == pytest.approx(0, abs=1e-4)
+
+
 def test_the_battery_exports_to_cancel_what_it_could_not_cover():
     site = make_site(netting_s=HOUR, max_discharge_kw=2)
     actual = table(0.3, 0.05, load=[5.0] * 10 + [0.2] * 50, step_s=60.0)

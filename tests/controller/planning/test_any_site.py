@@ -12,10 +12,13 @@ from tests.controller.planning.rig import (
     MONDAY,
     Decider,
     forecast_of,
+    hours,
     make_site,
     random_day,
     reading,
 )
+from tests.controller.planning.test_allowances import BONUS, FREE, TIERS, peak
+from thetawatt.controller.model.bill import Quota
 from thetawatt.controller.model.site import DemandCharge, SocTarget
 from thetawatt.controller.model.store import MemoryStore
 from thetawatt.controller.planning.foresight import perfect_foresight
@@ -40,16 +43,22 @@ CHOICES = {
     "curtail": [False, True],
     "shared_ac_limit_kw": [inf, 3],
 }
+BILLS = {
+    "netting_s": [0, 900, 3600],
+    "quotas": [(), (FREE, BONUS), (Quota(flow="export", kwh=0, per="month", add_beyond=0.1),)],
+    "demand_charge": [None, TIERS, peak(daily_peaks=2, free_kw=1, hours=hours("15:00", "21:00"))],
+}
 
 
-@pytest.mark.parametrize("seed", [*range(30), 221])
+@pytest.mark.parametrize("seed", [*range(30), 221, *range(1000, 1012)])
 def test_commands_and_plans_keep_to_the_rules(seed):
     rng = np.random.default_rng(seed)
 
     def pick(options):
         return options[rng.integers(len(options))]
 
-    site = make_site(**{name: pick(options) for name, options in CHOICES.items()})
+    choices = CHOICES | BILLS if seed >= 1000 else CHOICES
+    site = make_site(**{name: pick(options) for name, options in choices.items()})
     battery, data = site.battery, random_day(seed, rows=pick([1, 30, 30]))
     planner, forecast = Decider(site, MemoryStore()), forecast_of(data, scenarios=pick([0, 2]))
     after_s, span_s = 0.0, len(data) * HOUR
