@@ -19,7 +19,7 @@ RUN find /opt/thetawatt/lib -name '*.py' -exec touch -t 202401010000 {} + \
 
 FROM base
 RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin thetawatt \
- && install -d -o thetawatt -g thetawatt /var/lib/thetawatt
+ && install -d -o thetawatt -g thetawatt /var/lib/thetawatt /var/lib/thetawatt-locks
 COPY --from=build /opt/thetawatt /opt/thetawatt
 USER 10001:10001
 WORKDIR /etc/thetawatt

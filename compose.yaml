@@ -10,6 +10,8 @@ x-locked-down: &locked-down
 x-thetawatt: &thetawatt
   <<: *locked-down
   build: .
+  init: true # or a stop in the first moments would be lost
+  stop_grace_period: 30s # time to hand the battery back
   read_only: true
   cap_drop: [ALL]
   tmpfs: [/tmp]
@@ -20,7 +22,7 @@ x-thetawatt: &thetawatt
 services:
   controller:
     <<: *thetawatt
-    command: [run, /etc/thetawatt/site.yaml]
+    command: [run, /etc/thetawatt/site.yaml, --watch]
     ports: ["127.0.0.1:9464:9464"]
     depends_on:
       simulator: {condition: service_healthy}

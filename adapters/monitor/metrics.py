@@ -147,8 +147,8 @@ _LABELLED = (
 class SiteCollector(Collector):
     """Reads the monitors at each scrape. Families come one at a time, so a caller can pause."""
 
-    def __init__(self, monitors: Mapping[str, Monitor]) -> None:
-        self._monitors = monitors
+    def __init__(self, monitors: Mapping[str, Monitor], bad_files: Iterable[str] = ()) -> None:
+        self._monitors, self._bad_files = monitors, set(bad_files)
 
     def collect(self) -> Iterator[Metric]:
         monitors = dict(self._monitors)
@@ -158,6 +158,11 @@ class SiteCollector(Collector):
             "healthy",
             "1 while the loop ticks and the inverter answers.",
             (([site], s.problem is None) for site, s in snapshots.items()),
+        )
+        yield _family(
+            "site_file_refused",
+            "1 for a site file that is not in force, by the file's name. /healthz says why.",
+            (([name], name in self._bad_files) for name in sorted({*monitors, *self._bad_files})),
         )
         for name, field, factor, help_text in _PLAIN:
             values = (([site], getattr(s, field)) for site, s in snapshots.items())

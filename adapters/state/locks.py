@@ -35,6 +35,13 @@ def _can_write(path: Path) -> bool:
     return os.access(path, os.W_OK) or not path.exists()
 
 
+def lock_address(address: str, held: ExitStack) -> None:
+    """A container has names of its own, so it needs a folder that it shares with the others."""
+    if folder := os.environ.get("THETAWATT_LOCK_DIR"):
+        lock_file(Path(folder) / f"{_digest(address)}.lock", held)
+    lock_name(address, held)
+
+
 def lock_name(name: str, held: ExitStack) -> None:
     """Needs no disk, and catches two site files with different folders. Linux only."""
     if sys.platform != "linux":
@@ -42,8 +49,12 @@ def lock_name(name: str, held: ExitStack) -> None:
     try:
         holder = held.enter_context(socket.socket(socket.AF_UNIX))
         # An abstract address that is bound but never listened on takes no connections.
-        holder.bind(b"\0thetawatt-" + hashlib.sha256(name.encode()).hexdigest().encode())
+        holder.bind(b"\0thetawatt-" + _digest(name).encode())
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise BusyError from None
         _log.warning("cannot tell whether another thetawatt holds %s: %s", name, error.strerror)
+
+
+def _digest(name: str) -> str:
+    return hashlib.sha256(name.encode()).hexdigest()

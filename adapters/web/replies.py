@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from prometheus_client import generate_latest
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from ..monitor.metrics import SiteCollector
@@ -26,13 +26,7 @@ class _OneFamily(Collector):
 
 
 def metrics(monitors: Mapping[str, Monitor], bad_files: Iterable[Path] = ()) -> Iterator[bytes]:
-    help_ = "1 for a site file that is not in force, by the file's name. /healthz says why."
-    bad = GaugeMetricFamily("thetawatt_site_file_refused", help_, labels=["site"])
-    for name in {path.stem for path in bad_files}:
-        bad.add_metric([name], 1)
-    if bad.samples:
-        yield generate_latest(_OneFamily(bad))
-    for family in SiteCollector(monitors).collect():
+    for family in SiteCollector(monitors, [path.stem for path in bad_files]).collect():
         samples = family.samples
         for first in range(0, max(len(samples), 1), _SAMPLES_PER_PIECE):
             family.samples = samples[first : first + _SAMPLES_PER_PIECE]

@@ -9,7 +9,7 @@ import click
 
 from ...adapters import devices
 from ...adapters.mqtt.sensors import own_sources, site_sources
-from ...adapters.state.locks import BusyError, lock_file, lock_name
+from ...adapters.state.locks import BusyError, lock_address, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
 from ...config.errors import InputError
 from ...config.site import SiteFile
@@ -111,7 +111,9 @@ class Claims:
                 try:
                     if isinstance(claim, Path):
                         lock_file(claim, held)
-                    lock_name(str(claim), held)
+                        lock_name(str(claim), held)
+                    else:
+                        lock_address(claim, held)
                 except BusyError:
                     raise click.ClickException(f"{path}: {_taken(claim)}") from None
                 except OSError as error:

@@ -7,11 +7,16 @@ services:
   controller:
     build: ../..
     # Remove --dry-run once you agree with what http://localhost:9464 says it would do.
-    command: [run, site.yaml, --dry-run]
+    command: [run, site.yaml, --watch, --dry-run]
     ports: ["127.0.0.1:9464:9464"]
     volumes:
       - ./site:/etc/thetawatt:ro
       - state:/var/lib/thetawatt
+      - locks:/var/lib/thetawatt-locks
+    environment:
+      THETAWATT_LOCK_DIR: /var/lib/thetawatt-locks
+    env_file: [{path: secrets.env, required: false}]
+    init: true # or a stop in the first moments would be lost
     restart: unless-stopped
     stop_grace_period: 30s # time to hand the battery back
     read_only: true
@@ -21,3 +26,4 @@ services:
 
 volumes:
   state:
+  locks: {name: thetawatt-locks} # one for the whole host, so that no two containers share a battery

@@ -1,5 +1,6 @@
 import errno
 import fcntl
+import sys
 
 import click
 import pytest
@@ -86,6 +87,15 @@ def test_sites_with_meters_of_their_own_run_together(tmp_path, daemons, first, s
     claims = claims_of(sites, dry_run=False)
     daemons[0].add(claims)
     assert set(claims.values()) == set(sites)
+
+
+def test_containers_that_share_a_lock_folder_share_no_battery(tmp_path, daemons, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "elsewhere")  # no names in common
+    monkeypatch.setenv("THETAWATT_LOCK_DIR", str(tmp_path / "locks"))
+    daemons[0].add({"192.0.2.1:502": tmp_path})
+    daemons[1].add({"192.0.2.2:502": tmp_path})
+    with pytest.raises(click.ClickException, match="already running"):
+        daemons[1].add({"192.0.2.1:502": tmp_path})
 
 
 def test_a_disk_that_cannot_lock_is_not_taken_as_locked(tmp_path, daemons, monkeypatch):

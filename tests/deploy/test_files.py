@@ -50,6 +50,13 @@ def test_site_files_serve_where_the_image_checks_and_keep_state_in_the_volume(fo
     assert site.state_dir.is_relative_to("/var/lib/thetawatt")
 
 
+@pytest.mark.parametrize("path", COMPOSE_FILES, ids=["simulation", "inverter"])
+def test_the_controller_can_hand_back_and_outlives_a_bad_file(path):
+    controller = read_yaml(path)["services"]["controller"]
+    assert (controller["init"], controller["stop_grace_period"]) == (True, "30s")
+    assert "--watch" in controller["command"]
+
+
 def test_the_example_for_a_real_inverter_starts_as_a_dry_run():
     assert "--dry-run" in read_yaml(COMPOSE_FILES[1])["services"]["controller"]["command"]
 

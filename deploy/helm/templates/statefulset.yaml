@@ -16,6 +16,7 @@ spec:
     spec:
       serviceAccountName: {{ include "thetawatt.name" . }}
       terminationGracePeriodSeconds: 45  # a hand-back may take 20
+      shareProcessNamespace: true  # as process 1, it would miss a stop in its first moments
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
