@@ -21,6 +21,7 @@ from tests.soak.faults import faults_for
 from tests.system.home import WHOLE_HOME, HomeRig
 from tests.system.rig import Rig
 from tests.system.virtual_time import PlanningThread, in_virtual_time
+from thetawatt.controller.cycle import warm_up
 from thetawatt.controller.model.status import FaultKind
 from thetawatt.controller.safety.budget import PROTECTIVE_WRITES
 from thetawatt.simulator.generated import generate_site_data
@@ -127,6 +128,7 @@ def _shuffled_for_ever(names, random):
 @in_virtual_time
 async def soak(style, days, fault_count, seed=1, tick_s=5):
     result, random, started_cpu_s = Result(style), Random(f"{style} {seed}"), time.process_time()
+    warm_up()  # as the daemon does; a kernel that loaded later would look like a leak
     running, fatal = faults_for(style)
     early = _shuffled_for_ever([*running, *fatal, *_OFTEN], random)
     late = _shuffled_for_ever([*running, *_OFTEN], random)
