@@ -60,6 +60,8 @@ def _rows(backtest: Backtest) -> dict[str, object]:
         }
         if not np.array_equal(trace.pv_kw, data.pv_kw):
             columns["pv_kw"] = mean(trace.pv_kw, _POWER_DIGITS)
+        if backtest.site.consumers:  # each strategy runs them at its own times
+            columns["load_kw"] = mean(trace.grid_kw + trace.pv_kw + trace.battery_kw, _POWER_DIGITS)
         if key == "thetawatt":
             columns["theta"] = mean(backtest.theta, _PRICE_DIGITS)
         strategies[key] = columns

@@ -37,6 +37,8 @@ def _of_wear(backtest: Backtest) -> str:
     if battery.wear_per_kwh:
         left = backtest.gain - extra_kwh * battery.wear_per_kwh
         return f"After wear at {battery.wear_per_kwh:g} per kWh, that comes to {left:z,.2f}."
+    if backtest.site.consumers:
+        return "The gain includes cars and switchable loads. Wear is not counted."
     if backtest.gain <= 0 or backtest.extra_cycles < 0.05:
         return "Wear is not counted."
     return (
