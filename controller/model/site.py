@@ -14,6 +14,7 @@ from .losses import Losses
 
 MAIN = "battery"  # the id of a site's only battery
 EVERY_DAY = frozenset(range(7))
+_PHASE_SHARES = ((1 / 3,) * 3, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,7 +64,7 @@ class Battery:
     @property
     def phase_shares(self) -> tuple[float, ...]:
         """How much of its power flows on each of the three phases."""
-        return tuple(1 / 3 if self.phase is None else float(n == self.phase) for n in (1, 2, 3))
+        return _PHASE_SHARES[self.phase or 0]
 
     def energy_kwh(self, soc_percent: float) -> float:
         return soc_percent / 100 * self.capacity_kwh

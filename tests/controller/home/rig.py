@@ -164,7 +164,7 @@ class Home:
 
     def restart(self):
         """As after a kill: the devices keep what they hold."""
-        sensors = {"meter": self} | (
+        sensors = {"meter": self, "pv": self} | (
             {"dimming": self.signal} if self.site.grid.dimmed_kw < inf else {}
         )
         timing = Timing(tick_s=self.tick_s, stale_after_s=max(30, 3 * self.tick_s))

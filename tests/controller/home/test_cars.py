@@ -108,7 +108,7 @@ async def test_prices_that_hardly_differ_start_a_car_at_most_three_times(seed):
 @pytest.mark.parametrize("mode", [CarMode.SOLAR, CarMode.AUTOMATIC])
 async def test_a_wandering_surplus_keeps_the_least_times_on_and_off(mode):
     car = replace(CAR, max_charge_kw=3.7, phases=1, energy_kwh=10, mode=mode)
-    home = home_with(Charger(), [0.3], car, start="2026-06-01T10:00")
+    home = home_with(Charger(), [0.3] * 12 + [0.12], car, start="2026-06-01T10:00")
     for surplus_kw in np.random.default_rng(1).uniform(1.0, 1.8, 120) * np.repeat([1, 0.4, 1], 40):
         home.pv_kw = home.load_kw + surplus_kw
         await home.run(ticks=1)
