@@ -49,7 +49,7 @@ async def _release_all(settings: SiteFile) -> list[str]:
             for id_, device in parts.devices.items():
                 try:
                     await parts.wait_for(id_)
-                    click.echo(await _release(device, link))
+                    click.echo(f"{id_}: " * (id_ != MAIN) + await _release(device, link))
                 except DeviceError as error:
                     problems.append(f"{'inverter' if id_ == MAIN else id_}: {error}")
                 finally:
