@@ -55,11 +55,8 @@ def common_rows(home: Household, prices: Sequence[SitePrices], span_s: tuple[flo
     edges_s = _edges_s(home.load_kw, parts[2:], span_s)
     values = np.array([part.mean_over(edges_s) for part in parts])
     is_earlier = edges_s[:-1] < span_s[0]
-    for row in values[2:]:
-        # Earlier rows teach load and PV, even where their prices are not known.
-        if not np.isnan(row).all():
-            row[is_earlier & np.isnan(row)] = np.nanmedian(row)
-    known = ~np.isnan(values).any(axis=0)
+    # Earlier rows teach load and PV, even where their prices are not known.
+    known = ~np.isnan(values[:2]).any(axis=0) & (is_earlier | ~np.isnan(values).any(axis=0))
     replayed = np.flatnonzero(known & ~is_earlier & (edges_s[:-1] < span_s[1]))
     if not len(replayed):
         raise InputError("the prices and the data share no time; give prices for the data's days")

@@ -98,7 +98,7 @@ class Series:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SiteData:
-    """A site's prices, load and PV on common steps."""
+    """A site's prices, load and PV on common steps. Before a replay, a price may be NaN."""
 
     edges_s: Floats
     import_price: Floats
@@ -124,8 +124,7 @@ class SiteData:
 
     def series(self, column: Floats) -> Series:
         """One of this table's columns, with its times."""
-        rows = self.known if self.skipped else slice(None)
-        return Series(self.edges_s[:-1][rows], self.edges_s[1:][rows], column[rows])
+        return Series.on_edges(self.edges_s, np.where(self.known, column, np.nan))
 
     def rows(self, first: int, last: int) -> SiteData:
         """Rows `first` up to but not including `last`."""

@@ -117,3 +117,17 @@ def test_watts_under_a_header_in_kw_are_refused(backtest, tmp_path):
     outcome = backtest()
     assert outcome.exit_code == 2
     assert "load_kw" in outcome.stderr
+
+
+def test_prices_that_the_past_lacks_are_not_made_up_from_later_ones(backtest, tmp_path):
+    rows = [row.split(",") for row in (tmp_path / "site.csv").read_text().splitlines()]
+    (tmp_path / "site.csv").write_text("\n".join(",".join([row[0], *row[3:]]) for row in rows))
+    (tmp_path / "site.yaml").write_text(SITE % 9 + "\nprices: {real_time: true}")
+    traces = []
+    for later in ("0.01", "0.9"):
+        priced = [*(row[:3] for row in rows[73:97]), *([r[0], later, later] for r in rows[97:])]
+        (tmp_path / "prices.csv").write_text("\n".join(map(",".join, [rows[0][:3], *priced])))
+        outcome = backtest("--data", "prices.csv", "--from", "2024-03-29", "--trace", "trace.csv")
+        assert outcome.exit_code == 0, outcome.stderr
+        traces.append(read_rows(tmp_path / "trace.csv")[:24])
+    assert traces[0] == traces[1]
