@@ -95,6 +95,13 @@ def test_the_manual_lists_exactly_the_metrics_that_exist():
     assert set(re.findall(r"`(thetawatt_\w+)`", manual)) == set(served)
 
 
+def test_the_dashboard_asks_only_for_metrics_that_exist():
+    dashboard = (ROOT / "deploy/grafana/dashboards/thetawatt.json").read_text()
+    served = re.findall(r"# TYPE (\w+)", exposition(with_devices(Watched())))
+    asked = re.findall(r"(thetawatt_\w+?)(?:_sum|_count|_bucket)?\{", dashboard)
+    assert {"thetawatt_running_loss_watts"} < set(asked) <= set(served)
+
+
 def test_each_device_has_its_own_series_and_a_lone_battery_has_none():
     assert "thetawatt_device" not in exposition(Watched().tick())
     text = exposition(with_devices(Watched()))
