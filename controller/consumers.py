@@ -7,6 +7,7 @@ from math import exp, inf, isnan, nan
 
 import numpy as np
 
+from .background import Job
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
 from .dispatch.connection import rooms_kw, share_out
 from .estimation.estimator import Estimate
@@ -22,7 +23,6 @@ from .model.site import Site
 from .model.status import FaultKind
 from .model.store import Store
 from .model.timing import Timing
-from .planning.background import Job
 from .planning.horizon import Limits, build_horizon, step_at
 from .planning.joint import JointPlan, plan_jointly, warm_up
 from .planning.reasons import price_in_words

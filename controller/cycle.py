@@ -64,7 +64,7 @@ class Cycle:
         *,
         dry_run: bool = False,
     ) -> None:
-        self.forecaster = forecaster.Forecaster(site, store)
+        self.forecaster = forecaster.Forecaster(site, store, executor)
         self.planner = planner.Planner(site, store, executor)
         self.policy = LivePolicy()
         self.learning = BatteryLearning(site, store)

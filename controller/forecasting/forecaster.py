@@ -1,5 +1,6 @@
 """The forecaster: feeds where they cover the horizon, the site's own history elsewhere."""
 
+from concurrent.futures import Executor
 from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING
@@ -27,7 +28,7 @@ _FEED_SPREAD = 0.5  # a load feed is taken to miss by this share of what history
 
 
 class Forecaster:
-    def __init__(self, site: Site, store: Store) -> None:
+    def __init__(self, site: Site, store: Store, executor: Executor | None = None) -> None:
         self.guesses: str | None = None  # what there is too little history for, and the cure
         self._site = site
         self._store = store
@@ -43,7 +44,7 @@ class Forecaster:
         if site.real_time_prices:
             from .real_time.outlook import RealTimePrices
 
-            self._real_time = RealTimePrices(site, store)
+            self._real_time = RealTimePrices(site, store, executor)
 
     @cached_property
     def _solar_feed(self) -> "SolarFeed":

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..background import Job
 from ..estimation.short_term import ShortTerm
 from ..forecasting.local_time import HOUR_S
 from ..model.decision import Measurement, SolveReason
 from ..model.forecast import Forecast
 from ..model.site import Site
 from ..model.store import Store
-from .background import Job
 from .costs import Rules
 from .full_charge import CHOICE_S, FullChargeLog, cheapest_full_step
 from .horizon import Horizon, Limits, build_horizon, step_in_progress

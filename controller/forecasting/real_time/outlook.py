@@ -1,10 +1,13 @@
 """The steps ahead on real-time prices: the present price, then estimates and their states."""
 
+from concurrent.futures import Executor
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from ...background import Job
 from ...model.forecast import FeedData, PriceStates
 from ...model.series import Floats, Series
 from ...model.site import Site
@@ -38,23 +41,27 @@ class _Outlook(NamedTuple):
 class RealTimePrices:
     """Whatever a price feed says of later intervals is a forecast."""
 
-    def __init__(self, site: Site, store: Store) -> None:
+    def __init__(self, site: Site, store: Store, executor: Executor | None) -> None:
         self._zone = site.timezone
         self._slots_ahead = _HOUR * int(site.horizon_s / HOUR_S + 3)
         self._record = PriceRecord(store, self._zone, SLOT_S * self._slots_ahead + 2 * _REFIT_S)
         self._model: PriceModel | None = None
+        self._fit: Job[tuple[PriceRecord, PriceModel | None]]
+        self._fit = Job(executor, is_needed_at_once=True)
+        self._is_running = False  # so that only the last day is new
         self._outlook: _Outlook | None = None
         self._interval_s = SLOT_S
-        self._fitted_s = self._first_price_s = inf
-        self._edition = 0
+        self._advanced_s = self._first_price_s = inf
+        self._edition = self._advances = 0
 
     def steps(self, now_s: float, feeds: FeedData) -> PricedSteps | None:
         """From the step in progress on. None without any import price."""
         record, prices = self._record, (feeds.import_price, feeds.export_price)
         first_price_s = prices[0].start_s.item(0) if len(prices[0]) else inf
-        if now_s // _REFIT_S != self._fitted_s // _REFIT_S or first_price_s < self._first_price_s:
-            self._fit(now_s, feeds)
+        if now_s // _REFIT_S != self._advanced_s // _REFIT_S or first_price_s < self._first_price_s:
+            self._advance(now_s, feeds)
         self._first_price_s = first_price_s
+        self._refit(now_s)
         stop = record.place(now_s) + 1
         record.lay(record.prices, stop - _HOUR, record.read(prices, stop - _HOUR, stop))
 
@@ -88,11 +95,12 @@ class RealTimePrices:
             states = PriceStates(model.chain, base - ahead, scale, present, self._edition)
         return PricedSteps(outlook.edges_s[first:], ahead[0], ahead[1], estimated, credible, states)
 
-    def _fit(self, now_s: float, feeds: FeedData) -> None:
+    def _advance(self, now_s: float, feeds: FeedData) -> None:
         record = self._record
-        is_running = 0 <= now_s - self._fitted_s < DAY_S and self._model is not None
-        start = PAST_SLOTS - SLOTS_PER_DAY if is_running else 0
-        self._fitted_s, self._outlook = now_s, None
+        self._is_running = 0 <= now_s - self._advanced_s < DAY_S and self._model is not None
+        start = PAST_SLOTS - SLOTS_PER_DAY if self._is_running else 0
+        self._advanced_s, self._outlook = now_s, None
+        self._advances += 1
         record.advance(now_s)
         for rows, series in (
             (record.prices, (feeds.import_price, feeds.export_price)),
@@ -103,12 +111,19 @@ class RealTimePrices:
         week = slice(PAST_SLOTS - 7 * SLOTS_PER_DAY, PAST_SLOTS)
         changes_s = clock_s[week][1:][(np.abs(np.diff(record.prices[:, week])) > 1e-6).any(axis=0)]
         self._interval_s = market_interval_s(changes_s) if len(changes_s) > _HOUR else SLOT_S
-        record.renew_usual(self._interval_s, anew=not is_running)
+        if self._model and self._model.chain.interval_s != self._interval_s:
+            self._model = None
         record.save()
-        every = round(self._interval_s / SLOT_S)
-        slots = slice((PAST_SLOTS - 1) % every, PAST_SLOTS, every)
-        times_s = record.times_s(0, PAST_SLOTS)[slots]
-        self._model = PriceModel.fitted(times_s, record.prices[:, slots], record.base(slots))
+
+    def _refit(self, now_s: float) -> None:
+        """Beside the loop. Until it is done, the last model and usual prices serve."""
+        record, fit = self._record, self._fit
+        work = partial(_fitted, interval_s=self._interval_s, anew=not self._is_running)
+        is_new = fit.refresh(self._advances, now_s, lambda: partial(work, record.snapshot()))
+        if is_new and fit.result:
+            (renewed, self._model), self._outlook = fit.result, None
+            renewed.move_to(record.first)
+            record.usual[:] = renewed.usual
 
     def _is_outdated(self, start: int, forecasts: _Pair) -> bool:
         """Whether a feed has changed its forecast for any slot from `start` on."""
@@ -154,6 +169,16 @@ class RealTimePrices:
         until_s = last_s + STALE_AFTER_S if is_founded else -inf
         hour = now_s // HOUR_S
         return _Outlook(hour, start, forecasts, given, times_s[edges], prices, base, until_s)
+
+
+def _fitted(
+    record: PriceRecord, interval_s: float, *, anew: bool
+) -> tuple[PriceRecord, PriceModel | None]:
+    record.renew_usual(interval_s, anew=anew)
+    every = round(interval_s / SLOT_S)
+    slots = slice((PAST_SLOTS - 1) % every, PAST_SLOTS, every)
+    times_s = record.times_s(0, PAST_SLOTS)[slots]
+    return record, PriceModel.fitted(times_s, record.prices[:, slots], record.base(slots))
 
 
 def _forecast(own: Series, prices: Series, from_s: float) -> Series:

@@ -1,5 +1,7 @@
 """Past real-time prices beside what was expected of them, by the five minutes."""
 
+from copy import copy
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +28,13 @@ class PriceRecord(RollingTable):
         super().__init__(store, "real_time_prices", shape, np.s_[:2, :, :PAST_SLOTS])
         self.prices, self.given, self.usual = self.values
         self._zone = zone
+
+    def snapshot(self) -> Self:
+        """A copy for another thread to work on."""
+        twin = copy(self)
+        twin.values = self.values.copy()
+        twin.prices, twin.given, twin.usual = twin.values
+        return twin
 
     def place(self, time_s: float) -> int:
         return int(time_s // SLOT_S) - self.first

@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from ...background import Job
 from ...billing.calendar import interval_end_s
 from ...billing.meter import Meter
 from ...forecasting.local_time import DAY_S, HOUR_S
@@ -15,7 +16,6 @@ from ...model.forecast import Forecast
 from ...model.series import Floats, Series, SiteData
 from ...model.site import Site
 from ...model.store import HISTORY_STEP_S, Sample, Store
-from ..background import Job
 from ..horizon import Horizon, build_horizon
 from ..step import Step
 from .bands import grid_powers_kw

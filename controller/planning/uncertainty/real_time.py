@@ -7,11 +7,11 @@ from math import isfinite
 
 import numpy as np
 
+from ...background import Job
 from ...model.forecast import Forecast
 from ...model.series import Floats
 from ...model.store import Store
 from ...solver.tables import Curves
-from ..background import Job
 from ..costs import NOT_FINITE, piecewise
 from ..horizon import Horizon
 from . import contest, price_states

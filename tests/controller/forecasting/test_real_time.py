@@ -103,12 +103,31 @@ def test_any_jumps_of_the_clock_give_a_finite_forecast_or_none(seed):
             assert np.isfinite([forecast.import_price, forecast.export_price]).all()
 
 
-def test_the_backward_pass_runs_beside_the_tick_and_a_new_price_starts_none():
-    class Held(list):
-        def submit(self, work):
-            self.append((Future(), work))
-            return self[-1][0]
+class Held(list):
+    def submit(self, work):
+        self.append((Future(), work))
+        return self[-1][0]
 
+
+def test_moves_are_recounted_beside_the_tick_and_the_old_chain_serves_meanwhile():
+    prices, held = market(), Held()
+    both = Forecaster(SITE, MemoryStore(), held), Forecaster(SITE, MemoryStore())
+
+    def forecasts(time_s):
+        return [each.forecast(time_s, known(prices, time_s)) for each in both]
+
+    old = forecasts(NOW)[0].price_states.chain
+    waiting, inline = forecasts(NOW + DAY / 2)
+    assert waiting.price_states.chain is old
+    assert not np.array_equal(inline.price_states.chain.moves, old.moves)
+    [(future, work)] = held
+    future.set_result(work())
+    done, inline = forecasts(NOW + DAY / 2 + HOUR)
+    assert np.array_equal(done.price_states.chain.moves, inline.price_states.chain.moves)
+    assert np.array_equal(done.import_price, inline.import_price)
+
+
+def test_the_backward_pass_runs_beside_the_tick_and_a_new_price_starts_none():
     store, prices, held = MemoryStore(), market(), Held()
     forecaster, planner = Forecaster(SITE, store), Planner(SITE, store, held)
 
