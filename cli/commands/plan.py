@@ -59,7 +59,8 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
         if settings.currency_code:
             click.echo(f"Prices and θ are in {settings.currency_code} per kWh.")
         if guesses:
-            click.echo(f"Note: {guesses}.")
+            console = Console(highlight=False, markup=False)
+            console.print(f"Note: {guesses}.", soft_wrap=not console.is_terminal)
 
 
 async def _plan(
