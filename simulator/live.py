@@ -71,9 +71,24 @@ async def run_in_real_time(
         after_step()
 
 
-async def play(plant: Plant, source: DataSource) -> None:
-    """Run one plant until cancelled."""
-    logged = ""
+def share_meter(house: Plant, other: Plant) -> None:
+    """Make `other` a bare battery behind the meter of `house`. Each sees the rest a step late."""
+    nothing = 0 * other.data.load_kw
+    other.play(replace(other.data, load_kw=nothing, pv_kw=nothing))
+
+    def exchange(_: float) -> None:
+        name = f"battery {id(other)}"
+        other.drawn_kw["rest"] = house.grid_kw - house.drawn_kw.get(name, 0.0)
+        house.drawn_kw[name] = (
+            other.site.battery.losses.drawn_kw(other.battery_kw) - other.battery_kw
+        )
+
+    house.on_step.append(exchange)
+
+
+async def play(plants: Sequence[Plant], source: DataSource) -> None:
+    """Run a house's plant, and those that share its meter, until cancelled."""
+    plant, logged = plants[0], ""
 
     def keep_up() -> None:
         nonlocal logged
@@ -81,12 +96,12 @@ async def play(plant: Plant, source: DataSource) -> None:
             plant.play(data)
         if isinstance(source, GeneratedSource):
             plant.load_factor = load_factor(plant.time_s)
-        if (task := describe(plant)) != logged:
+        if (task := "; ".join(map(describe, plants))) != logged:
             logged = task
             state = plant.soc_percent, plant.load_kw, plant.pv_kw, plant.writes
             _log.info("%s (SoC %.1f%%, load %.2f kW, PV %.2f kW, %d writes)", task, *state)
 
-    await run_in_real_time([plant], keep_up)
+    await run_in_real_time(plants, keep_up)
 
 
 def describe(plant: Plant) -> str:

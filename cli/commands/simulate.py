@@ -22,7 +22,7 @@ from ...config.loader import load_site
 from ...config.mqtt import ReadingTopics
 from ...config.site import SiteFile
 from ...controller.model.series import SiteData
-from ...simulator.live import DataSource, GeneratedSource, ShiftedSource, play
+from ...simulator.live import DataSource, GeneratedSource, ShiftedSource, play, share_meter
 from ...simulator.modbus.huawei import HuaweiDevice
 from ...simulator.modbus.kostal import KostalDevice
 from ...simulator.modbus.server import Device, ModbusServer
@@ -30,6 +30,7 @@ from ...simulator.modbus.sunspec import SunSpecDevice
 from ...simulator.mqtt import MqttDevice
 from ...simulator.plant import Plant
 from ..options import soc_percent_option
+from ..service.parts import by_battery
 from ..site_model import site_model
 
 _log = logging.getLogger(__name__)
@@ -72,27 +73,25 @@ def command(
     if data and write_data:
         raise click.UsageError("--write-data plays generated data, so leave out --data")
     settings = load_site(site_file)
-    inverter = _playable_inverter(site_file, settings)
+    batteries = [
+        _playable(f"{site_file}: batteries: {name}" if settings.batteries else site_file, alone)
+        for name, alone in by_battery(settings).items()
+    ]
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     now_s, zone = time.time(), ZoneInfo(settings.timezone)
     if not write_data and (data := data or settings.forecast.file):
         source = _recorded(read_site_data(data, zone, site_size_kw(settings)), data, now_s)
     else:
         source = _generated(write_data, zone, now_s)
-    plant = Plant(site_model(settings), source(now_s), now_s, soc_percent)
-    # A site file that turns a sign names a device that has it the other way.
-    if inverter.invert_grid_power:
-        plant.faults.sensors["grid_kw"] = neg
-    if inverter.invert_battery_power:
-        plant.faults.sensors["battery_kw"] = neg
-    asyncio.run(_run(settings, inverter, plant, source, listen))
+    plants = [Plant(site_model(each), source(now_s), now_s, soc_percent) for each in batteries]
+    for other in plants[1:]:
+        share_meter(plants[0], other)
+    asyncio.run(_run(batteries, plants, source, listen))
 
 
-def _playable_inverter(site_file: Path, settings: SiteFile) -> InverterSettings:
+def _playable(place: Path | str, settings: SiteFile) -> SiteFile:
     inverter, mqtt = settings.inverter, settings.mqtt
-    if settings.batteries:
-        problem = "batteries: the simulator plays only one; use `battery` and `inverter`"
-    elif inverter is None:
+    if inverter is None:
         problem = (
             "inverter: is missing; add `inverter: {profile: sunspec, host: 127.0.0.1, port: 5020}`"
         )
@@ -110,8 +109,8 @@ def _playable_inverter(site_file: Path, settings: SiteFile) -> InverterSettings:
     elif settings.meter is not None:
         problem = "meter: the simulated inverter has its own meter; remove this section"
     else:
-        return inverter
-    raise InputError(f"{site_file}: {problem}")
+        return settings
+    raise InputError(f"{place}: {problem}")
 
 
 def _recorded(data: SiteData, path: Path, now_s: float) -> DataSource:
@@ -135,32 +134,38 @@ def _generated(path: Path | None, zone: ZoneInfo, now_s: float) -> DataSource:
 
 
 async def _run(
-    settings: SiteFile,
-    inverter: InverterSettings,
-    plant: Plant,
-    source: DataSource,
-    listen: str | None,
+    batteries: list[SiteFile], plants: list[Plant], source: DataSource, listen: str | None
 ) -> None:
+    """The house is that of the first plant."""
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with AsyncExitStack() as stack:
         jobs = []
-        if inverter.profile == "mqtt":
-            assert settings.mqtt is not None
-            jobs.append(MqttDevice(plant, settings.mqtt_prefix).run(make_client(settings.mqtt)))
-        else:
-            await _listen(stack, inverter, plant, listen or inverter.host or "127.0.0.1")
-        if settings.cars or settings.loads:
-            await _play_home(stack, settings, plant, listen)
-        tasks = [asyncio.create_task(job) for job in (*jobs, play(plant, source), stop.wait())]
+        for settings, plant in zip(batteries, plants, strict=True):
+            inverter = settings.inverter
+            assert inverter is not None
+            # A site file that turns a sign names a device that has it the other way.
+            if inverter.invert_grid_power:
+                plant.faults.sensors["grid_kw"] = neg
+            if inverter.invert_battery_power:
+                plant.faults.sensors["battery_kw"] = neg
+            if inverter.profile == "mqtt":
+                assert settings.mqtt is not None
+                jobs.append(MqttDevice(plant, settings.mqtt_prefix).run(make_client(settings.mqtt)))
+            else:
+                await _listen(stack, inverter, plant, listen or inverter.host or "127.0.0.1")
+        if batteries[0].cars or batteries[0].loads:
+            await _play_home(stack, batteries[0], plants[0], listen)
+        tasks = [asyncio.create_task(job) for job in (*jobs, play(plants, source), stop.wait())]
         done, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in running:
             task.cancel()
         await asyncio.wait(running)
         for task in done:
             task.result()
-    _log.info("Stopped at %.1f%% SoC, after %d writes", plant.soc_percent, plant.writes)
+    for plant in plants:
+        _log.info("Stopped at %.1f%% SoC, after %d writes", plant.soc_percent, plant.writes)
 
 
 async def _play_home(

@@ -8,7 +8,7 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from tests.mosquitto import free_port
 from tests.simulator.plants import SITE, START_S, hourly
-from tests.system.processes import Process, write_site
+from tests.system.processes import Process, wait_until, write_site
 from thetawatt.adapters.feeds.replay import replay_shift_s
 from thetawatt.adapters.readers import read_site_data
 from thetawatt.cli.main import main
@@ -38,6 +38,28 @@ def test_it_plays_old_data_at_the_sites_address_and_logs_what_it_is_told(tmp_pat
         simulator.wait_for("Told to follow the meter from -inf to 0.00 kW")
         assert simulator.stop(signal.SIGTERM) == 0
         assert "Traceback" not in simulator.log
+
+
+def test_several_batteries_share_one_meter(tmp_path):
+    rows = [f"2020-01-01T{hour:02}:00Z,0.3,0.1,3,0.25" for hour in range(24)]
+    header = "time,import_price,export_price,load_kw,pv_kw"
+    (tmp_path / "old.csv").write_text("\n".join([header, *rows]))
+    batteries = [
+        {"name": name, "capacity_kwh": 5, "max_charge_kw": 1, "max_discharge_kw": most_kw}
+        | {"inverter": SUNSPEC | {"port": free_port()}}
+        for name, most_kw in (("hall", 1), ("shed", 0.5))
+    ]
+    site = write_site(tmp_path, battery=None, inverter=None, batteries=batteries)
+
+    def shown(battery):
+        client = SunSpecModbusClientDeviceTCP(1, "127.0.0.1", battery["inverter"]["port"])
+        client.scan()
+        return client.models[802][0].W.cvalue, abs(client.models[203][0].W.cvalue)
+
+    with Process("simulate", site, "--data", tmp_path / "old.csv") as simulator:
+        simulator.wait_for("own self-consumption mode; In its own")
+        wanted = [pytest.approx((watts, 1250), abs=30) for watts in (1000, 500)]
+        wait_until(lambda: [*map(shown, batteries)] == wanted)
 
 
 @pytest.mark.parametrize(
