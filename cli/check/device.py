@@ -25,12 +25,14 @@ _STYLES = {
 
 
 def check_findings(site: Site, timing: Timing, found: Findings, report: Report) -> None:
+    only_read = []
     for battery in site.devices:
         contact, name = found.contacts[battery.id], battery.id if site.batteries else ""
         if device := contact.capabilities:
-            _check_device(site, timing, device, report, name and f" of {name}")
+            only_read.append(_check_device(site, timing, device, report, name and f" of {name}"))
             section = f"batteries.{name}" if name else "battery"
             _compare(battery, device, contact.reading or Reading(), report, section)
+    report.only_reads = any(only_read) and all(only_read)
     if now := found.measurement:
         _check_reading(now, report)
         if site.grid.max_phase_kw < inf and not now.phase_load_kw:
@@ -92,17 +94,19 @@ def _compare(
 
 def _check_device(
     site: Site, timing: Timing, device: Capabilities, report: Report, of: str
-) -> None:
+) -> bool:
+    """Returns whether it can only be read."""
+    only_reads = False
     inverter, control = f"inverter{of}", f"control{of}"
     report.add("ok", inverter, device.description)
     for note in device.notes:
         report.add("note", inverter, note)
     if device.control is Control.NONE:
-        report.only_reads = True
+        only_reads = True
     elif problem := why_not_controlled(device, timing):
         # Not opting in is the owner's choice, and no fault.
-        report.only_reads = not (device.has_watchdog or timing.allow_without_watchdog)
-        report.add("warning" if report.only_reads else "problem", control, problem)
+        only_reads = not (device.has_watchdog or timing.allow_without_watchdog)
+        report.add("warning" if only_reads else "problem", control, problem)
     elif device.has_watchdog:
         lasts_s = device.watchdog_s or timing.valid_s
         report.add("ok", control, f"{_STYLES[device.control]}; watchdog of {lasts_s:g} s")
@@ -117,6 +121,7 @@ def _check_device(
         )
     if site.pv.curtail and not device.can_curtail:
         report.add("warning", "pv.curtail", "this device cannot curtail, so it has no effect")
+    return only_reads
 
 
 def _known_part(reading: Reading) -> str:

@@ -147,3 +147,22 @@ def test_a_signal_restores_the_device_and_keeps_the_recording(tmp_path, monkeypa
 def test_tax_on_a_price_that_has_it_already_is_a_warning(tmp_path, tariff, warnings):
     check_tax(load_site(write_site(tmp_path, prices={"import": tariff})).prices, report := Report())
     assert report.counts["warning"] == warnings
+
+
+async def test_one_battery_that_is_only_read_leaves_the_site_ready(tmp_path):
+    (tmp_path / "watched.yaml").write_text(WATCHED)
+    async with simulated(tmp_path) as (_, hall), simulated(tmp_path) as (_, shed):
+        inverters = {"hall": hall, "shed": shed | {"profile": "./watched.yaml"}}
+        batteries = [BATTERY | {"name": k, "inverter": v} for k, v in inverters.items()]
+        result, _ = await checked(tmp_path, battery=None, inverter=None, batteries=batteries)
+    assert "\nReady" in result.stdout, result.output
+
+
+WATCHED = """
+name: Watched
+sources: [made up]
+evidence: maker
+read_only_because: it has no controls.
+points: {soc: {address: 40002, type: u16}, battery: {address: 40002, type: s16}}
+read: {soc_percent: soc, battery_w: battery}
+"""

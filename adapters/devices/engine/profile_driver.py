@@ -166,7 +166,9 @@ class ProfileDriver:
             if point not in values and not (point.optional or point.write_only)
         ]
         if not self._profile.read.grid_w:
-            notes.append("It shows no grid meter, so it needs a `meter` section.")
+            notes.append(
+                "It shows no grid meter, so that must come from `meter` or another battery."
+            )
         return notes
 
     def _choose(

@@ -36,8 +36,8 @@ class SavedSettings:
     @property
     def notes(self) -> list[str]:
         return [
-            f"Settings saved from {name} were not put back, as this seems to be another device: "
-            f"{', '.join(point for point, _ in pairs)}. If only its address changed, check them."
+            f"Settings saved from {name} wait for that device, as this seems to be another: "
+            f"{', '.join(point for point, _ in pairs)}. If it is this one, moved, check them."
             for name, pairs in self._others().items()
         ]
 
