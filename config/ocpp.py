@@ -37,7 +37,7 @@ class Quirks(Section):
     tx_profile: bool = True
     """It obeys a TxProfile. If not, each limit is a TxDefaultProfile."""
     remote_start: bool = False
-    """It starts a session only when told to."""
+    """Tell it to start each session. By default that is done once it has waited 30 s."""
     switches_phases: bool = False
     """It can go down to one phase, though it does not say so."""
     change_availability: bool = True

@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import replace
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from ....controller.model.clock import Clock
 from ....controller.model.consumers import Car
@@ -19,13 +19,14 @@ from ....controller.model.device import (
 from ....controller.model.store import Store
 from .connector import Connector
 from .limits import Limit, Limits
+from .messages import Status
 from .station import Station
 
 _PLUGS = {"Charging": Plug.CHARGING, "SuspendedEV": Plug.DECLINING}
 _PATIENCE_S = 0.3  # a slower box must not hold up the site's tick
 _DIAL_WAIT_S, _SET_UP_WAIT_S, _LOOK_EVERY_S = 10.0, 3.0, 0.1
 _STALE_S = 150.0
-_START_AGAIN_S = 60.0
+_START_AFTER_S, _START_AGAIN_S = 30.0, 60.0
 _VERSION = 1
 
 
@@ -47,10 +48,11 @@ class OcppCharger:
         self._connector = station.connectors[number] = Connector(clock, car.voltage)
         self._limits = Limits(station, number, car, self.writes, clock)
         self._key = f"ocpp_transaction/{station.id}/{number}"
-        stored = store.get(self._key)
-        is_ours = isinstance(stored, dict) and stored.get("version") == _VERSION
-        self._stored_id = stored["id"] if is_ours and type(stored.get("id")) is int else None
-        self._connector.transaction_id = self._stored_id
+        stored = self._stored = store.get(self._key)
+        if isinstance(stored, dict) and stored.get("version") == _VERSION:
+            id_, status = stored.get("id"), stored.get("status")
+            self._connector.transaction_id = id_ if type(id_) is int else None
+            self._connector.left_as = status if status in get_args(Status) else None
         self._wanted: Limit | None = None
         self._sent: _Sent | None = None
         self._problem: str | None = None  # of the last try to send
@@ -89,6 +91,7 @@ class OcppCharger:
         if is_due and now_s - self._asked_s >= every_s:
             self._asked_s = now_s
             self._ask("TriggerMessage", requestedMessage="MeterValues")
+        self._start_if_it_waits()
         plug = Plug.CONNECTED if connector.is_plugged else Plug.EMPTY
         offered_a = self._sent.limit.current_a if self._sent else connector.offered_a
         if connector.status == "SuspendedEVSE":
@@ -129,6 +132,8 @@ class OcppCharger:
 
     def _absence(self) -> str | None:
         station = self._station
+        if station.connection is None and station.epoch:
+            return f"{station.name} has hung up; check its link"
         if station.connection is None:
             cure = f"set its OCPP server to ws://<this machine>:<ocpp.port>/{station.id}"
             return station.problem or f"{station.name} has not dialled in; {cure}"
@@ -153,14 +158,21 @@ class OcppCharger:
             raise DeviceError(self._problem)
 
     def _heard(self) -> None:
-        if (id_ := self._connector.transaction_id) != self._stored_id:
-            self._stored_id = id_
-            self._store.put(self._key, None if id_ is None else {"version": _VERSION, "id": id_})
+        self._keep()
         is_steered = self._station.is_steered and self._car.is_steered
-        state = self._station.epoch, self._connector.status, id_
+        state = self._station.epoch, self._connector.status, self._connector.transaction_id
         if is_steered and state != self._state and not self._absence():
             self._state = state
             self._send_soon()
+
+    def _keep(self) -> None:
+        """For our next run, as a box that has only lost its link may not say where it stands."""
+        id_, status = self._connector.transaction_id, self._connector.status
+        if status == "Charging" and self._sent and not self._sent.limit.current_a:
+            status = "SuspendedEVSE"
+        if status and (kept := {"version": _VERSION, "id": id_, "status": status}) != self._stored:
+            self._stored = kept
+            self._store.put(self._key, kept)
 
     def _send_soon(self) -> asyncio.Task[object]:
         if "send" not in self._tasks or self._tasks["send"].done():
@@ -181,6 +193,7 @@ class OcppCharger:
                 if due := self._due():
                     await self._limits.send(due.limit, due.transaction_id)
                     self._sent = due
+                    self._keep()
                 elif not has_laid:
                     break
         except DeviceError as error:
@@ -205,10 +218,12 @@ class OcppCharger:
         return None if due == self._sent else due
 
     def _start_if_it_waits(self) -> None:
-        """Never where tags are named, as that would let anyone charge."""
-        station, now_s = self._station, self._clock.monotonic_s()
-        waits = self._connector.status == "Preparing" and not self._connector.in_session
-        is_wanted = station.quirks.remote_start and not station.tags
-        if waits and is_wanted and now_s - self._started_s > _START_AGAIN_S:
+        """Only under a limit of ours. Never where tags are named, as then anyone could charge."""
+        station, connector, now_s = self._station, self._connector, self._clock.monotonic_s()
+        if connector.status != "Preparing" or connector.in_session or station.tags:
+            return
+        is_stuck = now_s - connector.changed_s >= _START_AFTER_S
+        is_wanted = station.stated.get("remote_start", station.quirks.remote_start or is_stuck)
+        if is_wanted and self._sent and now_s - self._started_s > _START_AGAIN_S:
             self._started_s = now_s
             self._ask("RemoteStartTransaction", idTag="thetawatt")

@@ -9,20 +9,19 @@ from .messages import MeterValue, Status
 IN_SESSION = ("Charging", "SuspendedEVSE", "SuspendedEV")
 
 _REPLAY_S = 120.0  # for this long after a message, an older one is taken to be from its queue
-_IN_USE_A = 1.0
 _CLOCK_NOISE_S, _MOST_AHEAD_S = 3.0, 2 * 86_400.0
 
 
 class Connector:
     def __init__(self, clock: Clock, voltage_v: float) -> None:
         self.status: Status | None = None
+        self.left_as: Status | None = None  # its status when our last run ended
         self.error: str | None = None  # while it is faulted or out of service
         self.transaction_id: int | None = None
         self.power_kw: float | None = None
         self.energy_kwh: float | None = None
         self.offered_a: float | None = None
         self.soc_percent: float | None = None
-        self.phases: int | None = None
         self.changed_s = self.measured_s = -inf  # when its status changed, and its power was known
         self.ahead_s = 0.0  # how far its clock is ahead of ours
         self._lead = (inf, inf)  # of its last stamp over ours, and when that came
@@ -30,7 +29,7 @@ class Connector:
         self._voltage_v = voltage_v
         self._newest: dict[str, tuple[float, float]] = {}  # a message's stamp, and its arrival
         self._counted: tuple[float, float] | None = None  # the time and value of its counter
-        self._shows_power = False
+        self._shows_power = self._has_said = False
         self._ended_id: int | None = None
 
     @property
@@ -48,12 +47,12 @@ class Connector:
     def go_on(self) -> None:
         """We restarted, and it will not say where it stands, so that is where we left it."""
         if self.status is None:
-            self._become("SuspendedEVSE" if self.transaction_id else "Available")
+            self._become(self.left_as or "Available")
 
     def take_status(self, message: messages.StatusNotification) -> None:
         if not self._is_news("status", message.timestamp):
             return
-        self.error = None
+        self.error, self._has_said = None, True
         if message.status in ("Faulted", "Unavailable"):  # that says nothing of the plug
             self.error = f"{message.status.lower()} ({message.error_code[:40]!r})"
             self._rest()
@@ -71,7 +70,8 @@ class Connector:
         self._ended_id = message.transaction_id
         if not self._is_news("session", message.timestamp):
             return
-        self.transaction_id = None
+        self.go_on()
+        self.transaction_id, self._has_said = None, True
         if self.is_plugged and self._is_news("status", message.timestamp):
             self._become("Available" if message.reason == "EVDisconnected" else "Finishing")
         self._count(message.meter_stop / 1000, message.timestamp)
@@ -83,22 +83,22 @@ class Connector:
         for values in message.meter_value:
             if self._is_news("meter", values.timestamp):
                 self._measure(values)
-        if self.status is None and (id_ or self.power_kw):  # we restarted, and it did not
-            self._become("Charging" if self.power_kw else "SuspendedEVSE")
+        if not self._has_said and (id_ or self.power_kw):  # we restarted, and it did not
+            if self.power_kw or (self.status or self.left_as) not in IN_SESSION:
+                self._become("SuspendedEVSE" if self.power_kw == 0 else "Charging")
+            self.go_on()
         if id_ and self.status in IN_SESSION:
             self.transaction_id = id_
 
     def _measure(self, values: MeterValue) -> None:
         power_kw, currents_a = values.total(messages.POWER), values.parts(messages.CURRENT)
         by_phase_a = [current_a for phase, current_a in currents_a.items() if phase]
-        if in_use := sum(current_a > _IN_USE_A for current_a in by_phase_a):
-            self.phases = in_use
         if power_kw is None and by_phase_a:
             power_kw = sum(by_phase_a) * self._voltage_v / 1000
         self._shows_power |= power_kw is not None
         if (energy_kwh := values.total(messages.ENERGY)) is not None:
             mean_kw = self._count(energy_kwh, values.timestamp)
-            if not self._shows_power and self.status in ("Charging", None):
+            if not self._shows_power and (self.status == "Charging" or not self._has_said):
                 power_kw = mean_kw
         is_overtaken = (values.timestamp or inf) < self._newest.get("status", (-inf,))[0] - 1
         if power_kw is not None and not (is_overtaken and self.status != "Charging"):
@@ -129,7 +129,7 @@ class Connector:
         if status in ("Available", "Finishing"):
             self.transaction_id = None
         if not self.is_plugged:
-            self.soc_percent = self.phases = None
+            self.soc_percent = None
 
     def _rest(self) -> None:
         self.power_kw, self.measured_s = 0.0, self._clock.monotonic_s()

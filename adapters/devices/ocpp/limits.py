@@ -12,7 +12,7 @@ from .connection import CallError, Payload
 from .schedules import Schedules, forms
 from .station import Station
 
-_FORMS = ("one_level", "watts", "relative")
+_FORMS = ("watts", "relative", "one_level")  # the last is varied first
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +36,8 @@ class Limits:
         self._failsafe_epoch = 0
         self._last: Limit | None = None
         self._may_hold_tx_profile = True
+        self._held_in: object = None  # the session in which it last took a TxProfile
+        self._proven: set[tuple[str, bool]] = set()  # in a profile that it has accepted
 
     async def lay_failsafe(self) -> bool:
         """Once on each connection. False if there was nothing to do."""
@@ -58,7 +60,9 @@ class Limits:
         )
         by_session = quirks.tx_profile and self._connector.in_session
         quirks = quirks.model_copy(update={"tx_profile": by_session})
-        taken = await self._set(payload, quirks, *["tx_profile"] * by_session, *_FORMS)
+        session = self._station.epoch, transaction_id
+        may_use_default = by_session and session != self._held_in  # a TxProfile would hide it
+        taken = await self._set(payload, quirks, *_FORMS, *["tx_profile"] * may_use_default)
         if taken is None:
             raise DeviceError(
                 f"{self._station.name} accepts no limit; turn on smart charging in its menu"
@@ -70,14 +74,19 @@ class Limits:
             self._writes.volatile += 1
         if by_session and self._may_hold_tx_profile and not taken.tx_profile:
             await self._station.ask("ClearChargingProfile", id=schedules.session_id)
-        self._may_hold_tx_profile = taken.tx_profile or not by_session
+        self._may_hold_tx_profile = taken.tx_profile
+        self._held_in = session if taken.tx_profile and transaction_id else None
 
     async def _set(
         self, payload: Callable[[Quirks], Payload], quirks: Quirks, *keys: str
     ) -> Quirks | None:
-        """Returns the form that it accepted. What its owner has stated is not varied."""
+        """Returns the form that it accepted. What is stated or proven is not varied.
+
+        A refusal may pass, as while a session starts, and a box may read watts as amps.
+        """
         station = self._station
-        for form in forms(quirks, *(key for key in keys if key not in station.stated)):
+        unproven = [key for key in keys if (key, getattr(quirks, key)) not in self._proven]
+        for form in forms(quirks, *(key for key in unproven if key not in station.stated)):
             if station.connection is None:
                 raise DeviceError(f"{station.name} has hung up; check its link")
             try:
@@ -87,6 +96,7 @@ class Limits:
             if reply.get("status") == "Accepted":
                 turned = [key for key in _FORMS if getattr(form, key) != getattr(quirks, key)]
                 station.learnt |= {key: getattr(form, key) for key in turned}
+                self._proven |= {(key, getattr(form, key)) for key in keys if key in _FORMS}
                 return form
             if reply.get("status") in ("NotSupported", "NotImplemented"):
                 break

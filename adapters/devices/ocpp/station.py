@@ -111,9 +111,9 @@ class Station:
                 return self._verdict(start) | {"transactionId": self._last_id}
             case "StopTransaction":
                 stop = messages.StopTransaction.model_validate(payload)
-                unsure = (None,) if len(self.connectors) == 1 else ()
                 for connector in self.connectors.values():
-                    if connector.transaction_id in (stop.transaction_id, *unsure):
+                    may_be_its = len(self.connectors) == 1 and connector.in_session
+                    if connector.transaction_id in (stop.transaction_id, *[None] * may_be_its):
                         connector.stop(stop)
                 return {"idTagInfo": {"status": "Accepted"}}
             case "DataTransfer":

@@ -1,15 +1,17 @@
 name: Alfen Eve
 sources:
   - evcc-io/evcc, charger/alfen.go and issue 12492
-evidence: one-source
+  - ThaStealth/alfen_modbus, issue 42, for the states
+evidence: several-sources
 prerequisites:
   - It needs the licence for active load balancing, with the data source set to EMS.
   - Set its safe current to the car's `fallback_a`, and leave the validity time at 60 s.
 notes:
   - The second socket of an Eve Double is `unit_id` 2.
+  - For `switch_phases`, allow 1- and 3-phased charging in its installer's app.
 points:
   power: {address: 344, type: f32}
-  # The first two letters of a text: A, B1, B2, C1, C2, D1, D2, E or F.
+  # The first two letters of a text: A, B1, B2, C1, C2, D1, D2, E or F. With no car it may show E.
   pilot: {address: 1201, type: u16, read_length: 5}
   current: {address: 1210, type: f32, flash: false}
   phases: {address: 1215, type: u16, flash: false, every_s: 10}

@@ -1,7 +1,7 @@
 name: go-e Charger
 transport: http
 sources:
-  - goecharger/go-eCharger-API-v2, apikeys-en.md
+  - goecharger/go-eCharger-API-v2, apikeys-en.md, and issues 23 and 112 on its flash
   - evcc-io/evcc, charger/go-e.go
 evidence: several-sources
 prerequisites:

@@ -1,8 +1,8 @@
 name: KEBA KeContact P30 c or x
 sources:
   - evcc-io/evcc, charger/keba-modbus.go
-  - KEBA's Modbus TCP guide, as recalled, for the failsafe current
-evidence: one-source
+  - KEBA's Modbus TCP guide, as quoted in evcc's issue 22262 and in other clients
+evidence: several-sources
 prerequisites:
   - Turn on Modbus TCP with DIP switch 1.3, and use no UDP client beside it.
 notes:

@@ -2,7 +2,7 @@ import asyncio
 import json
 import logging
 import socket
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 
 import pytest
 from ocpp.v16 import call
@@ -136,6 +136,79 @@ async def test_a_session_survives_our_restart(central):
     assert box.current_a() == 16
 
 
+@pytest.mark.parametrize(
+    ("status", "samples", "plug"),
+    [
+        ("Preparing", [], Plug.CONNECTED),
+        ("Charging", [], Plug.CHARGING),
+        ("Charging", [{"value": "4201000"}], Plug.CHARGING),
+        ("SuspendedEV", [{"value": "0", "measurand": "Power.Active.Import"}], Plug.DECLINING),
+        ("SuspendedEVSE", [{"value": "900", "measurand": "Power.Active.Import"}], Plug.CHARGING),
+    ],
+)
+async def test_a_box_that_will_not_say_is_where_we_left_it(central, status, samples, plug):
+    await central.start()
+    box = await central.box()
+    if status != "Preparing":
+        await box.plug_in()
+    await box.become(status)
+    charger = await central.start()
+    await box.hang_up()
+    await box.dial(central.port, boots=False)
+    if samples:
+        await box.report(*samples)
+    await until(lambda: charger.writes.total)
+    assert (await charger.read()).plug is plug
+    await until(lambda: charger._station.is_known)
+    await box.report({"value": "4202000"}, {"value": "4140", "measurand": "Power.Active.Import"})
+    assert (await shown(charger))[:2] == (Plug.CHARGING, pytest.approx(4.14))
+
+
+@pytest.mark.parametrize("refusals", [1, 2, 3])
+@pytest.mark.parametrize("is_first", [True, False])
+async def test_a_passing_refusal_changes_neither_unit_nor_kind(central, refusals, is_first):
+    charger = await central.start()
+    box = await central.box()
+    await until(lambda: box.profiles)
+    verdicts = iter([False] * refusals)
+    if not is_first:
+        await box.plug_in()
+        await charger.apply(PAUSE, VALID_S)
+    box.takes = lambda _: next(verdicts, True)
+    if is_first:
+        await box.plug_in()
+    for _ in range(refusals + 1):
+        with suppress(DeviceError):
+            await charger.apply(amps(16), VALID_S)
+    assert (box.current_a(), box.current_a(DAY_S)) == (16, 6)
+    assert all(map(only("charging_rate_unit", "A"), box.profiles))
+    assert all(map(only("charging_profile_kind", "Absolute"), box.profiles))
+
+
+@pytest.mark.parametrize(
+    ("keys", "starts"), [({}, 1), ({"tags": "a1"}, 0), ({"quirks": {"remote_start": False}}, 0)]
+)
+async def test_an_unknown_box_that_waits_is_told_to_start(central, keys, starts):
+    charger = await central.start(**keys)
+    box = await central.box(FullBox)
+    await box.become("Preparing")
+    await until(lambda: "ChangeAvailability" in box.received)
+    for wait_s, expected in (0, 0), (30, starts), (5, starts):
+        central.clock.advance(wait_s)
+        await charger.read()
+        await charger.apply(amps(10), VALID_S)
+        assert box.received.count("RemoteStartTransaction") == expected
+
+
+async def test_a_session_at_another_socket_does_not_end_ours(central):
+    charger = await central.start()
+    box = await central.box()
+    await box.become("Preparing")
+    other = await box.call(call.StartTransaction(2, "tag", 7000, box.now))
+    await box.call(call.StopTransaction(9000, box.now, other.transaction_id, "EVDisconnected"))
+    assert (await shown(charger))[:3] == (Plug.CONNECTED, 0, None)
+
+
 @pytest.mark.parametrize("ahead_s", [-3600, 7200])
 async def test_limits_hold_and_expire_on_a_box_whose_clock_is_wrong(central, ahead_s):
     charger = await central.start()
@@ -156,7 +229,7 @@ async def test_a_box_that_reboots_gets_its_limit_again(central):
     await box.plug_in()
     await charger.apply(amps(10), VALID_S)
     await box.hang_up()
-    with pytest.raises(DeviceError, match="has not dialled in"):
+    with pytest.raises(DeviceError, match="has hung up"):
         await until(lambda: _never(charger))
     box.profiles = []
     await box.dial(central.port)
