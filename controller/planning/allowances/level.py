@@ -19,7 +19,7 @@ from .risk import Risk
 _GOLDEN = (5**0.5 - 1) / 2
 _LEVELS = np.linspace(0, 1, 32) ** 2  # of the highest import; a home's level is a small share
 _SLACK_KW = 1e-6
-_MARGIN = 0.7  # of the spread of load: without foresight, a day needs a higher level
+_MARGIN = 1.2  # of the spread of load: without foresight, a day needs a higher level
 
 Cost = Callable[[float], float]
 

@@ -12,10 +12,10 @@ from ...model.series import Floats
 from ..costs import Rules
 from ..horizon import Horizon
 
-_RESERVE_H = 7.0  # times the spread of the load that PV leaves
+_RESERVE_H = 3.0  # times the spread of the load that PV leaves
 _RESERVE_SHARE = 0.28  # of the usable energy, at most
 _SURPRISE_S = 3 * 3600.0  # so long before a window ends, the reserve begins to be spent
-_RESERVE_PRICE = 0.006  # of the price per kW, for each kWh that it lacks in each hour
+_RESERVE_PRICE = 0.003  # of the price per kW, for each kWh that it lacks in each hour
 _USUAL_CHANCE = 0.2  # where load passes the level less often, that price falls
 _SOON_S = 18 * 3600.0
 _LATE_SHARE = 0.5  # of an excess: the rest is averted by raising the level on the way
