@@ -67,6 +67,11 @@ class ConsumerSteering:
         return is_young and self.uptake.offered_kw > 0
 
     @property
+    def phases_held(self) -> float:
+        """As a multiple of the fewest that it can go down to."""
+        return 1.0
+
+    @property
     def is_left_on_exit(self) -> bool:
         return self.is_left_alone
 
@@ -131,7 +136,8 @@ class ConsumerSteering:
         elif need.mode is CarMode.AUTOMATIC:
             pause_s = device.min_pause_s * (is_on and device.min_pause_s > self._step_s)
             if (late_s := self._step_s + pause_s - self.slack_s) > 1e-6:
-                self.is_pressed, needed_kw = late_s > 0.75 * need.margin_s + pause_s, need.most_kw
+                self.is_pressed = late_s > 0.75 * uptake.needs[0].margin_s + pause_s
+                needed_kw = need.most_kw
                 if self.is_stepless and isinstance(device, Car):
                     needed_kw *= min(late_s / self._step_s, 1.0)
                 if needed_kw > power_kw + 1e-6:
@@ -250,6 +256,10 @@ class CarSteering(ConsumerSteering):
         grid = site.grid
         self._has_limits = min(grid.max_import_kw, grid.max_phase_kw) < inf
         self._phase_counts = [car.phases]
+
+    @property
+    def phases_held(self) -> float:
+        return 1 / self._share_of_a_phase(None) / self._phase_counts[-1]
 
     @property
     def is_left_on_exit(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .background import Job
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
-from .dispatch.connection import rooms_kw, share_out
+from .dispatch.connection import allow_for_fuses, rooms_kw, share_out
 from .estimation.estimator import Estimate
 from .estimation.needs import IDLE_KW
 from .estimation.net_load import Flows
@@ -30,7 +30,7 @@ from .planning.step import Step
 
 _REPLAN_S = 300.0
 _PLAN_WAIT_S = 60.0  # without a plan for longer, the deadline comes first
-_MEAN_OVER_S = 60.0
+_MEAN_OVER_S, _FUSES_MEAN_OVER_S = 60.0, 900.0
 _WATCHED_S = 3600.0  # how long a car that we do not steer is expected to go on
 _NEW_CURVES_KWH = 0.5
 _NOTICEABLE_KW = 0.3
@@ -50,6 +50,7 @@ class Consumers:
         self._cars = cars
         self._job: Job[JointPlan] = Job(executor)
         self._house_kw: list[float] = []  # its net load in all, then on each phase
+        self._fuses_kw: list[float] = []  # what it has lately left of each
         self._mean_kw = self._unplanned_s = nan
         self._time_s = -inf
         self._ahead: tuple[tuple[object, ...], float, Forecast] | None = None
@@ -88,6 +89,13 @@ class Consumers:
             self._house_kw[0] = max(self._house_kw[0], min(totals_kw[0], -flows.pv_kw))
         net_kw, kept = self._house_kw[0], exp(-inputs.step_s / _MEAN_OVER_S)
         self._mean_kw = net_kw + kept * (self._mean_kw - net_kw) if before_kw else net_kw
+        if (grid := inputs.site.grid).max_phase_kw < inf:
+            rooms = rooms_kw(grid, net_kw, self._house_kw[1:], False)[1:4]
+            rooms = [min(kw, grid.max_phase_kw) for kw in rooms]  # the sun may not last
+            kept = exp(-inputs.step_s / _FUSES_MEAN_OVER_S)
+            pairs = zip(rooms, self._fuses_kw or rooms, strict=True)
+            self._fuses_kw = [kw + kept * (was_kw - kw) for kw, was_kw in pairs]
+            allow_for_fuses(self._fuses_kw, self.devices.values())
         return net_kw + flows.pv_kw
 
     def plan(self, site: Site, forecast: Forecast, found: Estimate, limits: Limits) -> None:

@@ -3,15 +3,18 @@
 A list of rooms holds what is left of each of these five, in that order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import inf
 
 from ..consumer_steering import ConsumerSteering
+from ..model.consumers import Car, CarMode
 from ..model.device import Command
 from ..model.site import Battery, Grid
 
 _STAGGER_S = 5.0
+_LEAST_ROOM_KW = 0.1
 _ENDLESS = [inf] * 5
+_UNSWITCHED = Command.taking(0.0)  # a car then counts on all of its phases
 
 
 def rooms_kw(grid: Grid, net_kw: float, phases_kw: Sequence[float], is_dimmed: bool) -> list[float]:
@@ -19,6 +22,27 @@ def rooms_kw(grid: Grid, net_kw: float, phases_kw: Sequence[float], is_dimmed: b
     fuses_kw = (grid.max_phase_kw - kw for kw in phases_kw or [max(net_kw, net_kw / 3)] * 3)
     dimmed_kw = grid.dimmed_kw + max(-net_kw, 0.0) if is_dimmed else inf
     return [grid.max_import_kw - net_kw, *fuses_kw, dimmed_kw]
+
+
+def allow_for_fuses(fuses_kw: list[float], consumers: Iterable[ConsumerSteering]) -> None:
+    """The plan knows only the sum of the phases, so a car gets the time that its fullest adds."""
+    due = [
+        (each, need, each.weights(_UNSWITCHED)[1:4])
+        for each in consumers
+        if (need := each.need) and each.requests and need.mode is not CarMode.SOLAR
+    ]
+    fuses_kw = [max(kw, _LEAST_ROOM_KW) for kw in fuses_kw]
+    for each, need, own in due:
+        if isinstance(each.device, Car):
+            first = [(n.kwh, weights) for _, n, weights in due if n.due_s <= need.due_s]
+            hours = max(
+                sum(kwh * weights[phase] for kwh, weights in first) / kw
+                for phase, kw in enumerate(fuses_kw)
+                if own[phase]
+            )
+            hours -= max(need.kwh / need.most_kw, sum(kwh for kwh, _ in first) / sum(fuses_kw))
+            each.need = need._replace(margin_s=need.margin_s + 3600 * max(hours, 0.0))
+            each.requests = [each.requests[0]._replace(need=each.need)]
 
 
 def share_out(
@@ -70,7 +94,7 @@ def _rationed(
     commands, kept_kw = [], {}
     for each in sorted(ours, key=lambda c: (not c.is_held_on, c.rank[:2], not c.uptake.offered_kw)):
         stays = each.is_held_on or each.is_pressed == ours[0].is_pressed
-        least_kw = min(each.least_kw, each.wanted_kw)
+        least_kw = min(each.least_kw, each.wanted_kw) * each.phases_held
         if stays and min(rest := _less(left, each.weights(), least_kw)) >= 0:
             left, kept_kw[each.id] = rest, least_kw
     for each, wish in zip(ours, wishes, strict=True):

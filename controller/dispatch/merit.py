@@ -26,6 +26,7 @@ _LAGS_TICKS, _LAGS_S = 3, 3.0
 _PROBE_KW = 0.5  # asked of a battery that falls short, beyond what it gives
 _TARGET_AHEAD_S = 12 * 3600.0
 _AT_END_PERCENT = 0.5
+_REST = Command.forced(0.0)
 
 
 def own_theta(theta: float, battery: Battery, whole: Battery) -> float:
@@ -40,7 +41,7 @@ class Merit:
         self._follower = ""
         self._site: Site | None = None
         self._alone: list[Site] = []
-        self._asked_kw: dict[str, float] = {}
+        self._asked: dict[str, Command] = {}
         self._short_s: dict[str, float] = {}  # for how long it has done less than it was asked
 
     def share(
@@ -101,7 +102,7 @@ class Merit:
             if command.pv_limit_kw != cap_kw:
                 command = replace(command, pv_limit_kw=cap_kw)
             found[id_] = self._own(wish, command, by_id[id_], site, now, goals.get(id_, 0) < 0)
-        self._asked_kw = {id_: command.power_kw for id_, command in commands.items()}
+        self._asked = commands
         return found
 
     @staticmethod
@@ -165,8 +166,11 @@ class Merit:
 
     def _lags(self, id_: str, now: Measurement, sign: float) -> bool:
         """Whether it has emptied, filled or tapers without saying so."""
-        short_kw = sign * (self._asked_kw.get(id_, 0.0) - now.devices[id_].power_kw)
-        is_short = short_kw > _SMALL_KW and sign * self._asked_kw.get(id_, 0.0) > 0
+        asked, power_kw = self._asked.get(id_, _REST), now.devices[id_].power_kw
+        # One that follows the meter rightly does less when the load has fallen since.
+        left_kw = asked.at(now.net_load_kw - now.battery_kw + power_kw)
+        due_kw = min(sign * asked.power_kw, sign * left_kw)
+        is_short = due_kw > max(sign * power_kw + _SMALL_KW, 0.0)
         self._short_s[id_] = (self._short_s.get(id_, 0.0) + now.step_s) * is_short
         return self._short_s[id_] >= min(_LAGS_TICKS * now.step_s, max(_LAGS_S, now.step_s))
 

@@ -62,6 +62,8 @@ class Estimator:
             if not meter.grid_up:
                 found.rule_out(_GRID_DOWN, *ids)
             commanded = total(active[id_] for id_ in states)
+            if commanded and any(_follows_alone(inputs.contacts[i], active[i]) for i in states):
+                commanded = replace(commanded, min_kw=-inf, max_kw=inf)
             found.flows = flows = self._net_load.estimate(
                 meter, batteries, is_whole, commanded, inputs.monotonic_s
             )
@@ -73,6 +75,8 @@ class Estimator:
             return found
         if not states:
             return found
+        if self._site.batteries and flows.phase_load_kw:
+            found.flows = flows = _on_own_phases(self._site, states, flows)
 
         if not meter.is_exact:
             spare_kw = (
@@ -206,6 +210,21 @@ class Estimator:
 
     def _named(self, id_: str, fault: Fault) -> Fault:
         return Fault(fault.kind, f"{id_}: {fault.message}") if self._site.batteries else fault
+
+
+def _follows_alone(contact: Contact, active: Command | None) -> bool:
+    """Whether it answers the house by itself, so that its moves are none of ours."""
+    return active is None and bool(contact.capabilities and contact.capabilities.follows_meter)
+
+
+def _on_own_phases(site: Site, states: Mapping[str, DeviceState], flows: Flows) -> Flows:
+    """The flows count all batteries as one, but each may be on a phase of its own."""
+    phases_kw = flows.phase_load_kw
+    for each in site.batteries:
+        if each.phase != site.battery.phase and (state := states.get(each.id)):
+            lines = zip(phases_kw, each.phase_shares, site.battery.phase_shares, strict=True)
+            phases_kw = tuple(kw + (own - all_) * state.power_kw for kw, own, all_ in lines)
+    return flows._replace(phase_load_kw=phases_kw)
 
 
 def _as_one(site: Site, states: Mapping[str, DeviceState]) -> DeviceState:

@@ -13,7 +13,7 @@ from ..model.store import Store
 
 IDLE_KW = 0.1  # less is a charger's or a relay's own use
 _FOLLOWS_S = 20.0  # until a car has obeyed a new limit, and the site's meter shows it
-_SETTLES_S = 60.0  # until a charger's own readings show a change
+_SETTLES_S = 150.0  # until a charger's own readings show a change; many report once a minute
 _DECLINES_S = 180.0
 _GONE_S = 300.0  # what a silent device takes then counts as the house's
 _SAVE_EVERY_S = 60.0
@@ -86,7 +86,8 @@ class Uptake:
         power_kw = reading.power_kw
         if power_kw is None or not abs(power_kw) <= 2 * most_kw + 1:
             power_kw = assumed_kw
-        self.power_kw = power_kw = power_kw if power_kw >= IDLE_KW or reading.is_exact else 0.0
+        is_taking = power_kw >= min(IDLE_KW, most_kw / 4) or reading.is_exact
+        self.power_kw = power_kw = power_kw if is_taking else 0.0
         if power_kw:
             self._took_s = time_s
         if power_kw or not self.offered_kw:

@@ -204,9 +204,16 @@ class Home:
         return ()
 
     async def read(self):
-        rest_kw = (self.grid_kw - self.l1_kw) / 3
-        phases_kw = (rest_kw + self.l1_kw, rest_kw, rest_kw)
-        return Reading(grid_kw=self.grid_kw, pv_kw=self.pv_kw, phase_kw=phases_kw)
+        return Reading(grid_kw=self.grid_kw, pv_kw=self.pv_kw, phase_kw=self.phases_kw)
+
+    @property
+    def phases_kw(self):
+        own_kw = np.array([self.l1_kw, 0.0, 0.0])
+        for sign, devices in (-1, self.site.devices), (1, self.site.consumers):
+            for each in devices:
+                if each.phase:
+                    own_kw[each.phase - 1] += sign * self.devices[each.id].power_kw
+        return tuple((own_kw + (self.grid_kw - own_kw.sum()) / 3).tolist())
 
     @property
     def grid_kw(self):

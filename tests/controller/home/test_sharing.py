@@ -163,3 +163,72 @@ async def test_a_grid_outage_pauses_a_car():
     assert (await home.run(ticks=2)).devices["car"].active.is_on
     home.devices["battery"].reading = lambda: Reading(soc_percent=50, battery_kw=0, grid_up=False)
     assert not (await home.run(ticks=1)).devices["car"].active.is_on
+
+
+@pytest.mark.parametrize("control", [Control.WINDOW, Control.SETPOINT])
+async def test_a_falling_load_is_not_taken_for_a_battery_that_falls_short(control):
+    home = two_batteries([0.5, 0.1], control=control)
+    home.devices["hall"].soc_percent = 90
+    for home.load_kw in np.arange(2.4, 0.2, -0.3):
+        await home.run(ticks=1)
+        home.load_kw -= 0.3
+        home._advance(None)
+    assert not home.column("shed").any()
+
+
+ONE_PHASE = replace(CAR, max_charge_kw=7.4, phases=1, phase=1, energy_kwh=14)
+
+
+@pytest.mark.parametrize(
+    ("cars", "l1_kw"),
+    [
+        ((ONE_PHASE,), 1),
+        ((replace(CAR, energy_kwh=16),), 3.5),
+        ((replace(ONE_PHASE, energy_kwh=8), replace(ONE_PHASE, id="van", energy_kwh=8)), 0),
+    ],
+)
+async def test_cars_are_ready_though_one_fuse_slows_them(cars, l1_kw):
+    devices, grid = {each.id: Charger() for each in cars}, Grid(max_phase_kw=5.75)
+    more = {"start": "2026-01-13T02:00", "battery": NO_BATTERY, "tick_s": 150}
+    home = Home(devices, [0.5, 0.4, 0.3, 0.2, 0.1], cars=cars, grid=grid, **more)
+    home.l1_kw = l1_kw
+    await home.run(5)
+    assert all(devices[each.id].taken_kwh >= each.energy_kwh for each in cars)
+    assert all(len(home.runs_s(each.id)[0]) <= 3 for each in cars)
+    assert home.column("grid")[:20].max() == pytest.approx(0.4 + l1_kw)
+
+
+async def test_batteries_on_phases_of_their_own_are_taken_off_those():
+    batteries = replace(PAIR[0], phase=2), replace(PAIR[1], phase=3)
+    home = two_batteries([0.05, 0.9], batteries, grid=Grid(max_phase_kw=5.75), load_kw=3)
+    tick = await home.run(ticks=4)
+    assert min(home.phases_kw[1:]) > 3
+    assert tick.measurement.phase_load_kw == pytest.approx((1, 1, 1))
+
+
+async def test_the_moves_of_a_battery_left_to_follow_the_meter_are_the_houses():
+    home = two_batteries([0.5, 0.1], control=Control.SETPOINT)
+    home.devices["hall"].soc_percent = 90
+    await home.run(ticks=5)
+    for home.load_kw in 0.4, 2.2, 0.9, 1.5, 0.3:
+        tick = await home.run(ticks=2)
+        assert tick.measurement.load_kw == pytest.approx(home.load_kw)
+    assert not home.column("shed").any()
+
+
+async def test_a_car_that_can_switch_phases_keeps_its_least_run_beside_another():
+    cars = replace(CAR, id="van", mode=CarMode.NOW), replace(CAR, switches_phases=True)
+    devices = {"van": Charger(is_plugged=False), "car": Charger()}
+    home = Home(devices, [0.05, 0.5], cars=cars, grid=Grid(max_phase_kw=3.68), battery=NO_BATTERY)
+    await home.run(ticks=2)
+    devices["van"].is_plugged = True
+    await home.run(ticks=10)
+    assert home.column("car").min() > 0
+    assert devices["van"].power_kw > 0
+
+
+async def test_a_small_pump_is_not_taken_for_an_open_thermostat():
+    pump, relay = replace(BOILER, power_kw=0.06, done_by=time(1)), Relay()
+    home = Home({"boiler": relay}, [0.1, 0.2, 0.5], loads=(pump,), battery=NO_BATTERY, tick_s=120)
+    await home.run(3)
+    assert relay.on_s == pytest.approx(7200, abs=120)
