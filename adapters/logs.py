@@ -59,7 +59,8 @@ def describe(command: Command | None, kind: Kind = Kind.BATTERY) -> str:
         return f"{command.current_a:g} A × {command.phases}" if kind is Kind.CAR else "on"
     if command is None:
         return "self-consumption"
-    text = f"follow the meter from {command.min_kw:.2f} to {command.max_kw:.2f} kW"
+    way = "self-consumption," if command.min_kw < 0 < command.max_kw else "follow the meter"
+    text = f"{way} from {command.min_kw:.2f} to {command.max_kw:.2f} kW"
     if command.is_forced:
         verb = "discharge" if command.power_kw > 0 else "charge"
         text = f"{verb} at {abs(command.power_kw):.2f} kW" if command.power_kw else "hold"

@@ -14,7 +14,7 @@ from ..controller.forecasting import forecaster
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
 
-COMPILING = "compiling the solver, which takes a while; later runs take it from the cache"
+COMPILING = "compiling the solver, which takes a while; each part is compiled only once"
 _SECOND_HALF = "--second-half"
 
 

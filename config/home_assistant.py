@@ -16,6 +16,6 @@ class HomeAssistantSettings(Section):
     controls: bool = False
     """Let anyone on the broker set the mode, the reserve and a target SoC."""
     mode_minutes: float = Field(60, ge=1, le=1440)
-    """How long a mode lasts, unless its command says otherwise."""
+    """How long a mode other than `off` lasts, unless its command says otherwise."""
     currency: str | None = Field(None, pattern="^[A-Za-z]{3}$")
     """The same as the site's `currency`, which comes first."""

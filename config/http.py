@@ -31,6 +31,6 @@ class HttpSettings(Section):
     """Metrics, the health check and the status page."""
 
     host: ListenAddress = "127.0.0.1"
-    """The address to listen on. There is no login, so think before you widen it."""
+    """The address to listen on. Reading needs no login, so think before you widen it."""
     port: Port = 9464
     """The port to listen on."""

@@ -17,6 +17,7 @@ from .inverter import InverterSettings, LinkSettings, MeterSettings, PvInverterS
 from .links import ChargerSettings
 from .mqtt import MqttSettings
 from .ocpp import OcppSettings
+from .page import PageSettings
 from .plant import BatterySettings, GridSettings, PvSettings
 from .price_levels import price_level
 from .prices import PriceSettings
@@ -66,6 +67,7 @@ class SiteFile(Section):
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     control: ControlSettings = Field(default_factory=ControlSettings)
     http: HttpSettings = Field(default_factory=HttpSettings)
+    page: PageSettings = Field(default_factory=PageSettings)
     home_assistant: HomeAssistantSettings = Field(default_factory=HomeAssistantSettings)
     state_dir: SitePath = Field(Path("state"), validate_default=True)
     """The folder for history, saved inverter settings and cached prices."""

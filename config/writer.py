@@ -13,16 +13,10 @@ from .prices import Pricing, with_services
 from .reference import fields_of, section_in, summary
 from .site import SiteFile
 
-_HEADER = (
-    "A thetawatt site file. Try it with `thetawatt check`; `thetawatt init --schema` lists every "
-    "setting. To use an example such as `#state_dir`, remove the # from it and from its section. "
-    "A systemd service needs that one."
-)
-
 
 def commented_yaml(settings: dict[str, Any], stubs: dict[str, Any], notes: Sequence[str]) -> str:
     """`stubs` are shown commented out, where `settings` lack them."""
-    head = [line for text in (_HEADER, *notes) for line in _comment(text, "")]
+    head = [line for text in notes for line in _comment(text, "")]
     return "\n".join([*head, *_lines(settings, stubs, SiteFile, "")]) + "\n"
 
 

@@ -13,10 +13,10 @@ from ...controller.model.decision import PlannedStep
 from ...controller.model.site import MAIN
 from ...controller.model.status import RunningSite
 from ..monitor.monitor import Monitor
-from ..monitor.snapshot import DeviceSnapshot, Snapshot
+from ..monitor.snapshot import Action, DeviceSnapshot, Snapshot
 from ..mqtt.bus import Bus
+from ..requests import CarRequest, Request, Requests
 from .discovery import Discovery
-from .requests import CarRequest, Request, Requests
 
 _LOOK_EVERY_S = 1.0
 _STATE_EVERY_S = 10.0
@@ -37,6 +37,7 @@ class Bridge:
         bus: Bus,
         clock: Clock,
         discovery: Discovery | None = None,
+        requests: Requests | None = None,
     ) -> None:
         options = settings.home_assistant
         self._settings = settings
@@ -44,7 +45,7 @@ class Bridge:
         self._monitor = monitor
         self._bus = bus
         self._clock = clock
-        self._requests = Requests(running, clock, options.mode_minutes)
+        self._requests = requests or Requests(running, clock, options.mode_minutes)
         self._discovery = discovery or Discovery(settings, bus, None, dry_run=False)
         self._headline: object = None
         self._state_s = self._plan_s = -inf
@@ -73,10 +74,17 @@ class Bridge:
             return
         now, site = self._monitor.snapshot(), self._running.site
         state, controls = _state(now), self._requests.values()
-        wishes = {car.id: self._requests.car_values(car) for car in site.cars if car.is_steered}
+        wishes = self._requests.cars()
         devices = [each for each in now.devices if each.name != MAIN]
         doing = [(d.state, d.due_s, abs(d.setpoint_kw or 0) > _IDLE_KW) for d in devices]
-        headline = state["state"], state["action"], not now.faults, controls, wishes, doing
+        headline = (
+            state["state"],
+            state["action"],
+            [f.kind for f in now.faults],
+            controls,
+            wishes,
+            doing,
+        )
         changed, self._headline = headline != self._headline, headline
         if changed or monotonic_s - self._state_s >= _STATE_EVERY_S:
             await self._bus.publish(f"{prefix}/state", json.dumps(state | controls))
@@ -101,17 +109,27 @@ def _state(now: Snapshot) -> dict[str, object]:
     numbers = {
         "theta": now.theta,
         "marginal_price": now.marginal_price,
+        "import_price": now.import_price,
+        "export_price": now.export_price,
         "soc_percent": now.soc_percent,
-        "battery_kw": now.battery_kw,
-        "saved_today": now.savings.today.saved,
-        "saved_total": now.savings.total.saved,
+        "battery_kw": _no_minus_zero(now.battery_kw),
+        "saved_today": _no_minus_zero(now.savings.today.saved),
+        "saved_total": _no_minus_zero(now.savings.total.saved),
     }
+    is_unsent = now.action is Action.OWN_MODE and now.setpoint_kw is not None
+    doing = "would be " * is_unsent + now.reason.partition(": ")[0]
     return {
         "state": now.state,
         "action": now.action,
+        "doing": (doing[:1].upper() + doing[1:])[:_LONGEST_TEXT],
         "reason": now.reason[:_LONGEST_TEXT],
         "problem": now.faults[0].message if now.faults else None,
     } | {key: value and round(value, 4) for key, value in numbers.items()}
+
+
+def _no_minus_zero(value: float | None) -> float | None:
+    """For a value that is shown with two decimals."""
+    return 0.0 if value and -0.005 <= value < 0 else value
 
 
 def _device_state(device: DeviceSnapshot, zone: ZoneInfo) -> dict[str, object]:

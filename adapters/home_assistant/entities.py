@@ -14,7 +14,30 @@ Config = dict[str, object]
 _Device = NamedBatterySettings | CarSettings | LoadSettings
 
 _EXPIRE_AFTER_S = 120
-_TIME_OF_DAY: Config = {"pattern": r"^\d{1,2}:\d{2}$", "max": 5}
+_TIME_OF_DAY: Config = {"pattern": r"^(([01]?\d|2[0-3]):[0-5]\d|24:00)$", "max": 5}
+_PERCENT: Config = {"min": 0, "max": 100, "step": 1, "mode": "box", "unit_of_measurement": "%"}
+# By key, for entities whose device class brings none.
+_ICONS = {
+    "state": "state-machine",
+    "action": "battery-sync",
+    "doing": "home-battery",
+    "reason": "text",
+    "theta": "battery-heart-variant",
+    "marginal_price": "cash-plus",
+    "import_price": "transmission-tower-export",
+    "export_price": "transmission-tower-import",
+    "saved_today": "piggy-bank",
+    "mode": "tune",
+    "mode_minutes": "timer-outline",
+    "reserve_percent": "battery-lock",
+    "target_percent": "battery-check",
+    "target_time": "clock-outline",
+    "ready_by": "clock-outline",
+    "energy_kwh": "ev-station",
+    "done_kwh": "check",
+    "left_kwh": "timer-sand",
+    "short_kwh": "alert-outline",
+}
 
 
 def discovery_messages(settings: SiteFile) -> dict[str, str]:
@@ -28,15 +51,13 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
             "name": f"thetawatt {settings.name}",
             "manufacturer": "thetawatt",
             "sw_version": version("thetawatt"),
-        },
+        }
+        | ({"configuration_url": settings.page.url} if settings.page.url else {}),
     }
 
     def message(component: str, key: str, config: Config, offered: bool) -> tuple[str, str]:
         topic = f"{options.discovery_prefix}/{component}/thetawatt_{node}/{key}/config"
-        own = {
-            "unique_id": f"thetawatt_{node}_{key}",
-            "value_template": f"{{{{ value_json.{key} }}}}",
-        }
+        own = {"unique_id": f"thetawatt_{node}_{key}"} | _shown(key)
         return topic, json.dumps(common | own | config) if offered else ""
 
     sensors = _sensors(prefix, settings.currency_code)
@@ -45,6 +66,8 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
         "name": "Problem",
         "device_class": "problem",
         "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
+        "json_attributes_topic": f"{prefix}/state",
+        "json_attributes_template": "{{ {'message': value_json.problem} | tojson }}",
     }
     messages.append(message("binary_sensor", "problem", problem, True))
     for key, (component, config) in _controls(settings.battery.max_soc_percent).items():
@@ -60,14 +83,15 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
             "via_device": f"thetawatt_{node}",
         }
         for key, (component, config) in _of_device(each, topic, settings.currency_code).items():
-            own: Config = {
-                "device": device,
-                "state_topic": f"{topic}/state",
-                "value_template": f"{{{{ value_json.{key} }}}}",
-            }
+            own = {"device": device, "state_topic": f"{topic}/state"} | _shown(key)
             is_offered = options.controls or "command_topic" not in config
             messages.append(message(component, f"{part}_{key}", own | config, is_offered))
     return dict(messages)
+
+
+def _shown(key: str) -> Config:
+    icon = {"icon": f"mdi:{_ICONS[key]}"} if key in _ICONS else {}
+    return {"value_template": f"{{{{ value_json.{key} }}}}", **icon}
 
 
 def _number(name: str, unit: str | None, digits: int, **more: object) -> Config:
@@ -95,7 +119,10 @@ def _sensors(prefix: str, currency: str | None) -> dict[str, Config]:
     return {
         "state": _choice("State", State),
         "action": _choice("Action", Action),
+        "doing": {"name": "Doing"},
         "reason": {"name": "Reason"},
+        "import_price": _number("Import price", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
+        "export_price": _number("Export price", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
         "theta": _number("Value of stored energy", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
         "marginal_price": _number("Cost of one more kWh", per_kwh, 3, expire_after=_EXPIRE_AFTER_S),
         "soc_percent": _number("State of charge", "%", 0, device_class="battery"),
@@ -107,7 +134,7 @@ def _sensors(prefix: str, currency: str | None) -> dict[str, Config]:
 
 
 def _controls(max_soc_percent: float) -> dict[str, tuple[str, Config]]:
-    percent = {"min": 0, "max": max_soc_percent, "step": 1, "unit_of_measurement": "%"}
+    percent = _PERCENT | {"max": max_soc_percent}
     minutes = {"min": 1, "max": 1440, "mode": "box", "unit_of_measurement": "min"}
     return {
         "mode": ("select", {"name": "Mode", "options": list(Mode)}),
@@ -142,12 +169,11 @@ def _of_device(device: _Device, topic: str, currency: str | None) -> dict[str, t
 
 def _car_controls(has_capacity: bool) -> dict[str, tuple[str, Config]]:
     energy = {"min": 0, "max": 1000, "step": 0.5, "mode": "box", "unit_of_measurement": "kWh"}
-    percent = {"min": 0, "max": 100, "step": 1, "unit_of_measurement": "%"}
     controls: dict[str, tuple[str, Config]] = {
         "mode": ("select", {"name": "Mode", "options": list(CarMode)}),
         "energy_kwh": ("number", {"name": "Energy to add"} | energy),
         "ready_by": ("text", {"name": "Ready by"} | _TIME_OF_DAY),
     }
     if has_capacity:
-        controls["target_percent"] = "number", {"name": "Target SoC"} | percent
+        controls["target_percent"] = "number", {"name": "Target SoC"} | _PERCENT
     return controls

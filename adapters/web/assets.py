@@ -6,6 +6,8 @@ CONTENT_TYPES = {
     "index.html": "text/html",
     "chart.css": "text/css",
     "chart.js": "text/javascript",
+    "controls.js": "text/javascript",
+    "forms.css": "text/css",
     "page.css": "text/css",
     "page.js": "text/javascript",
     "icon.svg": "image/svg+xml",

@@ -7,6 +7,7 @@ import socket
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -15,6 +16,7 @@ from aiohttp.typedefs import Handler
 from ..monitor.monitor import Monitor
 from . import replies
 from .assets import CONTENT_TYPES, asset
+from .controls import Panel, TokenCheck, refuse_other_pages
 from .pacing import Renderer, Throttle
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,7 @@ log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProces
 
 MAX_CONNECTIONS = 64
 _BACKLOG = 32
+_MAX_BODY_BYTES = 200_000  # room for a site file
 _METRICS_TYPE = "text/plain; version=0.0.4"
 _HEADERS = {
     "Cache-Control": "no-cache",
@@ -40,8 +43,21 @@ class ListenError(OSError):
     """The port cannot be opened. The message gives the cause and the cure."""
 
 
+class Ingress(Protocol):
+    """Home Assistant's login, which stands before the page in its app."""
+
+    @property
+    def address(self) -> str:
+        """The Supervisor's. No other is served."""
+
+    @property
+    def needs_setup(self) -> bool: ...
+
+    def routes(self) -> list[web.RouteDef]: ...
+
+
 class WebServer:
-    """Its owner may change `monitors`, and `problems`: why each site file is not in force."""
+    """Its owner may change `monitors`, `panels`, and `problems`: why a file is not in force."""
 
     def __init__(
         self,
@@ -49,26 +65,32 @@ class WebServer:
         port: int,
         monitors: Mapping[str, Monitor],
         problems: Mapping[Path, str] = {},
+        panels: Mapping[str, Panel] = {},
+        ingress: Ingress | None = None,
     ) -> None:
         self.host = host
         self.port = port  # after `start`, the one in use
         self._monitors, self._problems = monitors, problems
+        self._panels, self._ingress, self._tokens = panels, ingress, TokenCheck()
         self._assets = {name: asset(name).encode() for name in CONTENT_TYPES}
         self._renderer = Renderer()
         self._throttle = Throttle()
         self._listener: asyncio.Server | None = None
-        app = web.Application(middlewares=[self._paced])
+        app = web.Application(middlewares=[self._paced], client_max_size=_MAX_BODY_BYTES)
         app.router.add_get("/", self._file)
         app.router.add_get("/static/{name}", self._file)
         app.router.add_get("/status.json", self._status)
         app.router.add_get("/metrics", self._metrics)
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/livez", self._alive)
+        app.router.add_get("/page.json", self._page)
+        app.router.add_post("/controls", self._control)
+        app.add_routes(ingress.routes() if ingress else [])
         self._runner = web.AppRunner(
             app,
             handler_cancellation=True,
             access_log=None,
-            auto_decompress=False,  # no route reads a body, and unpacking one would hold the loop
+            auto_decompress=False,  # unpacking a body would hold the loop
             logger=log,
             keepalive_timeout=75,
             shutdown_timeout=0.5,
@@ -116,12 +138,19 @@ class WebServer:
     @web.middleware
     async def _paced(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         await self._throttle.wait()
+        headers = dict(_HEADERS)
+        if self._panels or self._ingress:  # or another page could steer the owner's clicks
+            headers["Content-Security-Policy"] += "; frame-ancestors 'self'"
         try:
+            if self._ingress and request.remote != self._ingress.address:
+                raise web.HTTPForbidden(text="open this page from Home Assistant\n")
+            if request.method == "POST" and request.match_info.http_exception is None:
+                refuse_other_pages(request)
             response = await handler(request)
         except web.HTTPException as refusal:
-            refusal.headers.update(_HEADERS)
+            refusal.headers.update(headers)
             raise
-        response.headers.update(_HEADERS)
+        response.headers.update(headers)
         self._throttle.charge(response.content_length or 0)
         return response
 
@@ -143,6 +172,32 @@ class WebServer:
         else:
             body = await self._renderer.render("sites", lambda: replies.all_sites(self._monitors))
         return _response(body, "application/json")
+
+    async def _page(self, request: web.Request) -> web.Response:
+        panel = self._panels.get(request.query.get("site", ""))
+        about = {
+            "problems": list(self._problems.values()),
+            "controls": panel and self._shown(panel),
+            "is_app": self._ingress is not None,
+            "needs_setup": self._ingress is not None and self._ingress.needs_setup,
+        }
+        return web.json_response(about)
+
+    async def _control(self, request: web.Request) -> web.Response:
+        body = await request.read()  # first, as a reload may replace the panel meanwhile
+        if (panel := self._panels.get(request.query.get("site", ""))) is None:
+            raise web.HTTPForbidden(text="no site of that name runs with page.controls on\n")
+        if self._ingress is None:
+            self._tokens.demand(request, panel.token)
+        try:
+            panel.requests.ask("mode", body, request.query.get("car"), "on the page")
+        except ValueError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n") from None
+        return web.json_response(self._shown(panel))
+
+    def _shown(self, panel: Panel) -> dict[str, object]:
+        values = {"battery": panel.requests.values(), "cars": panel.requests.cars()}
+        return {"needs_token": self._ingress is None, **values}
 
     async def _health(self, request: web.Request) -> web.Response:
         names = request.query.getall("site", None) or self._monitors

@@ -81,6 +81,7 @@ async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
             except ListenError as error:
                 raise click.ClickException(str(error).replace("http.port", "--port")) from None
             stack.push_async_callback(server.stop)
+            progress.print(f"The status page is at {server.url}")
         progress.print("Loading the solver; the first run compiles it, which takes a little while.")
         warm_up()
 

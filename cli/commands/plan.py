@@ -2,10 +2,14 @@
 
 import asyncio
 import json
-from dataclasses import asdict
+import sys
+from dataclasses import asdict, replace
 from datetime import datetime
+from itertools import groupby
 from math import isnan
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
@@ -36,7 +40,8 @@ _HEADINGS = "time", "import", "export", "θ", "house", "PV", "battery", "SoC"
 @click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
 @soc_percent_option("Plan from this SoC, and leave the inverter alone.", default=None)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
+@click.option("--steps", "each_step", is_flag=True, help="A row for each step, as in a pipe.")
+def command(site_file: Path, soc_percent: float | None, as_json: bool, each_step: bool) -> None:
     """Show the plan from now on, with the reason for each step. Nothing is written."""
     settings = load_site(site_file)
     try:
@@ -55,7 +60,10 @@ def command(site_file: Path, soc_percent: float | None, as_json: bool) -> None:
         about = {"site": settings.name, "currency": settings.currency_code, "guesses": guesses}
         click.echo(json.dumps(about | {"soc_percent": start_percent, "steps": rows}))
     else:
-        _print_table(start_percent, steps, zone)
+        is_grouped = sys.stdout.isatty() and not each_step
+        _print_table(start_percent, _spells(steps) if is_grouped else steps, zone)
+        if is_grouped:
+            click.echo("A row holds the means of steps that do the same; --steps shows each.")
         if settings.currency_code:
             click.echo(f"Prices and θ are in {settings.currency_code} per kWh.")
         if guesses:
@@ -121,6 +129,25 @@ def _row(step: PlannedStep, zone: ZoneInfo) -> dict[str, object]:
 
 def _device(part: PlannedDevice) -> dict[str, object]:
     return part._asdict() | {"theta": None if isnan(part.theta) else part.theta}
+
+
+def _spells(steps: tuple[PlannedStep, ...]) -> tuple[PlannedStep, ...]:
+    def doing(step: PlannedStep) -> object:
+        parts = [step.reason, *(each.reason for each in step.devices.values())]
+        return step.price_estimated, [reason.partition(":")[0] for reason in parts]
+
+    return tuple(_as_one(list(spell)) for _, spell in groupby(steps, doing))
+
+
+def _as_one(steps: list[PlannedStep]) -> PlannedStep:
+    first, last, spans_s = steps[0], steps[-1], [step.end_s - step.start_s for step in steps]
+    keys = "import_price", "export_price", "theta", "load_kw", "pv_kw", "battery_kw", "grid_kw"
+    means: dict[str, Any] = {k: fmean([getattr(s, k) for s in steps], spans_s) for k in keys}
+    devices = {
+        name: part._replace(power_kw=fmean([s.devices[name].power_kw for s in steps], spans_s))
+        for name, part in first.devices.items()
+    }
+    return replace(first, end_s=last.end_s, soc_percent=last.soc_percent, devices=devices, **means)
 
 
 def _print_table(start_percent: float, steps: tuple[PlannedStep, ...], zone: ZoneInfo) -> None:

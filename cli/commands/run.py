@@ -77,14 +77,14 @@ def command(
             dry_run=dry_run,
             trust_clock=trust_clock,
             watch=watch,
-            http=_address(listen) if listen else None,
+            http=listen_address(listen) if listen else None,
             lease_s=lease_s,
         )
         handed_back = asyncio.run(daemon.run())
     sys.exit(0 if handed_back else 1)
 
 
-def _address(text: str) -> "HttpSettings":
+def listen_address(text: str) -> "HttpSettings":
     from ...config.http import HttpSettings
 
     host, _, port = text.rpartition(":")

@@ -1,6 +1,5 @@
 """What the demo notes of each tick, and the bills that it ends with."""
 
-from collections import Counter
 from math import isfinite
 from typing import NamedTuple
 
@@ -30,7 +29,6 @@ class Record:
     def __init__(self) -> None:
         self.points: list[Point] = []
         self.solve_seconds: list[float] = []
-        self.solves_by_reason: Counter[str] = Counter()
         self.reuses = 0
         self.writes = WriteCounts()
         self.faults: dict[str, str] = {}
@@ -48,7 +46,6 @@ class Record:
         if decision.solve_reason is None:
             self.reuses += 1
         else:
-            self.solves_by_reason[decision.solve_reason] += 1
             self.solve_seconds.append(decision.solve_seconds)
         prices = decision.import_price, decision.export_price
         by_kind = {each.kind: each.power_kw for each in tick.devices.values() if each.is_up}

@@ -60,19 +60,19 @@ def show(
             "first two rows the car charges at once, and the boiler runs on a timer."
         )
     written = "devices" if needed_kwh else "inverter"
-    reasons = ", ".join(f"{n} {reason}" for reason, n in record.solves_by_reason.most_common())
     console.print(
-        f"\nθ was solved {len(record.solve_seconds):,} times ({reasons}) and reused "
+        f"\nθ was solved {len(record.solve_seconds):,} times, and reused "
         f"{record.reuses:,} times. A solve took {median(record.solve_seconds or [0]) * 1e6:.0f} µs "
         f"at the median and {record.solve_seconds_p99 * 1e6:.0f} µs at the 99th percentile."
     )
     console.print(
-        f"The {written} got {record.writes.flash / days:.0f} flash writes a day, "
-        f"and {record.writes.keep_alive / days:.0f} keep-alives."
+        f"The {written} got {record.writes.flash / days:.0f} writes a day that wear "
+        f"flash memory, and {record.writes.keep_alive / days:.0f} keep-alives, which do not."
     )
     console.print(f"The forecasts knew {_forecasts_knew(scenario)}.")
     for message in record.faults.values():
         console.print(f"Fault: {message}", style="yellow")
+    console.print("\nNext: `thetawatt init` asks about your own home, and writes its site file.")
 
 
 def _needed_kwh(scenario: Scenario) -> dict[str, float]:

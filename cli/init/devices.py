@@ -18,6 +18,9 @@ from ..site_model import timing_model
 from .draft import Draft, Question, Script, choice, one_of, words, yes_or_no
 
 SIMULATED = {"profile": "sunspec", "host": "127.0.0.1", "port": 5020}
+SIMULATED_ADDRESS = "{host}:{port}".format_map(SIMULATED)
+SIMULATED_HINT = " (the default suits `simulate`)"
+HOME_ASSISTANT_HOST = "homeassistant.local"
 
 _ON_MQTT = {"mqtt": "Any device on MQTT", "victron-mqtt": "Victron GX over MQTT (only watched)"}
 _UNLISTED = "`home-assistant`, `mqtt` or a profile of your own can reach any other"
@@ -79,12 +82,12 @@ def _address(section: str, name: str) -> Question:
 
     text, default = "Its address, as HOST or HOST:PORT", None
     if transport == "home-assistant":
-        text, default = "Home Assistant's address, as HOST or HOST:PORT", "homeassistant.local"
+        text, default = "Home Assistant's address, as HOST or HOST:PORT", HOME_ASSISTANT_HOST
     elif transport == "modbus":
         text = "Its address, as HOST, HOST:PORT or a serial port"
         if section == "inverter":
-            text += " (the default suits `simulate`)" * (name == SIMULATED["profile"])
-            default = "{host}:{port}".format_map(SIMULATED)
+            text += SIMULATED_HINT * (name == SIMULATED["profile"])
+            default = SIMULATED_ADDRESS
     return Question(section, text, default, read)
 
 

@@ -75,6 +75,7 @@ class Draft:
         battery = {"capacity_kwh": 10, "max_charge_kw": 0, "max_discharge_kw": 0}
         self.settings: dict[str, Any] = {"name": "home", "timezone": "UTC", "battery": battery}
         self.variables: dict[str, str] = {}  # of the environment, and what each must hold
+        self.answers: dict[str, str] = {}  # as given, by key
         self.notes: list[str] = []  # for whoever reads the file
         self.is_usable = False  # every later question refines it
         self.is_steered = False

@@ -11,6 +11,11 @@ from .devices import SIMULATED, ask_broker, ask_details, ask_inverter
 from .draft import Draft, Question, Script, choice, number, words, yes_or_no
 from .prices import ask_prices
 
+_HEADER = (
+    "A thetawatt site file. Try it with `thetawatt check`; `thetawatt init --schema` lists every "
+    "setting. To use an example such as `#state_dir`, remove the # from it and from its section. "
+    "A systemd service needs that one."
+)
 _RULES = {
     "grid.max_import_kw": "Highest import that the connection allows, kW",
     "grid.max_export_kw": "Highest export, kW",
@@ -30,8 +35,8 @@ class Interview:
     The same answers give the same questions, so a page can go back by starting again.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.draft = Draft(path.parent)
+    def __init__(self, path: Path, draft: Draft | None = None) -> None:
+        self.draft = draft or Draft(path.parent)
         self._path = path
         self._script = _script(self.draft)
         self.question: Question | None = next(self._script)
@@ -46,14 +51,15 @@ class Interview:
                 self.draft.set(question.key, value)
         elif question.default is None:
             raise InputError("this needs an answer")
+        self.draft.answers[question.key] = text
         try:
             self.question = self._script.send(value)
         except StopIteration:
             self.question = None
 
-    def site_file(self) -> str:
+    def site_file(self, header: str = _HEADER) -> str:
         stubs = yaml.safe_load(Path(__file__).with_name("stubs.yaml").read_text(encoding="utf-8"))
-        return commented_yaml(self.draft.settings, stubs, self.draft.notes)
+        return commented_yaml(self.draft.settings, stubs, [header, *self.draft.notes])
 
     def next_steps(self) -> list[tuple[str, str]]:
         """Commands, each with what it is for."""

@@ -8,7 +8,7 @@ from ...config.price_sources import built_in, source_names
 from .devices import ask_broker
 from .draft import Draft, Question, Script, choice, number, words
 
-_HOME_ASSISTANT = "http://homeassistant.local:8123"
+HOME_ASSISTANT_URL = "http://homeassistant.local:8123"
 # Each with what it stands for, the key that locates it, and a question for that.
 _GENERAL = {
     "home_assistant": ("A sensor in Home Assistant", "entity", "Its entity id"),
@@ -59,7 +59,7 @@ def _ask_fees() -> Script[None]:
 
 def _ask_service(draft: Draft, source: str) -> Script[None]:
     file, place = built_in(source), f"prices.import.{source}"
-    is_relayed = file.address == _HOME_ASSISTANT
+    is_relayed = file.address == HOME_ASSISTANT_URL
     secrets = {
         key: draft.home_assistant_token()
         if is_relayed
@@ -76,14 +76,14 @@ def _ask_service(draft: Draft, source: str) -> Script[None]:
         yield Question(f"{place}.{key}", setting.about.rstrip("."), example, read, about=about)
         about = ""
     if is_relayed:
-        yield Question(f"{place}.base_url", "Home Assistant's URL", _HOME_ASSISTANT)
+        yield Question(f"{place}.base_url", "Home Assistant's URL", HOME_ASSISTANT_URL)
 
 
 def _ask_general(draft: Draft, source: str) -> Script[None]:
     (_, key, text), place = _GENERAL[source], f"prices.import.{source}"
     if source == "home_assistant":
         draft.set(place, {key: "sensor.price", "token": draft.home_assistant_token()})
-        yield Question(f"{place}.base_url", "Home Assistant's URL", _HOME_ASSISTANT)
+        yield Question(f"{place}.base_url", "Home Assistant's URL", HOME_ASSISTANT_URL)
     if source == "mqtt":
         yield from ask_broker(draft)
     yield Question(f"{place}.{key}", text, None, words if key == "entity" else str)

@@ -7,13 +7,14 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...adapters import systemd
 from ...adapters.feeds.fetcher import Fetcher
-from ...adapters.web.server import WebServer
+from ...adapters.web.server import Ingress, WebServer
 from ...config.http import HttpSettings
 from ...config.site import SiteFile
 from ...controller.cycle import warm_up
@@ -44,6 +45,7 @@ class Daemon:
         watch: bool = False,
         http: HttpSettings | None = None,
         lease_s: int | None = None,
+        ingress: Ingress | None = None,
     ) -> None:
         self._shared = Shared(
             clock=SystemClock(),
@@ -51,7 +53,9 @@ class Daemon:
             planning=ThreadPoolExecutor(1, "planning"),
             dry_run=dry_run,
             trust_clock=trust_clock,
+            is_behind_login=ingress is not None,
         )
+        self._ingress = ingress
         self._lease = _lease(lease_s) if lease_s else None
         self._watch, self._http = watch or self._lease is not None, http
         self._files = SiteFiles(patterns, may_be_none=self._watch)
@@ -99,6 +103,12 @@ class Daemon:
             self._shared.planning.shutdown(wait=False, cancel_futures=True)
         return handed_back and stop.is_set()
 
+    def reload(self, *, dry_run: bool) -> None:
+        """Read the files again. Into or out of a dry run, each site restarts."""
+        if dry_run != self._shared.dry_run:
+            self._shared = replace(self._shared, dry_run=dry_run)
+        self._reload_is_due.set()
+
     async def _follow_files(self) -> None:
         clock, files = self._shared.clock, self._files
         tried_s = clock.monotonic_s()
@@ -126,6 +136,7 @@ class Daemon:
             _log.info("reloaded the site files, of which %d changed", changed)
 
     async def _prepare(self) -> Change:
+        self._sites.shared = self._shared  # only here, so that a change is of one kind throughout
         change = await self._sites.prepare()
         await self._listen(self._http or _http_of(change.settings))
         return change
@@ -133,7 +144,14 @@ class Daemon:
     async def _listen(self, http: HttpSettings) -> None:
         if self._server and self._server[0] == http:
             return
-        serve = partial(WebServer, monitors=self._sites.monitors, problems=self._sites.problems)
+        sites = self._sites
+        serve = partial(
+            WebServer,
+            monitors=sites.monitors,
+            problems=sites.problems,
+            panels=sites.panels,
+            ingress=self._ingress,
+        )
         old, server = self._server, serve(http.host, http.port)
         if old:
             await old[1].stop()  # first, as the new address may overlap it

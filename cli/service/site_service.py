@@ -17,7 +17,9 @@ from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink, client_id
 from ...adapters.mqtt.sensors import MqttSensors
+from ...adapters.requests import Requests
 from ...adapters.state.sqlite_store import SqliteStore
+from ...adapters.web.controls import Panel, token_of
 from ...config.site import SiteFile
 from ...controller.cycle import Cycle
 from ...controller.estimation.clock_check import trust_clock
@@ -45,6 +47,7 @@ class Shared:
     planning: Executor
     dry_run: bool
     trust_clock: bool = False
+    is_behind_login: bool = False  # Home Assistant's, so that the page needs no token
 
 
 class SiteService:
@@ -57,6 +60,9 @@ class SiteService:
         self.settings = settings
         self.store = store
         self._shared = shared
+        self.panel: Panel | None = None  # once started, if the page may control it
+        needs_token = settings.page.controls and not shared.is_behind_login
+        self._token = token_of(settings.page) if needs_token else None
         clock = shared.clock
         status_topic = f"{settings.mqtt_prefix}/status"
         identity = client_id(store.path, status_topic, shared.dry_run)
@@ -66,6 +72,9 @@ class SiteService:
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
         self._side_tasks: list[asyncio.Task[None]] = []
+
+    def is_built_from(self, settings: SiteFile, shared: Shared) -> bool:
+        return self.settings is settings and self._shared is shared
 
     async def prepare(self) -> None:
         self._history = await self._feeds.history()
@@ -93,6 +102,8 @@ class SiteService:
             self._history = None
         monitor = Monitor(loop, self.store)
         loop.observers += [monitor, ChangeLog(loop)]
+        requests = Requests(loop, self._shared.clock, self.settings.home_assistant.mode_minutes)
+        self.panel = Panel(requests, self._token) if self.settings.page.controls else None
         if listen := self._parts.listen:
             self._side_tasks.append(self._keep_running("OCPP", listen))
         if link := self._link:
@@ -100,7 +111,9 @@ class SiteService:
             self._side_tasks.append(self._keep_running("MQTT", link.run))
             announced = Announced(self.site_file, self.settings)
             discovery = Discovery(self.settings, link, announced, dry_run=self._shared.dry_run)
-            bridge = Bridge(self.settings, loop, monitor, link, self._shared.clock, discovery)
+            bridge = Bridge(
+                self.settings, loop, monitor, link, self._shared.clock, discovery, requests
+            )
             self._side_tasks.append(self._keep_running("publishing", bridge.run))
 
         async def fetch() -> None:

@@ -14,6 +14,7 @@ import click
 
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.state.sqlite_store import SqliteStore, state_path
+from ...adapters.web.controls import Panel
 from ...config.errors import InputError
 from ...config.site import SiteFile
 from .claims import Claim, Claims, claims_of
@@ -44,8 +45,10 @@ class Sites:
         self, files: SiteFiles, shared: Shared, lease: "Lease | None", *, each_alone: bool
     ) -> None:
         self.monitors: dict[str, Monitor] = {}
+        self.panels: dict[str, Panel] = {}
         self.problems: dict[Path, str] = {}
-        self._files, self._shared, self._lease, self._each_alone = files, shared, lease, each_alone
+        self.shared = shared  # another restarts every site at the next change
+        self._files, self._lease, self._each_alone = files, lease, each_alone
         self._disk = ThreadPoolExecutor(1, "disk")
         self._claims = Claims()
         self._claimed: dict[Claim, Path] = {}
@@ -72,7 +75,7 @@ class Sites:
 
         def read() -> tuple[dict[Path, SiteFile], dict[Claim, Path]]:
             sites = self._files.load(lambda path: excusing(path, keeps_settings=True))
-            return sites, claims_of(sites, dry_run=self._shared.dry_run, excusing=excusing)
+            return sites, claims_of(sites, dry_run=self.shared.dry_run, excusing=excusing)
 
         sites, claims = await asyncio.to_thread(read)
         services, claims_by_file = {}, defaultdict[Path, dict[Claim, Path]](dict)
@@ -81,7 +84,7 @@ class Sites:
         for path, settings in sites.items():
             if path in failed:
                 continue
-            if (old := self._running.get(path)) and old.settings is settings:
+            if (old := self._running.get(path)) and old.is_built_from(settings, self.shared):
                 services[path] = old
                 continue
             with excusing(path):
@@ -145,18 +148,21 @@ class Sites:
             stores = (each.store for each in self._running.values())
             store = next((x for x in stores if x.path == file and not x.was_read_late), None)
             store = store or await asyncio.to_thread(SqliteStore, file, self._disk)
-            service = await asyncio.to_thread(SiteService, path, settings, store, self._shared)
+            service = await asyncio.to_thread(SiteService, path, settings, store, self.shared)
             await service.prepare()
         return service
 
     def _start(self, service: SiteService, delay_s: float) -> None:
         self._running[service.site_file] = service
         self.monitors[service.settings.name] = service.start(delay_s)
+        if service.panel:
+            self.panels[service.settings.name] = service.panel
 
     async def _stop(self, paths: list[Path]) -> bool:
         """A hand-back goes on if this is cancelled, and the next call waits for it."""
         for service in map(self._running.pop, paths):
             self.monitors.pop(service.settings.name, None)
+            self.panels.pop(service.settings.name, None)
             self._stopping.add(asyncio.create_task(service.stop()))
         stopped = await asyncio.shield(asyncio.gather(*self._stopping, return_exceptions=True))
         self._stopping.clear()

@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from ..model.clock import Clock
@@ -16,6 +17,8 @@ from ..model.store import Store
 _log = logging.getLogger(__name__)
 
 _KEY = "controls"
+_MODE_KEY = "mode"
+_TELL_FOR_S = 600.0
 _LONGEST_S = 86_400.0
 _MOST_KWH = 1000.0
 
@@ -27,17 +30,18 @@ def overridden(decision: Decision, battery: Battery, mode: Mode, left_s: float) 
         Mode.CHARGE: -battery.max_charge_kw,
         Mode.DISCHARGE: battery.max_discharge_kw,
     }.get(mode)
+    lasts = "until it is changed" if left_s == inf else f"for another {max(left_s / 60, 1):.0f} min"
     return replace(
         decision,
         command=None if power_kw is None else Command.forced(power_kw),
-        reason=f"set to {mode} by hand, for another {max(left_s / 60, 1):.0f} min",
+        reason=f"set to {mode} by hand, {lasts}",
         purpose=mode,
         urgent=False,
     )
 
 
 class Controls:
-    """The reserve and the target survive a restart. A mode does not, so none is ever forgotten."""
+    """All survives a restart but a mode that commands the battery, so that none is forgotten."""
 
     def __init__(self, site: Site, store: Store, clock: Clock) -> None:
         self.site = site
@@ -46,7 +50,10 @@ class Controls:
         self._clock = clock
         self._mode = Mode.AUTOMATIC
         self._mode_ends_s = 0.0
+        self._dropped: list[str] = []
+        self._tell_until_s = clock.monotonic_s() + _TELL_FOR_S
         self._load()
+        self._load_mode()
         for car in site.cars:
             with suppress(LookupError, TypeError, ValueError):
                 if (saved := store.get(f"wish.{car.id}"))["version"] == 1:
@@ -62,10 +69,20 @@ class Controls:
     def mode_left_s(self) -> float:
         return self._mode_ends_s - self._clock.monotonic_s()
 
+    @property
+    def dropped(self) -> str:
+        """For a while after a start, what the owner had set that no longer stands."""
+        is_news = self._dropped and self._clock.monotonic_s() < self._tell_until_s
+        return "; ".join(self._dropped) + "; set it again if you still want it" if is_news else ""
+
     def set_mode(self, mode: Mode, duration_s: float) -> None:
-        if mode is not Mode.AUTOMATIC and not 0 < duration_s <= _LONGEST_S:
+        is_lasting = mode is Mode.AUTOMATIC or (mode is Mode.OFF and duration_s == inf)
+        if not (is_lasting or 0 < duration_s <= _LONGEST_S):
             raise ValueError("a mode must last more than no time and at most 24 hours")
         self._mode, self._mode_ends_s = mode, self._clock.monotonic_s() + duration_s
+        until_s = None if is_lasting else self._clock.now_s() + duration_s
+        self._store.put(_MODE_KEY, {"version": 1, "mode": mode.value, "until_s": until_s})
+        self._dropped = []
 
     def set_reserve(self, soc_percent: float) -> None:
         self._check_soc(soc_percent)
@@ -125,6 +142,19 @@ class Controls:
         }
         self._store.put(_KEY, saved)
 
+    def _load_mode(self) -> None:
+        with suppress(LookupError, TypeError, ValueError):
+            if (saved := self._store.get(_MODE_KEY))["version"] != 1:
+                return
+            mode, until_s = Mode(saved["mode"]), saved["until_s"]
+            left_s = inf if until_s is None else min(until_s - self._clock.now_s(), _LONGEST_S)
+            if mode is Mode.OFF:
+                self._mode, self._mode_ends_s = mode, self._clock.monotonic_s() + left_s
+            elif mode is not Mode.AUTOMATIC:
+                self._store.put(_MODE_KEY, None)
+                if left_s > 0:
+                    self._dropped.append(f"the mode {mode} ended with a restart or a reload")
+
     def _load(self) -> None:
         saved = self._store.get(_KEY)
         if not isinstance(saved, dict) or saved.get("version") != 1:
@@ -137,7 +167,7 @@ class Controls:
             if saved["file_reserve_percent"] == in_file != saved["reserve_percent"]:
                 self.set_reserve(saved["reserve_percent"])
                 _log.info(
-                    "%s: the reserve is %g%%, as set over MQTT; edit "
+                    "%s: the reserve is %g%%, as set by hand; edit "
                     "battery.reserve_soc_percent to replace it",
                     self.site.name,
                     saved["reserve_percent"],
@@ -147,3 +177,9 @@ class Controls:
             self._check_soc(soc_percent)
             if by_s > self._clock.now_s():  # however far off, as the clock may not be set yet
                 self._change(self.site.battery.reserve_soc_percent, ((by_s, soc_percent),))
+        with suppress(LookupError, TypeError, ValueError):
+            battery, reserve, target = self.site.battery, saved["reserve_percent"], saved["target"]
+            if reserve not in (saved["file_reserve_percent"], battery.reserve_soc_percent):
+                self._dropped.append(f"the site file has replaced the reserve of {reserve:g}%")
+            if target and target[0] > self._clock.now_s() and not battery.deadlines:
+                self._dropped.append(f"the site file rules out the target of {target[1]:g}%")

@@ -25,6 +25,7 @@ class FaultKind(StrEnum):
     OWN_RESERVE = "own_reserve"  # the battery rests at a floor that the site file does not name
     NOT_POSSIBLE = "not_possible"  # the device has no command for what an owner or a limit needs
     TARGET = "target"  # out of reach
+    DROPPED = "dropped"  # something that the owner set did not survive a start
     CLOCK = "clock"
     WRITE_FAILED = "write_failed"
     WRITE_BUDGET = "write_budget"
@@ -159,7 +160,7 @@ class RunningSite(Protocol):
     def feed_status(self) -> tuple[FeedStatus, ...]: ...
 
     def set_mode(self, mode: Mode, duration_s: float) -> None:
-        """Override the plan until the time is up. Raises ValueError for a bad value."""
+        """Override the plan for a time; only `off` may last for ever. Raises ValueError."""
 
     def set_reserve(self, soc_percent: float) -> None:
         """Raises ValueError below 0% or above the site's highest SoC."""

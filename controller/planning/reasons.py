@@ -22,13 +22,15 @@ def reasons(
     buy, sell = f"{worth}, the grid costs {buy}", f"{worth}, export pays {sell}"
     if goal is not None and window.high_kw <= 0:
         buy += f"; {goal[1]:g}% is due by {datetime.fromtimestamp(goal[0], site.timezone):%H:%M}"
+    soc_percent = round(site.battery.soc_percent(energy_kwh), 6)
+    if site.battery.min_soc_percent < (reserve := site.battery.reserve_soc_percent) >= soc_percent:
+        buy += f"; the reserve is {reserve:g}%"
     if window.high_kw < 0:
         return (f"charging from the grid: {buy}",) * 2
     if window.low_kw > 0:
         return (f"exporting: {sell}",) * 2
-    soc_percent = round(site.battery.soc_percent(energy_kwh), 6)
     held = _EMPTY if soc_percent <= site.battery.floor_percent else "holding"
-    shut = "full" if soc_percent >= site.battery.max_soc_percent else "not charging"
+    shut = "full" if soc_percent >= site.battery.max_soc_percent else "not storing solar"
     if site.battery.losses.pays_to_rest:
         to_store, to_supply = margins(site, step, theta)
         if held != _EMPTY and window.high_kw == 0 < to_supply:

@@ -142,6 +142,8 @@ class ControlLoop:
         for car_id in self.cycle.consumers.unplugged if self.cycle.consumers else ():
             controls.forget_car(car_id)
 
+        if dropped := controls.dropped:
+            report.faults.append(Fault(FaultKind.DROPPED, dropped))
         if self._store.error:
             report.faults.append(Fault(FaultKind.STORAGE, self._store.error))
         problems = filter(None, (ask() for ask in self.connections))

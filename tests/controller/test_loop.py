@@ -171,6 +171,48 @@ async def test_a_target_outlives_a_reserve_that_the_file_no_longer_allows():
     assert (battery.reserve_soc_percent, battery.deadlines) == (0, ((START_S + 7200, 80),))
 
 
+async def test_off_outlasts_days_and_restarts_until_it_is_changed():
+    bench = Bench()
+    bench.loop.set_mode(Mode.OFF, float("inf"))
+    bench.clock.advance(30 * 86_400)
+    assert bench.loop.mode is Mode.OFF
+    for _ in range(2):
+        bench = Bench(store=bench.store)
+        tick = await bench.run()
+        assert (tick.status.active, tick.faults) == (None, ())
+        assert tick.status.reason == "set to off by hand, until it is changed"
+    bench.loop.set_mode(Mode.AUTOMATIC, 60)
+    assert (await Bench(store=bench.store).run()).state is State.CONTROLLING
+
+
+async def test_off_for_a_stated_time_serves_that_out_across_a_restart():
+    bench = Bench()
+    bench.loop.set_mode(Mode.OFF, 600)
+    again = Bench(store=bench.store)
+    assert again.loop.mode is Mode.OFF
+    again.clock.advance(601)
+    assert again.loop.mode is Mode.AUTOMATIC
+
+
+@pytest.mark.parametrize(
+    ("ask", "edit", "told"),
+    [
+        (lambda loop: loop.set_mode(Mode.CHARGE, 600), {}, "the mode charge ended"),
+        (lambda loop: loop.set_reserve(40), {"reserve_soc_percent": 10}, "the reserve of 40%"),
+        (lambda loop: loop.set_target(95, START_S + 7200), {"max_soc_percent": 90}, "of 95%"),
+    ],
+)
+async def test_an_override_that_a_restart_drops_is_told_once(ask, edit, told):
+    bench = Bench()
+    ask(bench.loop)
+    again = Bench(store=bench.store, where=site(**edit))
+    await again.run()
+    assert told in again.faults[FaultKind.DROPPED]
+    again.clock.advance(600)
+    assert FaultKind.DROPPED not in {fault.kind for fault in (await again.run()).faults}
+    assert (await Bench(store=bench.store, where=site(**edit)).run()).faults == ()
+
+
 @pytest.mark.parametrize(
     "ask",
     [

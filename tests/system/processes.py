@@ -38,11 +38,11 @@ def wait_until(condition, describe=lambda: ""):
 class Process:
     """`thetawatt ARGUMENTS`, killed on leaving the `with` block if it is still running."""
 
-    def __init__(self, *arguments, within=(), environment=None):
+    def __init__(self, *arguments, within=(), environment=None, module="thetawatt.cli"):
         self.log = ""
         self._seen = 0
         self._process = subprocess.Popen(
-            [*within, sys.executable, "-m", "thetawatt.cli", *map(str, arguments)],
+            [*within, sys.executable, "-m", module, *map(str, arguments)],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

@@ -25,6 +25,7 @@ const FAULTS = {
   own_reserve: "The battery keeps a reserve of its own",
   not_possible: "The device cannot do that",
   target: "A target is out of reach",
+  dropped: "Something you set no longer stands",
   clock: "The clock is wrong",
   write_failed: "A command was refused",
   write_budget: "Today’s write budget is spent",
@@ -36,6 +37,7 @@ const FAULTS = {
 const { fixed, price, power, percent, clock, TIME, DAY } = TimeChart.format;
 const byId = (id) => document.getElementById(id);
 const chart = new TimeChart(byId("chart"));
+const controls = new Controls(byId("controls"));
 const siteQuery = (site) => `?${new URLSearchParams({ site })}`;
 // A setting's name, such as inverter.host, keeps its case.
 const capital = (text) => text.replace(/^[a-z](?=[a-z-]*([ ,;]|$))/, (first) => first.toUpperCase());
@@ -71,6 +73,10 @@ function setRows(id, rows) {
   const row = ([term, ...parts]) =>
     element("div", "", element("dt", "", term), element("dd", "", ...parts));
   setChildren(byId(id), rows.map(row));
+}
+
+function notice([title, message, tone]) {
+  return element("p", `notice ${tone}`, element("b", "", title), capital(message));
 }
 
 function setPill(node, [text, tone]) {
@@ -251,8 +257,6 @@ function showSite({ now, past, plan }) {
   const way = (value, up, down, idle) => (value > IDLE_KW ? up : value < -IDLE_KW ? down : idle);
   const size = (value) => kw(value == null ? null : Math.abs(value));
   const timeOf = clock(now.timezone, { ...DAY, month: "short", ...TIME });
-  const notice = ([title, message, tone]) =>
-    element("p", `notice ${tone}`, element("b", "", title), capital(message));
 
   showOnly("site");
   document.title = `${now.site}: ${socText(now)}, ${doing.toLowerCase()} · thetawatt`;
@@ -296,16 +300,18 @@ function fillCard(card, now) {
   setText(part("saved"), `saved ${money(now.savings.today.saved, now.currency)} today`);
 }
 
-function showFleet(sites) {
+function showFleet(sites, badFiles) {
   const rank = (now) => (now.problem ? 0 : troubles(now).length ? 1 : 2);
   sites.sort((a, b) => rank(a) - rank(b) || a.site.localeCompare(b.site, "en", { numeric: true }));
-  const troubled = sites.filter((now) => rank(now) < 2).length;
+  const troubled = sites.filter((now) => rank(now) < 2).length + badFiles;
   const total = (key) => sites.reduce((sum, now) => sum + now[key], 0);
   const net_kw = total("battery_kw");
 
   showOnly("fleet");
   document.title = `${sites.length} sites · thetawatt`;
-  setPill(byId("state"), troubled ? [`${troubled} to look at`, "warn"] : ["All well", "good"]);
+  const calm = sites.length ? ["All well", "good"] : ["Not running", "bad"];
+  setPill(byId("state"), troubled ? [`${troubled} to look at`, "warn"] : calm);
+  byId("summary").hidden = !sites.length;
   setTexts({
     name: `${sites.length} sites`,
     time: "",
@@ -330,8 +336,16 @@ function showContact(problem) {
   if (problem) setPill(byId("state"), ["No contact", "bad"]);
 }
 
-async function load(query) {
-  const reply = await fetch(`status.json${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+function showProblems({ problems, is_app }, now) {
+  const title = "A site file is not in force";
+  setChildren(byId("problems"), problems.map((problem) => notice([title, problem, "bad"])));
+  const isDry = now?.state === "dry_run";
+  byId("settings").hidden = !is_app;
+  setText(byId("settings"), isDry ? "A dry run only watches. Take control, or change settings ›" : "Settings ›");
+}
+
+async function load(query, path = "status.json") {
+  const reply = await fetch(path + query, { signal: AbortSignal.timeout(TIMEOUT_MS) });
   if (!reply.ok) throw Object.assign(new Error(reply.statusText), { status: reply.status });
   return reply.json();
 }
@@ -344,9 +358,11 @@ async function loadView() {
 }
 
 async function refresh() {
-  let view;
+  let view, page;
+  const { version } = controls;
   try {
     view = await loadView();
+    page = await load(view.now ? siteQuery(view.now.site) : "", "page.json");
   } catch (error) {
     return showContact(
       error.status === 404
@@ -355,8 +371,11 @@ async function refresh() {
     );
   }
   showContact("");
-  if (view.sites) showFleet(view.sites);
-  else showSite(view);
+  if (page.needs_setup) return location.replace("settings");
+  showProblems(page, view.now);
+  if (view.sites) return showFleet(view.sites, page.problems.length);
+  showSite(view);
+  if (version === controls.version) controls.show(view.now.site, page.controls);
 }
 
 // A tab in the background gets no frames, so it asks for nothing.

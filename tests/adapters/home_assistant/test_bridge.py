@@ -104,6 +104,22 @@ async def test_a_mode_expires_and_passes_the_guard():
     assert house.loop.mode is Mode.AUTOMATIC
 
 
+async def test_off_does_not_expire_unless_its_own_request_says_so():
+    house = House(settings(controls=True))
+    for payload, then in (("off", Mode.OFF), ('{"mode": "off", "mode_minutes": 5}', "automatic")):
+        await house.ask("mode", payload)
+        house.clock.advance(2 * 86_400)
+        assert house.loop.mode == then
+
+
+async def test_the_reason_names_a_reserve_that_the_battery_is_under():
+    house = await House(settings(controls=True)).settle()
+    assert "reserve" not in house.shown()["reason"]
+    await house.ask("reserve_percent", "60")
+    assert house.shown()["doing"] == "Charging from the grid"
+    assert "the reserve is 60%" in house.shown()["reason"]
+
+
 async def test_reserve_and_target_reach_the_site():
     house = House(settings(controls=True))
     await house.ask("reserve_percent", "30.0")

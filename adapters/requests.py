@@ -1,4 +1,4 @@
-"""Turns messages on `<prefix>/set/…` and `<prefix>/<car>/set/…` into requests to the site."""
+"""Turns what an owner sends, over MQTT or from the page, into requests to the site."""
 
 import logging
 from datetime import datetime, time, timedelta
@@ -7,13 +7,13 @@ from typing import TypeVar
 
 from pydantic import Field, ValidationError
 
-from ...config.base import ClockTime, Percent, Section
-from ...config.text import printable
-from ...controller.model.clock import Clock
-from ...controller.model.consumers import Car, CarMode
-from ...controller.model.status import Mode, RunningSite
-from ..json_path import parse_json
-from ..mqtt.bus import Message
+from ..config.base import ClockTime, Percent, Section
+from ..config.text import printable
+from ..controller.model.clock import Clock
+from ..controller.model.consumers import Car, CarMode
+from ..controller.model.status import Mode, RunningSite
+from .json_path import parse_json
+from .mqtt.bus import Message
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +62,11 @@ class Requests:
             "target_time": f"{target_time:%H:%M}",
         }
 
-    def car_values(self, car: Car) -> dict[str, object]:
+    def cars(self) -> dict[str, dict[str, object]]:
+        """The same for each car that is steered."""
+        return {car.id: self._car_values(car) for car in self._running.site.cars if car.is_steered}
+
+    def _car_values(self, car: Car) -> dict[str, object]:
         wish, zone = car.wish, self._running.site.timezone
         by = datetime.fromtimestamp(wish.ready_by_s, zone) if wish.ready_by_s else car.ready_by
         percent = car.target_soc_percent if wish.soc_percent is None else wish.soc_percent
@@ -71,25 +75,33 @@ class Requests:
             "energy_kwh": car.energy_kwh if wish.energy_kwh is None else wish.energy_kwh,
             "target_percent": percent,
             "ready_by": f"{by:%H:%M}",
+            "has_capacity": car.capacity_kwh is not None,
         }
+
+    def ask(self, key: str, payload: bytes, car_id: str | None, origin: str) -> None:
+        """`payload` is the value of `key`, or a JSON object. Raises ValueError, which says why."""
+        request: Request | CarRequest
+        try:
+            if car_id is None:
+                self._apply(request := _parse(Request, key, payload))
+            else:
+                self._apply_to_car(car_id, request := _parse(CarRequest, key, payload))
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first.get("ctx", {}).get("error")
+            place = getattr(cause, "key", None) or next(iter(first["loc"]), key)
+            raise ValueError(printable(f"{place}: {cause or first['msg']}")) from None
+        if (asked := request.model_dump_json(exclude_none=True)) != "{}":
+            self._say(logging.INFO, f"asked {origin}{f' for {car_id}' * bool(car_id)}: {asked}")
 
     def handle(self, message: Message, car_id: str | None = None) -> None:
         key = message.topic.rsplit("/", 1)[-1]
         try:
             if message.retained:
                 raise ValueError("it is retained, so it may be old; publish it without retain")
-            request: Request | CarRequest
-            if car_id is None:
-                self._apply(request := _parse(Request, key, message.payload))
-            else:
-                self._apply_to_car(car_id, request := _parse(CarRequest, key, message.payload))
-        except ValidationError as error:
-            self._say(logging.WARNING, f"ignored a request for {key}: {error.errors()[0]['msg']}")
+            self.ask(key, message.payload, car_id, "over MQTT")
         except ValueError as error:
             self._say(logging.WARNING, f"ignored a request for {key}: {error}")
-        else:
-            asked = request.model_dump_json(exclude_none=True)
-            self._say(logging.INFO, f"asked over MQTT{f' for {car_id}' * bool(car_id)}: {asked}")
 
     def _apply_to_car(self, car_id: str, request: CarRequest) -> None:
         self._running.set_car(
@@ -114,7 +126,8 @@ class Requests:
             self._running.set_target(percent, self._next_s(by))
             self._target_time = by
         if request.mode is not None:
-            self._running.set_mode(request.mode, 60 * (request.mode_minutes or self._mode_minutes))
+            usual_minutes = inf if request.mode is Mode.OFF else self._mode_minutes
+            self._running.set_mode(request.mode, 60 * (request.mode_minutes or usual_minutes))
         elif request.mode_minutes is not None:
             self._mode_minutes = request.mode_minutes
 

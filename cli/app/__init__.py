@@ -1,0 +1,1 @@
+"""The Home Assistant app: the daemon behind ingress, and a page that writes its site file."""
