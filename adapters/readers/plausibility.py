@@ -6,6 +6,7 @@ import numpy as np
 
 from ...config.price_levels import STRONG_CURRENCY, price_level
 from .intervals import Intervals
+from .meanings import site_column
 from .source import quoted
 from .units import Unit, split_name
 
@@ -76,7 +77,10 @@ def site_size_kw(settings: "SiteFile") -> float:
 def refuse_high_power(power: Intervals) -> None:
     """Watts under a name in kW show only beside the size of the site."""
     site_kw = power.table.source.request.site_kw
-    if len(high := np.flatnonzero(power.values > max(_ANY_SITE_KW, _POWER_OVER_SITE * site_kw))):
+    most_kw = max(_ANY_SITE_KW, _POWER_OVER_SITE * site_kw)
+    if site_column(power.name) == ("pv_kw", 2):
+        most_kw *= 10  # a solar forecast that is so far off is marked down, not refused
+    if len(high := np.flatnonzero(power.values > most_kw)):
         is_lone = len(high) < len(power.values) / 100
         cure = "empty that cell" if is_lone else "if it is in watts, put `(W)` in its name"
         raise power.error(

@@ -149,6 +149,16 @@ def test_watts_under_a_name_in_kilowatts_show_beside_the_sites_size():
     assert parse_site_data(text, "site.csv", BERLIN, site_kw=500).load_kw[1] == 1250
 
 
+def test_a_solar_forecast_may_promise_far_too_much_but_not_be_in_watts():
+    def read(kw):
+        text = "\n".join([f"{HEADER},pv_forecast_kw", *(f"{row},{kw}" for row in ROWS), ""])
+        return parse_site_data(text, "site.csv", BERLIN, site_kw=5).forecasts["pv_forecast_kw"]
+
+    assert read(120).values[0] == 120
+    with pytest.raises(InputError, match="in watts"):
+        read(5800)
+
+
 def test_forecasts_stand_beside_what_happened_and_may_have_gaps():
     header = f"{HEADER},PV forecast (W),import_price_forecast"
     rows = [f"{row},{more}" for row, more in zip(ROWS, ["5000,0.2", ",", "100,0.4"], strict=True)]
