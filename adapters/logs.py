@@ -55,7 +55,7 @@ def logging_to_stderr(level: int) -> Iterator[None]:
 def describe(command: Command | None, kind: Kind = Kind.BATTERY) -> str:
     if kind is not Kind.BATTERY:
         if command is None or not command.is_on:
-            return "left to itself" if command is None else "pause" if kind is Kind.CAR else "off"
+            return "no command" if command is None else "pause" if kind is Kind.CAR else "off"
         return f"{command.current_a:g} A × {command.phases}" if kind is Kind.CAR else "on"
     if command is None:
         return "self-consumption"

@@ -62,7 +62,7 @@ def _as_meant(key: str, value: Any, annotation: Any) -> Any:
         if _MAYBE_THOUSANDS.fullmatch(value):
             raise BadKeyError(key, f"{value} can be read two ways; write it without the comma")
         return value.replace(",", ".")
-    matches = [x for x in leaves if isinstance(x, str) and plain_key(x) == plain_key(value)]
+    matches = [x for x in leaves if isinstance(x, str | int) and plain_key(x) == plain_key(value)]
     return matches[0] if len(matches) == 1 else value
 
 

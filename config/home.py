@@ -1,6 +1,7 @@
 """The `batteries`, `cars` and `loads` sections: several devices behind one meter."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import time
 from typing import Annotated, Any, Literal, Self
@@ -18,6 +19,7 @@ _SUMS = ("capacity_kwh", "max_charge_kw", "max_discharge_kw", "running_loss_kw",
 
 
 def _plain_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name)
     if not re.fullmatch(r"\w[\w -]{0,31}", name):
         raise ValueError("must be up to 32 letters, digits, spaces, - and _")
     if name.lower() in _TAKEN_NAMES:

@@ -1,5 +1,6 @@
 """How a charger, a relay and a lone signal are reached."""
 
+import re
 from string import Template
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -95,7 +96,7 @@ class ChargerSettings(ConsumerSettings):
 
     profile: str
     """`ocpp`, `mqtt`, a vendor's profile, or the path of your own `.yaml` profile."""
-    station_id: str | None = Field(None, pattern=r"^[\w*=+|@-][\w*=+|@.-]{0,47}$")
+    station_id: str | None = None
     """OCPP: the name under which it dials in. Its `password` is the one that it sends."""
     connector: int = Field(1, ge=1, le=16)
     """OCPP: which of its sockets."""
@@ -107,6 +108,8 @@ class ChargerSettings(ConsumerSettings):
     def _complete(self) -> Self:
         if self.profile == "ocpp" and not self.station_id:
             raise BadKeyError("station_id", "is missing; copy it from the charger's OCPP menu")
+        if self.station_id and not re.fullmatch(r"(?!\.)[\w*=+|@:.-]{1,48}", self.station_id):
+            raise BadKeyError("station_id", "must be the name alone, with no spaces or slashes")
         if self.start and not any("current_a" in each.placeholders for each in self.start):
             raise BadKeyError("start", "needs $current_a in a payload")
         if self.readings and not self.readings.power:

@@ -43,6 +43,12 @@ class Home:
         """Raises `InputError`."""
         settings = self._settings
         for each, car in zip(settings.cars, site_model(settings).cars, strict=True):
+            if car.is_steered and car.max_current_a < car.min_current_a:
+                least = f"{car.min_current_a:g} A on {car.phases} phases"
+                raise InputError(
+                    f"cars.{car.id}.max_charge_kw: is less than the least current, {least}; "
+                    "raise it, or lower `phases`"
+                )
             charger = self._consumer(each.charger, f"cars.{car.id}.charger", car.id, car)
             if each.soc:
                 source = self._signal(each.soc, f"cars.{car.id}.soc", "soc")

@@ -40,6 +40,8 @@ def batteries(*inverters):
         (car({"profile": "kebab", "host": "a"}), r"line \d+: .*did you mean keba\?"),
         (car({"profile": "keba"}), "charger.host: is missing"),
         (car({"profile": "ocpp"}), "station_id: is missing"),
+        (car(OCPP | {"station_id": "ws://a/box"}), "station_id: must be the name alone"),
+        (car(OCPP, max_charge_kw=3.7, phases=3), "less than the least current, 6 A on 3 phases"),
         (car(OCPP | {"host": "a"}), "host: does not go with this `profile`"),
         (car(OCPP | {"profile": "keba", "host": "a"}), "station_id: does not go with"),
         (car(OCPP) | {"ocpp": {"host": "0.0.0.0"}}, r"line \d+: cars.0.charger.password: is miss"),
@@ -64,6 +66,11 @@ def test_two_relays_of_one_device_and_two_sockets_of_one_box(tmp_path):
     sections |= {"cars": two(car(OCPP), car(OCPP | {"connector": 2}))["cars"]}
     sections["cars"][1]["name"] = "van"
     assert [*prepare(tmp_path, sections).devices] == ["battery", "car", "van", "boiler", "other"]
+
+
+def test_other_spellings_read_the_same(tmp_path):
+    sections = car(OCPP | {"station_id": "EVB:12"}, name="Zoe\u0308", phases="3")
+    assert "Zo\u00eb" in prepare(tmp_path, sections).diallers
 
 
 def test_each_profile_states_its_standing():
