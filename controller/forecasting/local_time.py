@@ -29,5 +29,5 @@ def local_s(times_s: Floats, zone: ZoneInfo) -> Floats:
 
 def is_weekend(local_times_s: Floats) -> Floats:
     """1 on Saturday and Sunday, else 0."""
-    weekday = (local_times_s // DAY_S + 3) % 7  # 1970 began on a Thursday
+    weekday = (np.floor(local_times_s / DAY_S).astype(np.int64) + 3) % 7  # 1970 began on a Thursday
     return (weekday >= 5).astype(np.float64)

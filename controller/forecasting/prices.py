@@ -1,6 +1,7 @@
 """The steps of the horizon and their prices, with estimates where none is published."""
 
 from dataclasses import dataclass
+from statistics import median
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -141,7 +142,7 @@ def tamed(prices: Series) -> Series:
 def carried(misses: Floats, leads_s: Floats) -> Floats:
     """What is left of the latest misses, so long after them."""
     misses = misses[~np.isnan(misses)]
-    miss = float(np.median(misses)) if len(misses) else 0.0
+    miss = median(misses.tolist()) if len(misses) else 0.0
     return miss * np.where(leads_s > 0, _MISS_GAIN * np.exp(-np.abs(leads_s) / _MISS_FADE_S), 0.0)
 
 

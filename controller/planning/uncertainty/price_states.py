@@ -35,6 +35,7 @@ def slopes_by_state(horizon: Horizon, forecast: Forecast, states: PriceStates) -
     edges_kwh, slopes = lattice.step_costs(
         (horizon.rules, length_h, buy, sell, load_kw, pv_kw, peak_kw)
     )
+    assert shape[2] % 3 == 0
     ahead = lattice.closing_costs(*shape[1:])
     expected = np.empty((shape[0], *ahead.shape[1:]))
     _expected_costs(
@@ -50,7 +51,7 @@ def slopes_by_state(horizon: Horizon, forecast: Forecast, states: PriceStates) -
 
 
 def warm_up() -> None:
-    table, cube, row = np.zeros((1, 2)), np.zeros((1, 1, 1)), np.zeros(1)
+    table, cube, row = np.zeros((1, 2)), np.zeros((0, 0, 0)), np.zeros(0)
     _expected_costs(table, table, cube, row, row, 0.0, 1.0, 1.0, cube, cube.copy(), cube.copy())
 
 
@@ -95,10 +96,11 @@ def _expected_costs(
                 after = mixed[g, s]
                 for i in range(points):
                     after[i] = 0.0
-                for then in range(states):
-                    odds = moves[t, s, then]
+                for k in range(0, states, 3):  # three at a time spare most loads and stores
+                    a, b, c = moves[t, s, k], moves[t, s, k + 1], moves[t, s, k + 2]
+                    x, y, z = ahead[g, k], ahead[g, k + 1], ahead[g, k + 2]
                     for i in range(points):
-                        after[i] += odds * ahead[g, then, i]
+                        after[i] = after[i] + a * x[i] + b * y[i] + c * z[i]
                 for i in range(points):
                     mean[i] += after[i] / groups
         if t == 0:
