@@ -71,7 +71,9 @@ class Consumers:
         if flows is None:
             self._house_kw = []
             return nan
-        totals_kw, before_kw = [flows.load_kw - flows.pv_kw, *flows.phase_load_kw], self._house_kw
+        has_fuses = (grid := inputs.site.grid).max_phase_kw < inf
+        totals_kw = [flows.load_kw - flows.pv_kw, *flows.phase_load_kw * has_fuses]
+        before_kw = self._house_kw
         spans = [
             (d.weights(), *d.uptake.range_kw)
             for d in self.devices.values()
@@ -89,7 +91,7 @@ class Consumers:
             self._house_kw[0] = max(self._house_kw[0], min(totals_kw[0], -flows.pv_kw))
         net_kw, kept = self._house_kw[0], exp(-inputs.step_s / _MEAN_OVER_S)
         self._mean_kw = net_kw + kept * (self._mean_kw - net_kw) if before_kw else net_kw
-        if (grid := inputs.site.grid).max_phase_kw < inf:
+        if has_fuses:
             rooms = rooms_kw(grid, net_kw, self._house_kw[1:], False)[1:4]
             rooms = [min(kw, grid.max_phase_kw) for kw in rooms]  # the sun may not last
             kept = exp(-inputs.step_s / _FUSES_MEAN_OVER_S)

@@ -7,7 +7,7 @@ from math import inf, nan
 from ..model.decision import DeviceState, Measurement
 from ..model.device import Command, Contact, Control, Reading, total
 from ..model.inputs import DIMMING, METER, PV, Inputs
-from ..model.site import Battery, Site
+from ..model.site import Site
 from ..model.status import Fault, FaultKind, Mode
 from .net_load import Flows, NetLoad
 from .signs import SignCheck
@@ -75,7 +75,7 @@ class Estimator:
             return found
         if not states:
             return found
-        if self._site.batteries and flows.phase_load_kw:
+        if self._site.batteries and flows.phase_load_kw and self._site.grid.max_phase_kw < inf:
             found.flows = flows = _on_own_phases(self._site, states, flows)
 
         if not meter.is_exact:
@@ -88,7 +88,7 @@ class Estimator:
                     self._track(id_, state, spare_kw, active[id_], inputs, found)
                 if (learnt_percent := self._tracking[id_].floor_percent) > state.floor_percent:
                     states[id_] = state._replace(floor_percent=learnt_percent, is_floor_learnt=True)
-            batteries = _as_one(self._site, states)
+                    batteries = _as_one(self._site, states)
         intake_kw = inf
         if found.is_dimmed:
             intake_kw = self._site.grid.dimmed_kw + max(flows.pv_kw - flows.load_kw, 0.0)
@@ -231,13 +231,13 @@ def _as_one(site: Site, states: Mapping[str, DeviceState]) -> DeviceState:
     """A battery that cannot be read counts as empty, and as taking no power."""
     if not site.batteries:
         return states.get(site.battery.id) or DeviceState(0.0, 0.0)
-    parts: list[tuple[Battery, DeviceState]] = [
-        (each, states[each.id]) for each in site.batteries if each.id in states
-    ]
-    return DeviceState(
-        site.battery.soc_percent(sum(b.energy_kwh(s.soc_percent) for b, s in parts)),
-        sum(s.power_kw for _, s in parts),
-        sum(min(b.max_charge_kw, s.max_charge_kw) for b, s in parts),
-        sum(min(b.max_discharge_kw, s.max_discharge_kw) for b, s in parts),
-        site.battery.soc_percent(sum(b.energy_kwh(s.floor_percent) for b, s in parts)),
-    )
+    kwh = power_kw = charge_kw = discharge_kw = floor_kwh = 0.0
+    for each in site.batteries:
+        if state := states.get(each.id):
+            kwh += each.energy_kwh(state.soc_percent)
+            power_kw += state.power_kw
+            charge_kw += min(each.max_charge_kw, state.max_charge_kw)
+            discharge_kw += min(each.max_discharge_kw, state.max_discharge_kw)
+            floor_kwh += each.energy_kwh(state.floor_percent)
+    percent = site.battery.soc_percent
+    return DeviceState(percent(kwh), power_kw, charge_kw, discharge_kw, percent(floor_kwh))

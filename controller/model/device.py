@@ -87,7 +87,7 @@ class Command:
 
     @classmethod
     def forced(cls, power_kw: float, pv_limit_kw: float | None = None) -> Command:
-        return cls.window(power_kw, power_kw, power_kw, pv_limit_kw)
+        return cls(power_kw=power_kw, min_kw=power_kw, max_kw=power_kw, pv_limit_kw=pv_limit_kw)
 
     @property
     def is_forced(self) -> bool:
