@@ -171,7 +171,9 @@ class Cycle:
         try:
             if now and clock_s is not None:
                 self.forecaster.observe(now, now.load_kw - house_kw)
-            if forecast := self.forecaster.forecast(inputs.time_s, inputs.feeds.data()):
+            if clock_s is not None:  # the forecaster's records move with the clock
+                forecast = self.forecaster.forecast(inputs.time_s, inputs.feeds.data())
+            if forecast:
                 consumers.plan(site, forecast, found, self.planner.limits)
         except Exception as error:
             self._faults.append(self._planning_failed(error))

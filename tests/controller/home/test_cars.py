@@ -240,3 +240,16 @@ async def test_a_car_whose_readings_come_late_is_not_taken_for_the_house(late_s)
     await home.run(0.3)
     assert [each.current_a for each in charger.offers] == [16]
     assert max(sample.load_kw for sample in home.store.history()) < 0.5
+
+
+async def test_a_wrong_clock_at_boot_does_not_wipe_the_past_prices():
+    home = home_with(Charger(), real_time_prices=True)
+    await home.run(ticks=2)
+    kept = home.store.get("real_time_prices")
+    booted = home_with(Charger(), real_time_prices=True, start="2020-01-01T00:00")
+    booted.store = home.store
+    booted.restart()
+    await booted.run(ticks=2)
+    assert booted.faults("clock")
+    assert kept is not None
+    assert home.store.get("real_time_prices") is kept
