@@ -9,7 +9,7 @@ import numpy as np
 
 from .background import Job
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
-from .dispatch.connection import allow_for_fuses, rooms_kw, share_out
+from .dispatch.connection import allow_for_fuses, blind_rooms_kw, rooms_kw, share_out
 from .estimation.estimator import Estimate
 from .estimation.needs import IDLE_KW
 from .estimation.net_load import Flows
@@ -70,6 +70,8 @@ class Consumers:
         self._time_s = inputs.time_s
         if flows is None:
             self._house_kw = []
+            rooms = blind_rooms_kw(inputs.site.grid, self._cars, False)
+            allow_for_fuses(rooms[1:4], self.devices.values())
             return nan
         has_fuses = (grid := inputs.site.grid).max_phase_kw < inf
         totals_kw = [flows.load_kw - flows.pv_kw, *flows.phase_load_kw * has_fuses]
@@ -113,7 +115,10 @@ class Consumers:
             planned, index = site, step_at(forecast, time_s)
             if now is None:
                 idle = replace(site.battery, max_charge_kw=0.0, max_discharge_kw=0.0)
-                planned = replace(site, battery=idle)
+                rooms = rooms_kw(site.grid, 0.0, (), False)
+                rooms = rooms if self._house_kw else blind_rooms_kw(site.grid, self._cars, False)
+                grid = replace(site.grid, max_import_kw=min(rooms[0], sum(rooms[1:4])))
+                planned = replace(site, battery=idle, grid=grid)
             energy_kwh = site.battery.energy_kwh(now.soc_percent if now else 0.0)
             miss_kw = self._mean_kw - forecast.load_kw.item(index) + forecast.pv_kw.item(index)
             miss = (miss_kw if self._house_kw else 0.0, 0.0)
@@ -139,9 +144,8 @@ class Consumers:
             rooms = [0.0] * 4 + [inf]  # what backs up the house is not for them
         elif self._house_kw:
             rooms = rooms_kw(grid, self._house_kw[0], self._house_kw[1:], is_dimmed)
-        else:  # with no meter, half of the connection is left to the house
-            rooms = [kw / 2 for kw in rooms_kw(grid, 0.0, (), False)[:4]]
-            rooms.append(grid.dimmed_kw if is_dimmed else inf)
+        else:
+            rooms = blind_rooms_kw(grid, devices, is_dimmed)
         charging_kw = max(-now.battery_kw, 0.0) if now else 0.0
         time_s = None if now and now.is_exact else self._time_s
         intake_kw = share_out(rooms, devices, site.battery, charging_kw, time_s)

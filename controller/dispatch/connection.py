@@ -24,6 +24,19 @@ def rooms_kw(grid: Grid, net_kw: float, phases_kw: Sequence[float], is_dimmed: b
     return [grid.max_import_kw - net_kw, *fuses_kw, dimmed_kw]
 
 
+def blind_rooms_kw(
+    grid: Grid, consumers: Iterable[ConsumerSteering], is_dimmed: bool
+) -> list[float]:
+    """With no meter: half of the connection, or what the cars may take with nobody watching."""
+    safe = [0.0] * 5
+    for each in consumers:
+        if isinstance(car := each.device, Car) and each.need:
+            safe = _less(safe, each.weights(_UNSWITCHED), -car.power_kw(car.fallback_a))
+    pairs = zip(rooms_kw(grid, 0.0, (), False)[:4], safe, strict=False)
+    rooms = [min(max(kw / 2, safe_kw), kw) for kw, safe_kw in pairs]
+    return [*rooms, grid.dimmed_kw if is_dimmed else inf]
+
+
 def allow_for_fuses(fuses_kw: list[float], consumers: Iterable[ConsumerSteering]) -> None:
     """The plan knows only the sum of the phases, so a car gets the time that its fullest adds."""
     due = [

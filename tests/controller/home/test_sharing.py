@@ -232,3 +232,17 @@ async def test_a_small_pump_is_not_taken_for_an_open_thermostat():
     home = Home({"boiler": relay}, [0.1, 0.2, 0.5], loads=(pump,), battery=NO_BATTERY, tick_s=120)
     await home.run(3)
     assert relay.on_s == pytest.approx(7200, abs=120)
+
+
+@pytest.mark.parametrize("grid", [Grid(max_import_kw=7), Grid(max_phase_kw=3.68)])
+async def test_a_car_is_ready_while_the_meter_is_lost(grid):
+    class Blind(Home):
+        async def read(self):
+            return Reading()
+
+    charger, car = Charger(), replace(CAR, energy_kwh=12)
+    more = {"start": "2026-01-13T02:00", "tick_s": 150, "grid": grid}
+    home = Blind({"car": charger}, [0.5, 0.4, 0.3, 0.2, 0.1], cars=(car,), **more)
+    await home.run(5)
+    assert charger.taken_kwh >= 12
+    assert home.column("car").max() < 5.6
