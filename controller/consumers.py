@@ -48,6 +48,9 @@ class Consumers:
         loads = [LoadSteering(each, site, timing, store, dry_run) for each in site.loads]
         self.devices: dict[str, ConsumerSteering] = {each.id: each for each in (*cars, *loads)}
         self._cars = cars
+        rated_kw = [each.max_charge_kw + 1e-9 for each in site.devices]
+        shares = np.average([each.phase_shares for each in site.devices], 0, rated_kw)
+        self._battery_weights = (1.0, *shares.tolist(), 1.0)
         self._job: Job[JointPlan] = Job(executor)
         self._house_kw: list[float] = []  # its net load in all, then on each phase
         self._fuses_kw: list[float] = []  # what it has lately left of each
@@ -148,7 +151,7 @@ class Consumers:
             rooms = blind_rooms_kw(grid, devices, is_dimmed)
         charging_kw = max(-now.battery_kw, 0.0) if now else 0.0
         time_s = None if now and now.is_exact else self._time_s
-        intake_kw = share_out(rooms, devices, site.battery, charging_kw, time_s)
+        intake_kw = share_out(rooms, devices, self._battery_weights, charging_kw, time_s)
         if now is None:
             return None
         house_kw = self._house_kw[0] + now.pv_kw

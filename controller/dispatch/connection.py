@@ -9,7 +9,7 @@ from math import inf
 from ..consumer_steering import ConsumerSteering
 from ..model.consumers import Car, CarMode
 from ..model.device import Command
-from ..model.site import Battery, Grid
+from ..model.site import Grid
 
 _STAGGER_S = 5.0
 _LEAST_ROOM_KW = 0.1
@@ -61,12 +61,13 @@ def allow_for_fuses(fuses_kw: list[float], consumers: Iterable[ConsumerSteering]
 def share_out(
     rooms: list[float],
     consumers: Sequence[ConsumerSteering],
-    battery: Battery,
+    weights: Sequence[float],
     charging_kw: float,
     time_s: float | None,
 ) -> float:
     """Give each its command; they come in order of rank. Returns what the batteries may still take.
 
+    `weights` and `charging_kw` are the batteries'.
     `time_s` is None where devices obey at once. Otherwise none goes up until the others are down.
     """
     ours = []
@@ -80,7 +81,6 @@ def share_out(
     if min(left) < 0:
         commands = _rationed(rooms, ours, commands)
         left = _left(rooms, ours, commands, time_s is not None)
-    weights = (1.0, *battery.phase_shares, 1.0)
     for each, command in zip(ours, commands, strict=True):
         each.command = command
     if time_s is not None and any(

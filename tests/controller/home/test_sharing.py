@@ -206,6 +206,17 @@ async def test_batteries_on_phases_of_their_own_are_taken_off_those():
     assert tick.measurement.phase_load_kw == pytest.approx((1, 1, 1))
 
 
+async def test_a_car_that_fills_one_fuse_leaves_the_others_to_the_batteries():
+    batteries = replace(PAIR[0], phase=2), replace(PAIR[1], phase=3)
+    devices = {"hall": Inverter(), "shed": Inverter(), "car": Charger()}
+    cars, grid = (replace(ONE_PHASE, mode=CarMode.NOW),), Grid(max_phase_kw=5.75)
+    home = Home(devices, [0.05, 0.9], batteries=batteries, cars=cars, grid=grid, load_kw=3)
+    for _ in range(10):
+        await home.run(ticks=1)
+        assert 4 < max(home.phases_kw) <= 5.77
+    assert devices["hall"].power_kw + devices["shed"].power_kw < -4
+
+
 async def test_the_moves_of_a_battery_left_to_follow_the_meter_are_the_houses():
     home = two_batteries([0.5, 0.1], control=Control.SETPOINT)
     home.devices["hall"].soc_percent = 90
