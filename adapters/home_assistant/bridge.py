@@ -21,6 +21,7 @@ from .discovery import Discovery
 _LOOK_EVERY_S = 1.0
 _STATE_EVERY_S = 10.0
 _PLAN_EVERY_S = 300.0
+_REPEAT_AFTER_S = 15.0  # a busy Home Assistant misses what closely follows an announcement
 _LONGEST_TEXT = 255  # for a state, in Home Assistant
 _MOST_STEPS = 200  # keeps the plan under the 16 kB of attributes that it records
 _IDLE_KW = 0.05
@@ -49,6 +50,7 @@ class Bridge:
         self._discovery = discovery or Discovery(settings, bus, None, dry_run=False)
         self._headline: object = None
         self._state_s = self._plan_s = -inf
+        self._repeat_s = inf
         bus.on_connect(self._send_again)
         for key in Request.model_fields if options.controls else ():
             topic = f"{settings.mqtt_prefix}/set/{key}"
@@ -71,7 +73,10 @@ class Bridge:
         prefix, monotonic_s = self._settings.mqtt_prefix, self._clock.monotonic_s()
         if await self._discovery.publish():
             self._send_again()  # Home Assistant subscribes only after it has read those
+            self._repeat_s = monotonic_s + _REPEAT_AFTER_S
             return
+        if monotonic_s >= self._repeat_s:
+            self._repeat_s, self._plan_s = inf, -inf
         now, site = self._monitor.snapshot(), self._running.site
         state, controls = _state(now), self._requests.values()
         wishes = self._requests.cars()
@@ -124,6 +129,7 @@ def _state(now: Snapshot) -> dict[str, object]:
         "doing": (doing[:1].upper() + doing[1:])[:_LONGEST_TEXT],
         "reason": now.reason[:_LONGEST_TEXT],
         "problem": now.faults[0].message if now.faults else None,
+        "problems": [fault.message for fault in now.faults],
     } | {key: value and round(value, 4) for key, value in numbers.items()}
 
 

@@ -67,7 +67,7 @@ def discovery_messages(settings: SiteFile) -> dict[str, str]:
         "device_class": "problem",
         "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
         "json_attributes_topic": f"{prefix}/state",
-        "json_attributes_template": "{{ {'message': value_json.problem} | tojson }}",
+        "json_attributes_template": "{{ {'messages': value_json.problems} | tojson }}",
     }
     messages.append(message("binary_sensor", "problem", problem, True))
     for key, (component, config) in _controls(settings.battery.max_soc_percent).items():

@@ -80,6 +80,15 @@ async def test_every_entity_shows_a_value_and_only_discovery_is_retained():
     assert house.retained == {topic for topic in house.latest if topic.endswith("/config")}
 
 
+async def test_the_plan_is_sent_again_soon_after_the_entities_are_announced():
+    house = await House(settings()).settle()
+    for is_sent in (True, False):
+        house.latest.clear()
+        house.clock.advance(15)
+        await house.bridge.publish()
+        assert ("thetawatt/home/plan" in house.latest) == is_sent
+
+
 async def test_controls_are_neither_offered_nor_heard_unless_allowed():
     house = await House(settings()).settle()
     assert "mode" not in house.shown()
