@@ -1,5 +1,5 @@
 # For amd64 and arm64. Every dependency has a wheel for both, so no compiler is needed.
-ARG BUILD_ARCH
+ARG BUILD_ARCH=""
 FROM python:3.13-slim AS base
 # A generic CPU, so that the kernels compiled here are taken from the cache on any other host.
 ENV PATH=/opt/thetawatt/bin:$PATH \
