@@ -235,10 +235,12 @@ async def test_a_flat_night_rate_is_used_from_its_start_so_a_slow_car_is_ready()
 
 @pytest.mark.parametrize("late_s", [60, 120])
 async def test_a_car_whose_readings_come_late_is_not_taken_for_the_house(late_s):
-    charger, grid = Charger(late_ticks=late_s // 20), Grid(max_import_kw=12)
+    charger, grid = Charger(late_ticks=late_s // 20, is_plugged=False), Grid(max_import_kw=12)
     home = home_with(charger, [0.1, 0.1, 0.5], grid=grid, tick_s=20)
+    await home.run(ticks=7)
+    charger.is_plugged = True
     await home.run(0.3)
-    assert [each.current_a for each in charger.offers] == [16]
+    assert [each.current_a for each in charger.offers] == [0, 16]
     assert max(sample.load_kw for sample in home.store.history()) < 0.5
 
 

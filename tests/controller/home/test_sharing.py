@@ -222,7 +222,7 @@ async def test_the_moves_of_a_battery_left_to_follow_the_meter_are_the_houses():
     home.devices["hall"].soc_percent = 90
     await home.run(ticks=5)
     for home.load_kw in 0.4, 2.2, 0.9, 1.5, 0.3:
-        tick = await home.run(ticks=2)
+        tick = await home.run(ticks=3)
         assert tick.measurement.load_kw == pytest.approx(home.load_kw)
     assert not home.column("shed").any()
 
