@@ -37,10 +37,10 @@ class Meter:
         self._store, self._name = store, name
         self._peaks_kw = load_numbers(store, f"{name}peak_kw")  # by month, or by day
         self._used_kwh = load_numbers(store, f"{name}quotas")
-        self.netted, self.demand = Tally(), Tally()
-        self._price_s = [0.0, 0.0]  # the netting interval's two prices, summed over time
+        self.netted = self._saved_tally("netting") if site.grid.netting_s else Tally()
+        self.demand = self._saved_tally("demand")
+        self._price_s: list[float] = []  # the netting interval's two prices, summed over time
         self._netted_cost = 0.0
-        self._load_netting()
         self._from_s = self._to_s = self._saved_s = -inf  # no rule changes from, to
         self.day = self._peak_key = ""
         self._is_peak_time = self._is_unsaved = False
@@ -125,12 +125,14 @@ class Meter:
             save_numbers(self._store, f"{self._name}quotas", self._used_kwh)
         if self._grid.netting_s:
             save_numbers(self._store, f"{self._name}netting", vars(self.netted))
+        if self._is_peak_time:
+            save_numbers(self._store, f"{self._name}demand", vars(self.demand))
 
-    def _load_netting(self) -> None:
-        saved = load_numbers(self._store, f"{self._name}netting")
-        if self._grid.netting_s and saved.keys() == vars(self.netted).keys():
-            vars(self.netted).update(saved)
-            self._price_s = []
+    def _saved_tally(self, key: str) -> Tally:
+        tally, saved = Tally(), load_numbers(self._store, self._name + key)
+        if saved.keys() == vars(tally).keys():
+            vars(tally).update(saved)
+        return tally
 
     def _holds(self, hours: Hours | None) -> bool:
         """Whether a rule counts now. This also notes when that changes."""
@@ -156,6 +158,7 @@ class Meter:
         if fee:
             is_netted_whole = self._grid.netting_s >= fee.interval_s
             self.demand.add(kwh if is_netted_whole else flows_kwh["import"], 0.0, span_s)
+            self._is_unsaved |= self._is_peak_time
         for key, quotas in self._counting.items():
             if added_kwh := flows_kwh[quotas[0].flow]:
                 old_kwh = self._used_kwh.get(key, 0.0)

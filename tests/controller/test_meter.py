@@ -75,6 +75,13 @@ def test_a_tier_goes_by_the_mean_of_three_days_peaks(peaks_kw, fee, restarts):
     assert bill(site, "2024-05-06", 1, grid_kw, buy=0, restarts=restarts) == fee
 
 
+@each_zone
+@restarts
+def test_a_peak_is_the_mean_of_its_whole_interval(zone, restarts):
+    site = make_site(zone, demand_charge=DemandCharge(price_per_kw=10, interval_s=3600))
+    assert bill(site, "2024-05-06", 0.25, [8, 4, 0, 0, 2, 2], buy=0, restarts=restarts) == 30
+
+
 def test_the_released_peak_is_already_paid_for():
     store = MemoryStore()
     store.put("peak_kw", {"version": 1, "numbers": {"1970-01": 4.0}})
