@@ -84,7 +84,9 @@ class Estimator:
             )
             for id_, state in states.items():
                 self._check_signs(id_, state, meter, active[id_], inputs, found)
-                if id_ in watched and id_ not in found.unfit:
+                # Handing back may take a while, and must not itself end the fault behind it.
+                is_tracked = id_ in watched or self._tracking[id_].acts_by_itself
+                if is_tracked and id_ not in found.unfit:
                     self._track(id_, state, spare_kw, active[id_], inputs, found)
                 if (learnt_percent := self._tracking[id_].floor_percent) > state.floor_percent:
                     states[id_] = state._replace(floor_percent=learnt_percent, is_floor_learnt=True)

@@ -66,6 +66,15 @@ async def test_a_calibration_is_named_and_left_to_the_battery(device, prices, af
     assert (tick.state, tick.faults) == (State.CONTROLLING, ())
 
 
+async def test_a_calibration_is_also_left_to_a_battery_that_rests_on_release():
+    house = House(EXPORTING, device=replace(SETPOINT, rests_on_release=True, watchdog_s=60))
+    await house.run(10)
+    house.faults.calibration_kw = -3.5
+    await house.run(80)
+    await house.run(200)
+    assert all(FaultKind.NOT_OBEYING in faults(tick) for tick in house.ticks)
+
+
 async def deaf_after(mode, **hardware):
     device = replace(SETPOINT, has_watchdog=False)
     house = House(SUPPLYING, device=device, hardware=hardware, allow_without_watchdog=True)
