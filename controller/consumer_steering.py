@@ -329,7 +329,10 @@ class CarSteering(ConsumerSteering):
             is_charging = reading.plug is Plug.CHARGING or (reading.power_kw or 0) > IDLE_KW
             held_kw = max(reading.power_kw or 0, self.least_kw) * is_charging
             if reading.offered_a is not None and reading.plug is not Plug.EMPTY and car.is_steered:
-                held_kw = car.power_kw(min(reading.offered_a, car.max_current_a))
+                held_a = min(reading.offered_a, car.max_current_a)
+                offers_kw = [car.power_kw(held_a, count) for count in self._phase_counts]
+                is_on_one = 0 < (reading.power_kw or 0) < 1.2 * offers_kw[-1]
+                held_kw = offers_kw[-1 if is_on_one else 0]
             uptake.offer(held_kw, -inf if self.is_left_alone else self._time_s, is_ours=False)
         uptake.observe(car, reading, self._time_s)
         if uptake.needs and not self.is_stepless:

@@ -11,7 +11,7 @@ from .background import Job
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
 from .dispatch.connection import allow_for_fuses, blind_rooms_kw, rooms_kw, share_out
 from .estimation.estimator import Estimate
-from .estimation.needs import IDLE_KW
+from .estimation.needs import FOLLOWS_S, IDLE_KW
 from .estimation.net_load import Flows
 from .model.consumers import CarMode
 from .model.decision import Decision, Measurement, PlannedDevice, PlannedStep
@@ -62,6 +62,11 @@ class Consumers:
     @property
     def unplugged(self) -> list[str]:
         return [each.id for each in self._cars if each.is_up and each.uptake.has_ended]
+
+    def are_moving(self, inputs: Inputs) -> bool:
+        """Whether the meter may be showing a change that we have asked of one."""
+        since_s = inputs.time_s - inputs.step_s - FOLLOWS_S
+        return any(each.uptake.changed_s >= since_s for each in self.devices.values())
 
     def observe(self, inputs: Inputs, flows: Flows | None, clock_s: float | None) -> float:
         """Returns the house's own load. While a reading may be late, that is taken to be steady."""

@@ -142,6 +142,7 @@ class Cycle:
             device.begin(inputs, inputs.contacts[id_], clock_s)
         active = {id_: device.limiter.active for id_, device in self.devices.items()}
         watched = {id_ for id_, device in self.devices.items() if device.is_watched}
+        self._estimator.is_calm = not (self.consumers and self.consumers.are_moving(inputs))
         found = self._estimator.estimate(inputs, active, watched)
         if clock_problem:
             found.rule_out(Fault(FaultKind.CLOCK, clock_problem), *self.devices)

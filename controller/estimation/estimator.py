@@ -34,6 +34,7 @@ class Estimate:
 
 class Estimator:
     def __init__(self, site: Site, stale_after_s: float) -> None:
+        self.is_calm = True  # no car or load is moving the meter, so it can show the signs
         self._site = site
         self._stale_after_s = stale_after_s
         self._validators = {d.id: BatteryValidator(d, stale_after_s) for d in site.devices}
@@ -181,7 +182,7 @@ class Estimator:
     ) -> None:
         signs, device = self._signs[id_], inputs.contacts[id_].capabilities
         follows = device is not None and device.control is Control.WINDOW
-        sets_power = command is not None and (command.is_forced or not follows)
+        sets_power = self.is_calm and command is not None and (command.is_forced or not follows)
         grid_kw = nan if meter.grid_kw is None else meter.grid_kw
         if signs.probe_kw is not None and inputs.mode in (Mode.HOLD, Mode.OFF):
             return  # the test waits for the owner

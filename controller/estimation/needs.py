@@ -12,7 +12,7 @@ from ..model.status import Progress
 from ..model.store import Store
 
 IDLE_KW = 0.1  # less is a charger's or a relay's own use
-_FOLLOWS_S = 20.0  # until a car has obeyed a new limit, and the site's meter shows it
+FOLLOWS_S = 20.0  # until a car has obeyed a new limit, and the site's meter shows it
 _SETTLES_S = 150.0  # until a charger's own readings show a change; many report once a minute
 _DECLINES_S = 180.0
 _GONE_S = 300.0  # what a silent device takes then counts as the house's
@@ -55,7 +55,7 @@ class Uptake:
         self.soc_percent = nan
         self.is_declining = False
         self._key, self._store, self._zone = f"need.{id_}", store, zone
-        self._before_kw = self.range_kw
+        self._before_kw, self._first_seen_s = self.range_kw, inf
         self._seen_s = self._taking_s = self._took_s = self._saved_s = -inf
 
     def since_switch_s(self, time_s: float) -> float:
@@ -98,7 +98,7 @@ class Uptake:
             return passed_s if isfinite(passed_s) else 0.0
         self.is_declining = time_s - self._taking_s >= _DECLINES_S
         if (age_s := time_s - self.changed_s) < _SETTLES_S:
-            ends_kw = self.offered_kw, *(self._before_kw if age_s <= _FOLLOWS_S else ())
+            ends_kw = self.offered_kw, *(self._before_kw if age_s <= FOLLOWS_S else ())
             self.range_kw = min(power_kw, *ends_kw), max(ends_kw)
         return passed_s if 0 < passed_s <= 3 * _GONE_S else 0.0
 
@@ -165,7 +165,9 @@ class Session(Uptake):
             kept.update(soc_percent=soc_percent, soc_at_kwh=kept["done_kwh"])
         self.soc_percent = kept.get("soc_percent", nan)
 
-        if self.power_kw and time_s - self.changed_s >= _SETTLES_S and not reading.is_exact:
+        self._first_seen_s = min(self._first_seen_s, time_s)
+        is_settled = time_s - max(self.changed_s, self._first_seen_s) >= _SETTLES_S
+        if self.power_kw and is_settled and not reading.is_exact:
             is_all = self.offered_kw >= car.power_kw(car.max_current_a)
             if is_all or self.power_kw < 0.8 * self.offered_kw:
                 kept["rate_kw"] = self.power_kw

@@ -255,3 +255,14 @@ async def test_a_wrong_clock_at_boot_does_not_wipe_the_past_prices():
     assert booted.faults("clock")
     assert kept is not None
     assert home.store.get("real_time_prices") is kept
+
+
+async def test_a_restart_does_not_take_a_car_on_one_phase_for_a_slow_one():
+    car = replace(CAR, mode=CarMode.SOLAR, switches_phases=True)
+    home = home_with(Charger(), car=car)
+    home.pv_kw = 2.5
+    await home.run(ticks=3)
+    home.restart()
+    await home.run(ticks=5)
+    home.loop.set_car("car", mode=CarMode.AUTOMATIC)
+    assert not (await home.run(ticks=1)).faults

@@ -10,6 +10,7 @@ from thetawatt.controller.model.consumers import Car, CarMode, Load
 from thetawatt.controller.model.device import Control, Reading
 from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.site import Grid, SocTarget
+from thetawatt.controller.model.status import Mode
 
 CAR = Car(id="car", max_charge_kw=11, energy_kwh=25)
 BOILER = Load(id="boiler", power_kw=3, run_s=2 * 3600, done_by=time(7), min_run_s=1200)
@@ -257,3 +258,14 @@ async def test_a_car_is_ready_while_the_meter_is_lost(grid):
     await home.run(5)
     assert charger.taken_kwh >= 12
     assert home.column("car").max() < 5.6
+
+
+async def test_a_car_that_starts_as_the_battery_does_is_no_wrong_sign():
+    charger = Charger(is_plugged=False)
+    home = Home({"car": charger}, [0.3, 0.3, 0.1], cars=(CAR,), load_kw=0, tick_s=1)
+    await home.run(ticks=3)
+    charger.is_plugged = True
+    home.loop.set_car("car", mode=CarMode.NOW)
+    home.loop.set_mode(Mode.DISCHARGE, 600)
+    await home.run(ticks=5)
+    assert list(home.column("grid")[3:]) == pytest.approx([6.04] * 5)
