@@ -17,7 +17,7 @@ _WAYS = np.array([1, -1, -1, -1, -1, 1, 1, 1])
 _PRIOR = np.array([1.0, 1.0, 0, 0, 0, 0, 0, 0])
 _PRIOR_SPREAD = np.array([1.0, 1.0, 0.05, 0.02, 0.05, 0.05, 0.01, 0.2])
 _LEAST_NOISE, _MOST_NOISE = 0.001, 0.02  # of a span's rise, as a share of the capacity
-_ROUNDS, _OUTLIER_NOISES = 8, 3.0
+_ROUNDS, _OUTLIER_NOISES = 8, 2.385  # the usual width of Cauchy weights
 _POSSIBLE_ROUND_TRIP = (0.5, 1.03)
 
 
