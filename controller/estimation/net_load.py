@@ -24,6 +24,7 @@ class Flows(NamedTuple):
     phase_load_kw: tuple[float, ...]
     has_pv: bool
     pv_is_held_back: bool
+    doubt_kw: float = 0.0
 
 
 class NetLoad:
@@ -36,6 +37,7 @@ class NetLoad:
         self._taken_s = self._pv_missed_s = self._told_s = -inf
         self._active: Command | None = None
         self._was_capped = False
+        self._grid_kw, self._changed_s = 0.0, -inf
 
     def estimate(
         self,
@@ -65,16 +67,18 @@ class NetLoad:
                 _log.warning("%s: there is no PV reading; it counts as zero", self._site.name)
             self._pv_missed_s, pv_kw = now_s, 0.0
         pv_kw, has_pv = max(pv_kw, 0.0), self._pv_missed_s < now_s
-        load_kw, unseen_kw, is_held_back = grid_kw + battery_kw + pv_kw, 0.0, False
+        load_kw, is_held_back = grid_kw + battery_kw + pv_kw, False
+        unseen_kw = doubt_kw = 0.0
         if not meter.is_exact:
             unseen_kw = self._unseen_kw(grid_kw, battery_kw, pv_kw, active, now_s)
             load_kw -= unseen_kw
+            doubt_kw = self._doubt_kw(grid_kw, battery_kw, load_kw, now_s)
             is_held_back = has_pv and self._is_held_back(batteries, load_kw, pv_kw, active)
         phases_kw: tuple[float, ...] = ()
         if len(meter.phase_kw) == 3 and isfinite(sum(meter.phase_kw)):
             pairs = zip(meter.phase_kw, self._site.battery.phase_shares, strict=True)
             phases_kw = tuple(kw + share * (battery_kw - unseen_kw) for kw, share in pairs)
-        self._last = Flows(battery_kw, load_kw, pv_kw, phases_kw, has_pv, is_held_back)
+        self._last = Flows(battery_kw, load_kw, pv_kw, phases_kw, has_pv, is_held_back, doubt_kw)
         self._taken_s = now_s - meter.age_s
         return self._last
 
@@ -101,6 +105,21 @@ class NetLoad:
             move_kw += _up_to(pv_move_kw, -move_kw)  # clipped PV takes up what the battery does
         self._was_capped = is_capped or (self._was_capped and is_recent)
         return self._lag.unseen_kw(now_s, grid_kw, move_kw, awaited_kw)
+
+    def _doubt_kw(self, grid_kw: float, battery_kw: float, load_kw: float, now_s: float) -> float:
+        """A load that moved with the battery is unproven until the meter's next value.
+
+        So is the first after a gap, in which the battery may have done anything.
+        """
+        last, is_new, self._grid_kw = self._last, grid_kw != self._grid_kw, grid_kw
+        if last is None or now_s - self._taken_s > self._stale_after_s:
+            self._changed_s = now_s
+            return load_kw
+        moved_kw = _up_to(load_kw - last.load_kw, battery_kw - last.battery_kw)
+        if is_new or now_s - self._changed_s > self._stale_after_s:
+            self._changed_s = now_s
+            return moved_kw
+        return moved_kw + last.doubt_kw
 
     def _is_at_limit(self, load_kw: float, grid_kw: float, output_kw: float) -> bool:
         """The load may itself be out of date, so the meter's own word counts too."""

@@ -37,6 +37,9 @@ class Measurement:
     phase_load_kw: tuple[float, ...] = ()  # net load on each phase, where the meter gives them
     has_pv: bool = True
     pv_is_held_back: bool = False  # by a cap or a limit, so the sun may give more than is measured
+    doubt_kw: float = (
+        0.0  # the part of `load_kw` that may be a move which the meter has yet to show
+    )
     is_exact: bool = False  # see `Reading`; there is then no noise to ride out
     devices: Mapping[str, DeviceState] = field(default_factory=dict)
     consumers_kw: float = 0.0  # the part of `load_kw` that cars and switchable loads take

@@ -2,16 +2,19 @@
 
 import random
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pytest
 
 from tests.controller.house import CHARGING, EXPORTING, SUPPLYING, House
 from tests.controller.scripted import SETPOINT, WINDOW, site
-from thetawatt.controller.model.device import Control
+from thetawatt.controller.model.device import Command, Control
 from thetawatt.controller.model.site import Grid, Pv
+from thetawatt.controller.model.status import Mode
 from thetawatt.simulator.plant import IDEAL, Physics
 
+HOLD = Command.forced(0)
 RESPONSE_S = 3  # a tick, and the plant's delay and ramp
 meters = pytest.mark.parametrize(
     ("period_s", "delay_s"), [(5, 0), (10, 0), (20, 0), (1, 1), (1, 2), (1, 3), (1, 4), (20, 4)]
@@ -118,3 +121,23 @@ async def test_an_export_beside_pv_settles_short_of_the_limit(period_s, delay_s,
         await house.run(80)
         await house.run(45)
         assert -4.99 < min(house.grid_kw) <= max(house.grid_kw) < -4.6
+
+
+@pytest.mark.parametrize(("prices", "pv_kw"), [(CHARGING, 0), (EXPORTING, 2)], ids=["in", "out"])
+async def test_a_move_that_the_meter_shows_in_part_opens_no_room_at_a_limit(prices, pv_kw):
+    where, caught_s = site(Grid(max_import_kw=5, max_export_kw=5)), []
+    house = House(prices, 0.6, pv_kw, 50, where=where, tick_s=5)
+    house.loop.set_mode(Mode.HOLD, 60)
+    await house.run(55)
+    before_kw = house.plant.grid_kw
+
+    def caught_on_the_way(grid_kw):
+        if abs(grid_kw - before_kw) > 1 and house.plant.time_s < min(caught_s, default=inf) + 1:
+            caught_s.append(house.plant.time_s)
+            return (grid_kw + before_kw) / 2
+        return grid_kw
+
+    house.faults.sensors["grid_kw"] = caught_on_the_way
+    await house.run(60)
+    assert caught_s
+    assert max(abs(0.6 - pv_kw - (t.status.active or HOLD).power_kw) for t in house.ticks) < 5.03
