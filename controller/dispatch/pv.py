@@ -83,7 +83,7 @@ class PvPolicy:
         has_dropped = now.battery_kw > gap_kw and now.pv_kw < self._sun_kw - gap_kw / 2
         if not has_dropped or now.time_s - self._sun_s > _SLOWEST_METER_S:
             self._sun_kw, self._sun_s = now.pv_kw, now.time_s
-        room_kw -= self._sun_kw - now.pv_kw
+        room_kw = site.output_cap_kw(now.load_kw - max(now.doubt_kw, 0.0)) - self._sun_kw
         most_kw = 0.0 if is_hidden and self._is_day else max(room_kw - gap_kw, 0.0)
         # A load at the AC limit holds the output there, just as a forced discharge would.
         is_overloaded = now.load_kw > site.pv.shared_ac_limit_kw - gap_kw

@@ -55,6 +55,7 @@ class Estimator:
         if not states and not (
             METER in inputs.contacts and (inputs.site.cars or inputs.site.loads)
         ):
+            self._net_load.has_missed_a_tick = True
             return found
         readings = [reading for id_ in states if (reading := inputs.contacts[id_].reading)]
         batteries = _as_one(self._site, states)
@@ -69,6 +70,7 @@ class Estimator:
                 meter, batteries, is_whole, commanded, inputs.monotonic_s
             )
         except UntrustedError as error:
+            self._net_load.has_missed_a_tick = True
             problem = inputs.contacts.get(METER, Contact()).problem
             found.rule_out(
                 Fault(FaultKind.READING, f"meter: {problem}" if problem else str(error)), *ids

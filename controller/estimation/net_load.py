@@ -29,6 +29,7 @@ class Flows(NamedTuple):
 
 class NetLoad:
     def __init__(self, site: Site, stale_after_s: float) -> None:
+        self.has_missed_a_tick = False
         self._site = site
         self._stale_after_s = stale_after_s
         self._validator = MeterValidator(site, stale_after_s)
@@ -109,12 +110,13 @@ class NetLoad:
     def _doubt_kw(self, grid_kw: float, battery_kw: float, load_kw: float, now_s: float) -> float:
         """A load that moved with the battery is unproven until the meter's next value.
 
-        So is the first after a gap, in which the battery may have done anything.
+        So is the first after a tick without one, in which the battery was handed back.
         """
         last, is_new, self._grid_kw = self._last, grid_kw != self._grid_kw, grid_kw
-        if last is None or now_s - self._taken_s > self._stale_after_s:
+        if self.has_missed_a_tick or last is None:
+            doubt_kw, self.has_missed_a_tick = load_kw * self.has_missed_a_tick, False
             self._changed_s = now_s
-            return load_kw
+            return doubt_kw
         moved_kw = _up_to(load_kw - last.load_kw, battery_kw - last.battery_kw)
         if is_new or now_s - self._changed_s > self._stale_after_s:
             self._changed_s = now_s

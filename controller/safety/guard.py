@@ -186,16 +186,17 @@ class Limits:
             or (soc_percent <= self.now.floor_percent and safe.max_kw == 0)
         )
 
-    def _proven_kw(self, least_kw: float, most_kw: float) -> tuple[float, float]:
-        """Room that rests on a doubtful load is not moved into. Following the house is safe."""
-        now = self.now
-        if now.doubt_kw > 0:
-            kept_kw = max(most_kw - now.doubt_kw, now.battery_kw, now.net_load_kw, least_kw, 0.0)
-            most_kw = min(most_kw, kept_kw)
-        elif now.doubt_kw < 0:
-            kept_kw = min(least_kw - now.doubt_kw, now.battery_kw, now.net_load_kw, most_kw, 0.0)
-            least_kw = max(least_kw, kept_kw)
-        return least_kw, most_kw
+    def _proven_kw(self, least_kw: float, most_kw: float, net_kw: float) -> tuple[float, float]:
+        """Room that rests on a doubtful load is not moved into.
+
+        It is always safe to follow the house, or to leave the grid's power as it is.
+        """
+        if not (doubt_kw := self.now.doubt_kw):
+            return least_kw, most_kw
+        safe_kw = net_kw, 0.0, self.now.battery_kw + net_kw - self.now.net_load_kw
+        if doubt_kw > 0:
+            return least_kw, min(most_kw, max(most_kw - doubt_kw, least_kw, *safe_kw))
+        return max(least_kw, min(least_kw - doubt_kw, most_kw, *safe_kw)), most_kw
 
     def _grid_room_kw(self, net_kw: float) -> tuple[float, float]:
         """The least and the most battery power that the connection and the inverter allow."""
@@ -205,7 +206,7 @@ class Limits:
             self.now.load_kw - net_kw,
         )
         least_kw, most_kw = self._proven_kw(
-            net_kw - grid.max_import_kw, net_kw + grid.max_export_kw
+            net_kw - grid.max_import_kw, net_kw + grid.max_export_kw, net_kw
         )
         least_kw, most_kw = max(least_kw, -ac_kw - pv_kw), min(most_kw, max(ac_kw - pv_kw, 0.0))
         if (fuse_kw := grid.max_phase_kw) == inf:
@@ -216,7 +217,7 @@ class Limits:
             pairs = [(kw + capped_kw, s) for kw, s in zip(loads_kw, shares, strict=True) if s]
             low_kw = max((kw - fuse_kw) / share for kw, share in pairs)
             high_kw = min((kw + fuse_kw) / share for kw, share in pairs)
-            low_kw, high_kw = self._proven_kw(low_kw, high_kw)
+            low_kw, high_kw = self._proven_kw(low_kw, high_kw, net_kw)
         else:  # all of the load may be on one phase, but that is no reason to force a power
             low_kw = min((max(net_kw, net_kw / 3) - fuse_kw) / max(shares), 0.0)
             high_kw = max((min(net_kw, net_kw / 3) + fuse_kw) / max(shares), 0.0)

@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from math import ceil
 from statistics import median
@@ -15,7 +15,7 @@ from rich.table import Table
 from tests.soak.soak import soak
 from tests.system import home, rig
 
-STYLES = (*rig.STYLES, home.WHOLE_HOME)
+STYLES = (home.WHOLE_HOME, *reversed(rig.STYLES))  # the slowest first
 _FAULTS_PER_DAY = 40
 _PROBLEMS_SHOWN = 10
 
@@ -30,7 +30,8 @@ def main(days, seed, styles):
     run = partial(soak, days=each, fault_count=ceil(_FAULTS_PER_DAY * each), seed=seed)
     results = []
     with ProcessPoolExecutor(initializer=logging.disable) as pool:
-        for result in pool.map(run, styles):
+        for done in as_completed(pool.submit(run, style) for style in styles):
+            result = done.result()
             click.echo(f"{result.style}: {each:g} days in {result.cpu_s:.0f} s of CPU", err=True)
             for problem in result.problems[:_PROBLEMS_SHOWN]:
                 click.echo(f"{result.style}: {problem}")
