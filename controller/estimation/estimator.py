@@ -185,7 +185,9 @@ class Estimator:
         signs, device = self._signs[id_], inputs.contacts[id_].capabilities
         follows = device is not None and device.control is Control.WINDOW
         sets_power = self.is_calm and command is not None and (command.is_forced or not follows)
-        grid_kw = nan if meter.grid_kw is None else meter.grid_kw
+        # As if there were no PV, or a cap on it would pass for the meter's answer.
+        assert found.flows is not None
+        grid_kw = nan if meter.grid_kw is None else meter.grid_kw + found.flows.pv_kw
         if signs.probe_kw is not None and inputs.mode in (Mode.HOLD, Mode.OFF):
             return  # the test waits for the owner
         if problem := signs.check(state, grid_kw, sets_power, inputs.monotonic_s, inputs.step_s):

@@ -73,7 +73,7 @@ class NetLoad:
         if not meter.is_exact:
             unseen_kw = self._unseen_kw(grid_kw, battery_kw, pv_kw, active, now_s)
             load_kw -= unseen_kw
-            doubt_kw = self._doubt_kw(grid_kw, battery_kw, load_kw, now_s)
+            doubt_kw = self._doubt_kw(grid_kw, battery_kw + pv_kw, load_kw, now_s)
             is_held_back = has_pv and self._is_held_back(batteries, load_kw, pv_kw, active)
         phases_kw: tuple[float, ...] = ()
         if len(meter.phase_kw) == 3 and isfinite(sum(meter.phase_kw)):
@@ -107,8 +107,8 @@ class NetLoad:
         self._was_capped = is_capped or (self._was_capped and is_recent)
         return self._lag.unseen_kw(now_s, grid_kw, move_kw, awaited_kw)
 
-    def _doubt_kw(self, grid_kw: float, battery_kw: float, load_kw: float, now_s: float) -> float:
-        """A load that moved with the battery is unproven until the meter's next value.
+    def _doubt_kw(self, grid_kw: float, output_kw: float, load_kw: float, now_s: float) -> float:
+        """A load that moved with battery or PV is unproven until the meter's next value.
 
         So is the first after a tick without one, in which the battery was handed back.
         """
@@ -117,11 +117,11 @@ class NetLoad:
             doubt_kw, self.has_missed_a_tick = load_kw * self.has_missed_a_tick, False
             self._changed_s = now_s
             return doubt_kw
-        moved_kw = _up_to(load_kw - last.load_kw, battery_kw - last.battery_kw)
+        change_kw, move_kw = load_kw - last.load_kw, output_kw - last.battery_kw - last.pv_kw
         if is_new or now_s - self._changed_s > self._stale_after_s:
             self._changed_s = now_s
-            return moved_kw
-        return moved_kw + last.doubt_kw
+            return _up_to(change_kw + last.doubt_kw, move_kw)
+        return _up_to(change_kw, move_kw) + last.doubt_kw
 
     def _is_at_limit(self, load_kw: float, grid_kw: float, output_kw: float) -> bool:
         """The load may itself be out of date, so the meter's own word counts too."""
