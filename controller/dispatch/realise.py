@@ -76,7 +76,7 @@ def options(
     if wanted.pv_limit_kw is not None and not device.can_curtail:
         wanted = replace(wanted, pv_limit_kw=None)
     for command in _candidates(wanted, device, battery, now, is_commanded):
-        if _takes(device, command) if command else device.follows_meter:
+        if takes(device, command) if command else device.follows_meter:
             yield command
     yield None
 
@@ -138,7 +138,7 @@ def _candidates(
                 yield Command.window(full_kw[0], 0.0, net_kw, cap_kw)
 
 
-def _takes(device: Capabilities, command: Command) -> bool:
+def takes(device: Capabilities, command: Command) -> bool:
     if forced_kw := command.forced_kw:
         return device.can_force_discharge if forced_kw > 0 else device.can_force_charge
     if device.control in FOLLOWS_A_WINDOW or device.control is Control.LIMIT or command.is_forced:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from math import inf
 from typing import NamedTuple
 
+from ..dispatch.realise import takes
 from ..model.decision import Decision, Measurement
 from ..model.device import Call, Capabilities, Command, Control, Outcome, Write, gap_kw
 from ..model.site import Battery
@@ -108,7 +109,7 @@ class WriteLimiter:
             if offer is None and not is_latched:
                 return Choice(None, purpose)
             if _outlasts_its_load(active, offer, wish.command, now):
-                eased = self._at_rest(active, now) if is_latched else offer
+                eased = self._at_rest(active, device, now) if is_latched else offer
                 return Choice(eased, purpose, self.budget.adjustment_wait_s * (eased != offer))
         if is_adjustment and offer and active and offer.kind == active.kind:
             if change_kw <= max(_WORTH_FLASH_KW, _WORTH_FLASH_SHARE * battery.rated_kw):
@@ -199,13 +200,14 @@ class WriteLimiter:
             self._replaced, self._show_release_s = self.active, _SHOW_RELEASE_S
         self.active, self.is_sure = command, is_sure
 
-    def _at_rest(self, active: Command, now: Measurement) -> Command | None:
+    def _at_rest(self, active: Command, device: Capabilities, now: Measurement) -> Command | None:
         """What a load that comes and goes cannot make us write again."""
         if self._replaced is not None and self._replaced.power_kw * active.power_kw <= 0:
             return None
         # Self-consumption was what had to be replaced, so stay at the least power that is needed.
         ends_kw = sorted((0.0, active.power_kw))
-        return Command.forced(min(max(now.net_load_kw, ends_kw[0]), ends_kw[1]))
+        least = Command.forced(min(max(now.net_load_kw, ends_kw[0]), ends_kw[1]))
+        return least if takes(device, least) else None
 
 
 def _outlasts_its_load(

@@ -239,3 +239,11 @@ async def test_a_command_returns_soon_after_a_load_that_its_own_mode_met():
         bench.inverter.load_kw = load_kw
         await bench.run(35)
         assert bench.inverter.battery_kw == battery_kw
+
+
+async def test_sparing_the_flash_never_ends_in_a_hold_that_no_watchdog_ends():
+    bench = Bench(replace(SETPOINT, flash_backed=True, hold_expires=False))
+    for turn in range(120):
+        bench.wanting(-5, -1 - 3 * (turn % 2))
+        await bench.run(100)
+    assert all(command.forced_kw for command in bench.inverter.applied())
