@@ -189,11 +189,11 @@ class Limits:
     def _proven_kw(self, least_kw: float, most_kw: float, net_kw: float) -> tuple[float, float]:
         """Room that rests on a doubtful load is not moved into.
 
-        It is always safe to follow the house, or to leave the grid's power as it is.
+        The battery may always rest, supply the house, or leave the grid's power as it is.
         """
         if not (doubt_kw := self.now.doubt_kw):
             return least_kw, most_kw
-        safe_kw = net_kw, 0.0, self.now.battery_kw + net_kw - self.now.net_load_kw
+        safe_kw = max(net_kw, 0.0), 0.0, self.now.battery_kw + net_kw - self.now.net_load_kw
         if doubt_kw > 0:
             return least_kw, min(most_kw, max(most_kw - doubt_kw, least_kw, *safe_kw))
         return max(least_kw, min(least_kw - doubt_kw, most_kw, *safe_kw)), most_kw

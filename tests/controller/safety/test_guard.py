@@ -4,9 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.controller.scripted import measurement, site, vetted
+from tests.controller.scripted import SETPOINT, measurement, site, vetted
+from thetawatt.controller.model.decision import Measurement
 from thetawatt.controller.model.device import Command
 from thetawatt.controller.model.site import Grid, Pv
+from thetawatt.controller.model.timing import Timing
+from thetawatt.controller.safety.guard import Guard
 
 OPEN = Command.window(-5, 5, 1)
 
@@ -95,3 +98,12 @@ def test_no_command_passes_a_limit_that_the_battery_can_keep(window, soc, powers
     grid_kw = now.net_load_kw - command.power_kw
     assert grid_kw <= import_kw + 1e-9 or command.power_kw == widest.max_kw
     assert grid_kw >= -export_kw - 1e-9 or command.power_kw == widest.min_kw
+
+
+def test_a_doubtful_surplus_does_not_let_a_charge_pass_the_import_limit():
+    where = site(Grid(max_import_kw=5))
+    now = Measurement(
+        time_s=0, step_s=1, soc_percent=50, battery_kw=-4, load_kw=-6, pv_kw=0, doubt_kw=-7
+    )
+    verdict = Guard(Timing()).judge(Command.forced(-5), None, where, SETPOINT, now)
+    assert verdict.command == Command.forced(-4)
