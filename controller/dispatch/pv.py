@@ -51,6 +51,8 @@ class PvPolicy:
         grid_kw = min(
             step.curtailed_grid_kw, import_room_kw, now.load_kw + site.pv.shared_ac_limit_kw
         )
+        if now.is_dimmed:  # what we steer has counted on the sun
+            grid_kw = min(grid_kw, site.grid.dimmed_kw)
         wanted_kw, last_kw = max(now.load_kw + intake_kw - grid_kw, 0.0), self._cap_kw
         if last_kw is None or now.is_exact:
             self._cap_kw = wanted_kw if now.pv_kw > wanted_kw else None
