@@ -100,7 +100,7 @@ def test_after_sigkill_the_watchdog_ends_the_command_and_a_start_restores_settin
 
         write_data(tmp_path, first_hour_price=0.6)
         with Process("run", site) as daemon:
-            daemon.wait_for("follow the meter")
+            daemon.wait_for("self-consumption, from -5.00 to 5.00 kW")
             assert settings()[1] == 0
             assert daemon.stop() == 0
         assert settings() == [0, 0, 777]
