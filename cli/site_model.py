@@ -3,12 +3,12 @@
 from math import inf
 from zoneinfo import ZoneInfo
 
-from ..config.base import WEEKDAYS
-from ..config.bill import DemandChargeSettings
-from ..config.home import CarSettings, LoadSettings
-from ..config.plant import BatterySettings
+from ..config.fields import WEEKDAYS
+from ..config.sections.bill import DemandChargeSettings
+from ..config.sections.home import CarSettings, LoadSettings
+from ..config.sections.plant import BatterySettings
+from ..config.sections.times import LocalTimes, Times
 from ..config.site import SiteFile
-from ..config.times import LocalTimes, Times
 from ..controller.model.bill import DemandCharge, Quota
 from ..controller.model.consumers import Car, CarMode, Load
 from ..controller.model.losses import Losses

@@ -1,31 +1,17 @@
-"""What every section of the site file shares: strict keys, forgiving spelling, paths, secrets."""
+"""What every section of the site file shares: strict keys and forgiving spelling."""
 
 import difflib
-import os
 import re
-from datetime import time
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
-    Field,
-    SecretStr,
-    ValidationInfo,
     model_validator,
 )
 
-from .errors import InputError
-
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_CLOCK_TIME = re.compile(r"(\d{1,2})(?:[:.h](\d{2})(?::00)?)?\s*([ap]m)?", re.IGNORECASE)
-_MAX_SECRET_BYTES = 65_536
-
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 class BadKeyError(ValueError):
@@ -105,83 +91,3 @@ def _unknown_key(key: str, known: list[str]) -> str:
     if close := difflib.get_close_matches(key, known, n=1):
         return f"is not a setting; did you mean {close[0]}?"
     return f"is not a setting; the choices here are {', '.join(known)}"
-
-
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    if "\0" in str(path):
-        raise ValueError("is not a valid path")
-    return folder / os.path.expanduser(path)  # noqa: PTH111 - never raises for an unknown user
-
-
-def _clock_time(value: Any) -> Any:
-    if isinstance(value, time):
-        return value
-    if not isinstance(value, str | int) or not (match := _CLOCK_TIME.fullmatch(str(value).strip())):
-        raise ValueError('must be a time of day, such as "07:00"')
-    hour, minute, half = int(match[1]), int(match[2] or 0), (match[3] or "").lower()
-    if minute > 59 or hour * 60 + minute > 24 * 60 or (half and not 1 <= hour <= 12):
-        raise ValueError('must be a time of day from "00:00" to "24:00"')
-    return time(hour % 12 + 12 * (half == "pm") if half else hour % 24, minute)
-
-
-def weekdays_named(value: Any) -> Any:
-    days: set[str] = set()
-    for word in map(plain_key, value if isinstance(value, list | tuple) else [value]):
-        group = {"weekdays": WEEKDAYS[:5], "weekend": WEEKDAYS[5:], "weekends": WEEKDAYS[5:]}
-        named = group.get(word) or [d for d in WEEKDAYS if len(word) > 1 and d.startswith(word)]
-        if not named:
-            raise ValueError(f"{word} is not a day; use mon to sun, weekdays or weekend")
-        days.update(named)
-    return tuple(day for day in WEEKDAYS if day in days)
-
-
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
-"""A path that is relative to the site file."""
-
-ClockTime = Annotated[time, BeforeValidator(_clock_time)]
-"""A local time of day; "24:00" is midnight."""
-
-Weekdays = Annotated[tuple[str, ...], BeforeValidator(weekdays_named), Field(min_length=1)]
-"""Names out of `WEEKDAYS`."""
-
-Port = Annotated[int, Field(ge=1, le=65535)]
-Percent = Annotated[float, Field(ge=0, le=100)]
-
-
-class Secret(Section):
-    """A password or token: plain text, `{env: NAME}` or `{file: PATH}`."""
-
-    value: SecretStr | None = None
-    """The secret itself."""
-    env: str | None = None
-    """The environment variable that holds it."""
-    file: SitePath | None = None
-    """The file that holds it."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_text(cls, data: Any) -> Any:
-        return {"value": str(data)} if isinstance(data, str | int | float) else data
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if [self.value, self.env, self.file].count(None) != 2:
-            raise ValueError("give the secret as text, as {env: NAME} or as {file: PATH}")
-        return self
-
-    def reveal(self, key: str) -> str:
-        """The secret's text. `key` is its place in the site file, for the error."""
-        if self.value is not None:
-            return self.value.get_secret_value()
-        if self.file is not None:
-            try:
-                with self.file.open(encoding="utf-8-sig") as file:
-                    return file.read(_MAX_SECRET_BYTES).strip()
-            except (OSError, UnicodeError):
-                raise InputError(
-                    f"{key}: cannot read {self.file}; save the secret there as UTF-8 text"
-                ) from None
-        if text := os.environ.get(self.env or "", "").strip():
-            return text
-        raise InputError(f"{key}: the environment variable {self.env} is not set; export it")

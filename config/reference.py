@@ -16,11 +16,12 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from .base import WEEKDAYS, Secret
+from .fields import WEEKDAYS
 from .price_sources import source_names
+from .secret import Secret
 from .site import SiteFile
-from .source_settings import built_in_model
-from .source_table import source_table
+from .sources.source_settings import built_in_model
+from .sources.source_table import source_table
 
 _SCALARS = ["string", "number", "boolean"]
 _INTRODUCTION = """\

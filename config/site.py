@@ -6,23 +6,24 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .base import BadKeyError, Section, SitePath
-from .control import ControlSettings
+from .base import BadKeyError, Section
 from .errors import InputError
-from .forecast import ForecastSettings
-from .home import CarSettings, LoadSettings, NamedBatterySettings, as_one, check_names
-from .home_assistant import HomeAssistantSettings
-from .http import HttpSettings
-from .inverter import InverterSettings, LinkSettings, MeterSettings, PvInverterSettings
-from .links import ChargerSettings
-from .mqtt import MqttSettings
-from .ocpp import OcppSettings
-from .page import PageSettings
-from .plant import BatterySettings, GridSettings, PvSettings
+from .fields import SitePath
 from .price_levels import price_level
-from .prices import PriceSettings
 from .public_holidays import known_region
-from .times import times_in
+from .sections.control import ControlSettings
+from .sections.forecast import ForecastSettings
+from .sections.home import CarSettings, LoadSettings, NamedBatterySettings, as_one, check_names
+from .sections.home_assistant import HomeAssistantSettings
+from .sections.http import HttpSettings
+from .sections.inverter import InverterSettings, LinkSettings, MeterSettings, PvInverterSettings
+from .sections.links import ChargerSettings
+from .sections.mqtt import MqttSettings
+from .sections.ocpp import OcppSettings
+from .sections.page import PageSettings
+from .sections.plant import BatterySettings, GridSettings, PvSettings
+from .sections.prices import PriceSettings
+from .sections.times import times_in
 from .timezones import known_timezone
 
 

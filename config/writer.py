@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from .prices import Pricing, with_services
 from .reference import fields_of, section_in, summary
+from .sections.prices import Pricing, with_services
 from .site import SiteFile
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Literal
 
 from ...config.errors import InputError
-from ...config.inverter import LinkSettings
-from ...config.links import ConsumerSettings, SignalSettings
 from ...config.profile.profile import Profile
+from ...config.sections.inverter import LinkSettings
+from ...config.sections.links import ConsumerSettings, SignalSettings
 from ...controller.model.consumers import Car
 from ...controller.model.device import DeviceError, Inverter, Reading, Sensor
 from ...controller.model.store import MemoryStore, Store

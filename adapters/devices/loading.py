@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from ...config.addresses import bare_host
 from ...config.base import plain_key
 from ...config.errors import InputError
-from ...config.inverter import LinkSettings, bare_host
 from ...config.loader import load_yaml
 from ...config.profile.link import LinkSpec, OptionSpec
 from ...config.profile.points import PointSpec, term_parts
 from ...config.profile.problems import problems
 from ...config.profile.profile import Profile
+from ...config.sections.inverter import LinkSettings
 from .engine.points import Point, Raw
 from .engine.templates import fill
 

@@ -8,9 +8,14 @@ from dataclasses import replace
 from functools import partial
 
 from ...config.errors import InputError
-from ...config.inverter import DeviceSettings, InverterSettings, LinkSettings, PvInverterSettings
 from ...config.profile.points import term_parts
 from ...config.profile.profile import Profile
+from ...config.sections.inverter import (
+    DeviceSettings,
+    InverterSettings,
+    LinkSettings,
+    PvInverterSettings,
+)
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import Capabilities, Control, Inverter, Sensor

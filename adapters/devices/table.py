@@ -6,9 +6,9 @@
 import sys
 from pathlib import Path
 
-from ...config.inverter import PROFILE_FOLDER, InverterSettings
 from ...config.loader import load_yaml
 from ...config.profile.profile import Profile
+from ...config.sections.inverter import PROFILE_FOLDER, InverterSettings
 from ...controller.model.device import Capabilities, Control
 from .engine.capabilities import capabilities_from
 from .engine.consumer_driver import consumer_capabilities

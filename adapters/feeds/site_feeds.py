@@ -18,8 +18,8 @@ from ...controller.model.store import Store
 from ..mqtt.bus import Bus
 from ..readers import site_size_kw
 from .feed import AHEAD_S, DAY_S, PAST_S, Context, Feed
-from .fetcher import Fetcher
-from .history import read_history
+from .past.seed_files import read_history
+from .polling.fetcher import Fetcher
 from .services.service import Use
 from .sources import FeedMaker
 from .tariff import Priced, sources_of, time_of_use, total, with_fees

@@ -6,20 +6,20 @@ from pathlib import Path
 
 from ...config.base import Section
 from ...config.errors import InputError
-from ...config.forecast import (
+from ...config.sections.forecast import (
     ForecastSettings,
     ForecastSolarSource,
     OpenMeteoSource,
     SolcastSource,
 )
-from ...config.source_settings import ServiceSettings
-from ...config.sources import FileSource, HomeAssistantSource, TopicSource, UrlSource
+from ...config.sources.general import FileSource, HomeAssistantSource, TopicSource, UrlSource
+from ...config.sources.source_settings import ServiceSettings
 from ..mqtt.bus import Bus
 from ..readers import parse_series, parse_site_columns, read_series, read_site_columns
 from .feed import Columns, Context, Feed, digest
-from .fetcher import Fetcher
 from .files import FileFeed, ReplayFeed, SiteDataFeed
-from .polled import PolledFeed
+from .polling.fetcher import Fetcher
+from .polling.polled import PolledFeed
 from .services import general, solar
 from .services.described import Described
 from .services.service import Service, Use

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...config.base import Section
-from ...config.periods import Period
-from ...config.prices import PriceSettings, Pricing
-from ...config.times import changes_s
+from ...config.sections.periods import Period
+from ...config.sections.prices import PriceSettings, Pricing
+from ...config.sections.times import changes_s
 from ...controller.forecasting.local_time import utc_offset_s
 from ...controller.model.series import Series
 

@@ -15,7 +15,7 @@ from ...controller.model.status import RunningSite
 from ..monitor.monitor import Monitor
 from ..monitor.snapshot import Action, DeviceSnapshot, Snapshot
 from ..mqtt.bus import Bus
-from ..requests import CarRequest, Request, Requests
+from ..owner_requests import CarRequest, Request, Requests
 from .discovery import Discovery
 
 _LOOK_EVERY_S = 1.0

@@ -3,7 +3,7 @@
 import json
 from importlib.metadata import version
 
-from ...config.home import CarSettings, LoadSettings, NamedBatterySettings
+from ...config.sections.home import CarSettings, LoadSettings, NamedBatterySettings
 from ...config.site import SiteFile
 from ...controller.model.consumers import CarMode
 from ...controller.model.status import Mode, State

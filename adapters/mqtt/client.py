@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import aiomqtt
 
-from ...config.mqtt import MqttSettings
+from ...config.sections.mqtt import MqttSettings
 from .connection import KEEPALIVE_S
 from .tls import tls_context
 

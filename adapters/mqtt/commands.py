@@ -5,8 +5,8 @@ from math import trunc
 from string import Template
 from typing import Protocol
 
-from ...config.inverter import InverterSettings
-from ...config.mqtt import CommandTopic
+from ...config.sections.inverter import InverterSettings
+from ...config.sections.mqtt import CommandTopic
 from ...controller.model.device import Capabilities, Command, Control
 
 Outgoing = tuple[str, str]  # topic and payload

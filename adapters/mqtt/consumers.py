@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from string import Template
 
-from ...config.links import ConsumerSettings, SignalSettings
+from ...config.sections.links import ConsumerSettings, SignalSettings
 from ...controller.model.clock import Clock
 from ...controller.model.consumers import Car
 from ...controller.model.device import (

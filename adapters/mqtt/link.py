@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...config.mqtt import MqttSettings
+from ...config.sections.mqtt import MqttSettings
 from .bus import Handler, Job, Message, RefusedError
 from .connection import LOGIN_S, Connection, Login, LoginError
 from .tls import tls_context

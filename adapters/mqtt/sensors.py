@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 from math import inf
 
-from ...config.inverter import DeviceSettings, InverterSettings
-from ...config.mqtt import ReadingTopics, ValueTopic
+from ...config.sections.inverter import DeviceSettings, InverterSettings
+from ...config.sections.mqtt import ReadingTopics, ValueTopic
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import DeviceError, Reading

@@ -4,7 +4,7 @@ import hashlib
 import ssl
 
 from ...config.errors import InputError
-from ...config.mqtt import TlsSettings
+from ...config.sections.mqtt import TlsSettings
 
 
 def tls_context(tls: TlsSettings) -> ssl.SSLContext:

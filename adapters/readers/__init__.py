@@ -1,10 +1,10 @@
 """Prices, solar and load from files and service replies, recognised by their content."""
 
-from .formats import parse_series, read_series
 from .meters.household import DataFile, Household, read_household
-from .plausibility import site_size_kw
+from .recognition import parse_series, read_series
 from .request import NotPublishedError, Reading, Request, ServiceError
 from .site_data import parse_site_columns, parse_site_data, read_site_columns, read_site_data
+from .values.plausibility import site_size_kw
 
 __all__ = [
     "DataFile",

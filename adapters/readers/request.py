@@ -7,7 +7,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from ...config.errors import InputError
-from ...config.sources import MappingSettings
+from ...config.sources.general import MappingSettings
 from ...controller.model.series import Series
 
 Kind = Literal["price", "pv", "load", "grid"]

@@ -4,13 +4,13 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...controller.model.consumers import Visit
-from .csv_text import parse_csv
-from .headers import words
-from .numbers import parse_numbers
-from .payload import as_text, read_file
+from .names.headers import words
 from .request import Request
 from .source import Source, listed
-from .stamps import parse_times
+from .tables.csv_text import parse_csv
+from .tables.payload import as_text, read_file
+from .times.stamps import parse_times
+from .values.numbers import parse_numbers
 
 _COLUMNS = ("plug_in", "plug_out", "energy_kwh")
 _MOST_KWH = 1000.0

@@ -11,19 +11,23 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...controller.model.series import Series, SiteData
-from .columns import KINDS, read_column
-from .csv_text import parse_csv
-from .headers import words
-from .intervals import Intervals
-from .meanings import site_column
-from .payload import as_text, is_json, load_json, read_file
-from .plausibility import refuse_export_far_above_import, refuse_high_prices, refuse_low_prices
+from .names.headers import words
+from .names.meanings import site_column
+from .names.units import EXAMPLES, Unit
 from .request import Request
 from .source import Source, listed, quoted
-from .stamps import Times
-from .table import Table, from_records
-from .time_columns import TimeColumns
-from .units import EXAMPLES, Unit
+from .tables.csv_text import parse_csv
+from .tables.payload import as_text, is_json, load_json, read_file
+from .tables.table import Table, from_records
+from .times.stamps import Times
+from .times.time_columns import TimeColumns
+from .values.columns import KINDS, read_column
+from .values.intervals import Intervals
+from .values.plausibility import (
+    refuse_export_far_above_import,
+    refuse_high_prices,
+    refuse_low_prices,
+)
 
 _Key = TypeVar("_Key")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ...config.errors import InputError
-from .headers import words
+from .names.headers import words
 from .request import Request
 
 _LISTED = 24

@@ -10,8 +10,8 @@ from math import ceil
 from aiohttp import web
 
 from ...config.errors import InputError
-from ...config.page import PageSettings
-from ..requests import Requests
+from ...config.sections.page import PageSettings
+from ..owner_requests import Requests
 
 _log = logging.getLogger(__name__)
 

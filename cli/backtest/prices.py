@@ -10,7 +10,7 @@ from rich.progress import Progress
 
 from ...adapters.readers import Household
 from ...config.errors import InputError
-from ...config.prices import TariffSettings
+from ...config.sections.prices import TariffSettings
 from ...config.site import SiteFile
 from ...controller.model.series import Series
 
@@ -81,7 +81,7 @@ def _prices(
             )
     if len(prices) < len(_SIDES):
         # Slow to load, and not needed for data that has its prices.
-        from ...adapters.feeds.past_prices import past_prices
+        from ...adapters.feeds.past.past_prices import past_prices
 
         # A side that the data has must not be fetched, or missed.
         unneeded = {_SIDES[column]: TariffSettings(fixed=0) for column in prices}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ...config.inverter import DeviceSettings
+from ...config.sections.inverter import DeviceSettings
 from ...config.site import SiteFile
 from .meter_fit import MeterFit
 from .trials import Trial

@@ -10,10 +10,11 @@ from typing import Any, TypeVar, cast
 from ...adapters.devices import Tap
 from ...adapters.devices.engine.transport import Message, Send
 from ...adapters.mqtt import bus
-from ...config.base import Secret, Section
+from ...config.base import Section
 from ...config.errors import InputError
-from ...config.home import NamedBatterySettings
-from ...config.inverter import DeviceSettings
+from ...config.secret import Secret
+from ...config.sections.home import NamedBatterySettings
+from ...config.sections.inverter import DeviceSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import Command, DeviceError, Reading

@@ -4,8 +4,8 @@ import os
 from datetime import datetime
 from pathlib import Path
 
-from ...config.prices import PriceSettings
-from ...config.source_settings import ServiceSettings
+from ...config.sections.prices import PriceSettings
+from ...config.sources.source_settings import ServiceSettings
 from ...controller.estimation.clock_check import ClockCheck
 from ...controller.forecasting.forecaster import Forecaster
 from ...controller.model.forecast import Feeds

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ...adapters.readers import DataFile, Request, read_household, site_size_kw
-from ...adapters.readers.meanings import NAMED_FLOWS
+from ...adapters.readers.names.meanings import NAMED_FLOWS
 from ...adapters.readers.source import named_together
 from ...adapters.report.findings import Findings
 from ...adapters.report.page import render

@@ -7,7 +7,7 @@ import click
 
 from ...adapters.readers import Request, read_series
 from ...adapters.readers.request import Kind
-from ...adapters.readers.stamps import utc_texts
+from ...adapters.readers.times.stamps import utc_texts
 from ..options import select_option, timezone_option
 
 _ROWS_AT_ONCE = 20_000

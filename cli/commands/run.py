@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from ...config.http import HttpSettings
+    from ...config.sections.http import HttpSettings
 
 _OPEN_FILES = 8192  # a site needs about five, and many systems allow only 1,024
 # While a thread reads a file or plans, the loop waits this long after each of its socket calls.
@@ -85,7 +85,7 @@ def command(
 
 
 def listen_address(text: str) -> "HttpSettings":
-    from ...config.http import HttpSettings
+    from ...config.sections.http import HttpSettings
 
     host, _, port = text.rpartition(":")
     with suppress(ValueError):

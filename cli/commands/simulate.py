@@ -17,9 +17,9 @@ from ...adapters.feeds.replay import replay_shift_s
 from ...adapters.mqtt.client import make_client
 from ...adapters.readers import read_site_data, site_size_kw
 from ...config.errors import InputError
-from ...config.inverter import InverterSettings
 from ...config.loader import load_site
-from ...config.mqtt import ReadingTopics
+from ...config.sections.inverter import InverterSettings
+from ...config.sections.mqtt import ReadingTopics
 from ...config.site import SiteFile
 from ...controller.model.series import SiteData
 from ...simulator.live import DataSource, GeneratedSource, ShiftedSource, play, share_meter

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...adapters.devices import Context
 from ...adapters.devices.consumers import make_consumer
-from ...config.links import ChargerSettings, SwitchSettings
+from ...config.sections.links import ChargerSettings, SwitchSettings
 from ...controller.model.clock import Clock
 from ...controller.model.device import Inverter
 from ...controller.model.series import SiteData

@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from ...adapters.devices import make_inverter
-from ...config.inverter import InverterSettings
+from ...config.sections.inverter import InverterSettings
 from ...controller.model.clock import VirtualClock
 from ...controller.model.site import MAIN
 from ...controller.model.store import MemoryStore, Store

@@ -8,9 +8,9 @@ from ...adapters.devices import usual_capabilities
 from ...adapters.devices.engine.capabilities import capabilities_from
 from ...adapters.devices.loading import load_profile, secret_key, with_variants
 from ...config.errors import InputError
-from ...config.inverter import PROFILE_FOLDER, InverterSettings
 from ...config.loader import load_yaml
 from ...config.profile.profile import Profile
+from ...config.sections.inverter import PROFILE_FOLDER, InverterSettings
 from ...controller.dispatch.realise import why_not_controlled
 from ...controller.model.device import Control
 from ...controller.model.timing import Timing

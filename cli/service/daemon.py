@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...adapters import systemd
-from ...adapters.feeds.fetcher import Fetcher
+from ...adapters.feeds.polling.fetcher import Fetcher
 from ...adapters.web.server import Ingress, WebServer
-from ...config.http import HttpSettings
+from ...config.sections.http import HttpSettings
 from ...config.site import SiteFile
 from ...controller.cycle import warm_up
 from ...controller.model.clock import SystemClock

@@ -10,7 +10,7 @@ from ...adapters.devices.consumers import consumer_address, make_consumer, make_
 from ...adapters.mqtt.bus import Bus
 from ...adapters.mqtt.consumers import MqttConsumer, MqttSignal, standard_topic
 from ...config.errors import InputError
-from ...config.links import ChargerSettings, ConsumerSettings, SignalSettings
+from ...config.sections.links import ChargerSettings, ConsumerSettings, SignalSettings
 from ...config.site import SiteFile
 from ...controller.model.consumers import Car
 from ...controller.model.device import Inverter, Sensor

@@ -14,7 +14,7 @@ from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError
-from ...config.inverter import DeviceSettings, PvInverterSettings
+from ...config.sections.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import DeviceError, Inverter, Sensor

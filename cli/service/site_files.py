@@ -8,11 +8,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from ...config.base import Secret
-from ...config.inverter import DeviceSettings
 from ...config.loader import load_site
+from ...config.secret import Secret
+from ...config.sections.inverter import DeviceSettings
 from ...config.site import SiteFile
-from ...config.sources import FileSource
+from ...config.sources.general import FileSource
 from .claims import Excusing
 
 _ENOUGH_BYTES = 1_000_000

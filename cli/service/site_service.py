@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...adapters.feeds.fetcher import Fetcher
+from ...adapters.feeds.polling.fetcher import Fetcher
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...adapters.home_assistant.announced import Announced
 from ...adapters.home_assistant.bridge import Bridge
@@ -17,7 +17,7 @@ from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink, client_id
 from ...adapters.mqtt.sensors import MqttSensors
-from ...adapters.requests import Requests
+from ...adapters.owner_requests import Requests
 from ...adapters.state.sqlite_store import SqliteStore
 from ...adapters.web.controls import Panel, token_of
 from ...config.site import SiteFile

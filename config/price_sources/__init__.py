@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..source_file import SourceFile
+    from ..sources.source_file import SourceFile
 
 _FOLDER = Path(__file__).parent
 
@@ -23,6 +23,6 @@ def built_in(name: str) -> "SourceFile":
 def read_source_file(path: Path) -> "SourceFile":
     """Raises InputError."""
     from ..loader import load_yaml
-    from ..source_file import SourceFile
+    from ..sources.source_file import SourceFile
 
     return load_yaml(path, SourceFile)

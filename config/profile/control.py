@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..base import BadKeyError, Section, plain_key
-from ..inverter import as_list
+from ..fields import as_list
 from .link import Name
 from .points import Condition
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from ..base import Port, Section, plain_key
-from ..inverter import UnitId
+from ..addresses import Port, UnitId
+from ..base import Section, plain_key
 
 Name = Annotated[str, AfterValidator(plain_key)]
 Transport = Literal["modbus", "http", "home-assistant"]

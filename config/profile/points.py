@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..addresses import UnitId
 from ..base import BadKeyError, Section, plain_key
-from ..inverter import UnitId, as_list
+from ..fields import as_list
 from .link import Name, WordOrder
 
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..addresses import UnitId
 from ..base import BadKeyError, Section
-from ..inverter import UnitId, as_list
+from ..fields import as_list
 from .control import Check, ControlSpec, Step
 from .link import LinkSpec, Name, OptionSpec, RequestSpec, Transport
 from .points import PointSpec, ReadSpec, StateSpec

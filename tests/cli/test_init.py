@@ -8,10 +8,10 @@ from tests.cli.conftest import load_once
 from thetawatt.cli.init.interview import Interview
 from thetawatt.cli.main import main
 from thetawatt.cli.service.parts import make_inverter, make_sensors
-from thetawatt.config.inverter import PROFILE_FOLDER
 from thetawatt.config.loader import load_site
 from thetawatt.config.price_sources import source_names
 from thetawatt.config.profile.profile import Profile
+from thetawatt.config.sections.inverter import PROFILE_FOLDER
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore
 

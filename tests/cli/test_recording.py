@@ -13,7 +13,7 @@ from tests.system.rig import BATTERY
 from thetawatt.cli.check.recording import Recording
 from thetawatt.cli.check.visit import make_devices
 from thetawatt.config.errors import InputError
-from thetawatt.config.inverter import PROFILE_FOLDER
+from thetawatt.config.sections.inverter import PROFILE_FOLDER
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore

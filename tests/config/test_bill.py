@@ -10,7 +10,7 @@ from thetawatt.adapters.feeds.tariff import time_of_use, with_fees
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.errors import InputError
 from thetawatt.config.loader import load_site
-from thetawatt.config.prices import TariffSettings
+from thetawatt.config.sections.prices import TariffSettings
 from thetawatt.controller.model.series import Series
 
 

@@ -1,9 +1,9 @@
 """What a profile says that its device can do, before any connection."""
 
-from ....config.inverter import InverterSettings
 from ....config.profile.control import POWERS, TRACKING, ControlSpec, Step
 from ....config.profile.points import term_parts
 from ....config.profile.profile import Profile
+from ....config.sections.inverter import InverterSettings
 from ....controller.model.device import Capabilities, Control
 from .points import kilowatts
 

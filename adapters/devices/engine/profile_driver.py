@@ -3,9 +3,9 @@
 from dataclasses import replace
 from math import inf
 
-from ....config.inverter import InverterSettings
 from ....config.profile.control import Check, ControlSpec, Step
 from ....config.profile.profile import Profile
+from ....config.sections.inverter import InverterSettings
 from ....controller.model.device import Command, DeviceError, Reading
 from ....controller.model.site import Battery
 from .capabilities import capabilities_from, read_only, shares_its_power

@@ -4,10 +4,11 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import cast
 
-from ....config.inverter import LinkSettings, as_list
+from ....config.fields import as_list
 from ....config.profile.control import QUANTITIES
 from ....config.profile.link import placeholders
 from ....config.profile.profile import Profile
+from ....config.sections.inverter import LinkSettings
 from ....controller.model.device import DeviceError
 from ..engine.driver import Write
 from ..engine.points import Point, Raw, Values, as_text, common_fields

@@ -7,10 +7,10 @@ from typing import Any
 from urllib.parse import quote
 
 from ....config.errors import InputError
-from ....config.inverter import LinkSettings
 from ....config.profile.link import RequestSpec
 from ....config.profile.points import RtuFrame
 from ....config.profile.profile import Profile
+from ....config.sections.inverter import LinkSettings
 from ....controller.model.device import DeviceError
 from ...json_path import PathError, has_value, lookup, parse_json
 from ..engine.driver import Write

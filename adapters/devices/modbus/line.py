@@ -9,8 +9,8 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, Modbu
 from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from ....config.inverter import LinkSettings
 from ....config.profile.link import LinkSpec
+from ....config.sections.inverter import LinkSettings
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError
 from ..engine.transport import Message, UnreachableError

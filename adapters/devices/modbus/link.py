@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from ....config.inverter import LinkSettings
 from ....config.profile.link import LinkSpec
+from ....config.sections.inverter import LinkSettings
 from ..engine.transport import (
     ILLEGAL_ADDRESS,
     ILLEGAL_FUNCTION,

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from ....config.inverter import LinkSettings
 from ....config.profile.points import PointSpec
 from ....config.profile.profile import Profile
+from ....config.sections.inverter import LinkSettings
 from ..engine.driver import Write
 from ..engine.points import Point, Values, common_fields
 from ..engine.transport import ILLEGAL_FUNCTION, Context, RefusedError, Transport

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ....config.ocpp import Quirks
+from ....config.sections.ocpp import Quirks
 from ....controller.model.clock import Clock
 from ....controller.model.consumers import Car
 from ....controller.model.device import DeviceError, WriteCounts

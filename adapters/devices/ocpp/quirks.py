@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....config.base import Section
 from ....config.loader import load_yaml
-from ....config.ocpp import Quirks
+from ....config.sections.ocpp import Quirks
 from .messages import Boot
 
 

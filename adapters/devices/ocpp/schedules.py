@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from math import ceil
 
-from ....config.ocpp import Quirks
+from ....config.sections.ocpp import Quirks
 from .connection import Payload
 from .messages import stamp
 

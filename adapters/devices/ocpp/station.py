@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
-from ....config.ocpp import Quirks
+from ....config.sections.ocpp import Quirks
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError
 from . import messages

@@ -10,25 +10,25 @@ from functools import partial
 from urllib.parse import parse_qsl, quote, urlsplit
 from zoneinfo import ZoneInfo
 
-from ....config import source_file
-from ....config.base import Secret
 from ....config.errors import InputError
-from ....config.source_file import DATES, CheapSpans, Lookup, PriceRequest
-from ....config.source_settings import ServiceSettings
-from ....config.sources import MappingSettings
+from ....config.secret import Secret
+from ....config.sources import source_file
+from ....config.sources.general import MappingSettings
+from ....config.sources.source_file import DATES, CheapSpans, Lookup, PriceRequest
+from ....config.sources.source_settings import ServiceSettings
 from ...json_path import parse_json
 from ...readers import NotPublishedError, Reading, parse_series
-from ...readers.mapped_json import mapped_table
-from ...readers.payload import as_text
-from ...readers.records import find, stamped
+from ...readers.formats.mapped_json import mapped_table
 from ...readers.source import Source
-from ...readers.table import Table
+from ...readers.tables.payload import as_text
+from ...readers.tables.records import find, stamped
+from ...readers.tables.table import Table
 from ..feed import AHEAD_S, DAY_S, Columns, FeedError, overlaid, within
-from ..http import Call
-from ..limits import Limit, OverLimitError
-from ..schedules import PAST_DAYS, DayAhead, Every, day_of, midnight_s, wanted_days
+from ..polling.http import Call
+from ..polling.limits import Limit, OverLimitError
+from ..polling.schedules import PAST_DAYS, DayAhead, Every, day_of, midnight_s, wanted_days
 from ..tariff import at_lowest_in, only_within
-from .allowance import Allowance
+from .cheap_steps import Allowance
 from .general import request_for
 from .service import Ask, Fetched, Service, Use, in_turn
 from .templates import Values, dates, filled

@@ -5,12 +5,13 @@ from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from ....config.sources import HomeAssistantSource, Layout, UrlSource, several
+from ....config.fields import several
+from ....config.sources.general import HomeAssistantSource, Layout, UrlSource
 from ...readers import Request
 from ..feed import digest
-from ..http import Call
-from ..limits import Limit
-from ..schedules import Every, day_of, wanted_days
+from ..polling.http import Call
+from ..polling.limits import Limit
+from ..polling.schedules import Every, day_of, wanted_days
 from .service import Ask, Fetched, Service, Use, in_turn
 
 _SHORTEST_KEY = 12  # a part of an address that is this long may be a secret

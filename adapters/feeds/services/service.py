@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import Protocol, TypeVar
 from zoneinfo import ZoneInfo
 
-from ....config.base import Secret
 from ....config.errors import InputError
+from ....config.secret import Secret
 from ...readers import NotPublishedError, Request, parse_series
-from ...readers.columns import KINDS
+from ...readers.values.columns import KINDS
 from ..feed import Columns, FeedError, digest, overlaid
-from ..http import Call
-from ..limits import Limit, OverLimitError
-from ..schedules import Schedule
+from ..polling.http import Call
+from ..polling.limits import Limit, OverLimitError
+from ..polling.schedules import Schedule
 
 T = TypeVar("T")
 

@@ -2,11 +2,16 @@
 
 from dataclasses import replace
 
-from ....config.forecast import ForecastSolarSource, OpenMeteoSource, PlaneSettings, SolcastSource
+from ....config.sections.forecast import (
+    ForecastSolarSource,
+    OpenMeteoSource,
+    PlaneSettings,
+    SolcastSource,
+)
 from ..feed import DAY_S
-from ..http import Call
-from ..limits import Limit
-from ..schedules import Every
+from ..polling.http import Call
+from ..polling.limits import Limit
+from ..polling.schedules import Every
 from .service import Ask, Fetched, Service, Use
 
 _SOLCAST_SPARE = 0.2  # share of the day's calls that is left for retries

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
-from ....config.source_file import PLACEHOLDER
+from ....config.sources.source_file import PLACEHOLDER
 
 T = TypeVar("T")
 Values = Mapping[str, str | datetime]

@@ -8,10 +8,10 @@ import numpy as np
 
 from ....config.errors import InputError
 from ....controller.model.series import Series
-from ..intervals import HOUR_S
-from ..stamps import utc_text
-from ..table import Table
-from ..units import Unit
+from ..names.units import Unit
+from ..tables.table import Table
+from ..times.stamps import utc_text
+from ..values.intervals import HOUR_S
 from .channels import channels_of
 from .flows import Flows
 from .sums import aligned

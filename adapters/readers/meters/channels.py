@@ -10,18 +10,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..columns import holds_counter, read_column
-from ..headers import name_words, says, time_role, words
-from ..history_export import entity_tables, is_history, read_entity
-from ..intervals import HOUR_S, Intervals
-from ..meanings import NAMED_FLOWS, Meaning, meaning, path
-from ..numbers import is_missing, is_number
+from ..formats.history_export import entity_tables, is_history, read_entity
+from ..names.headers import name_words, says, time_role, words
+from ..names.meanings import NAMED_FLOWS, Meaning, meaning, path
+from ..names.units import Unit, parse_unit, split_name
 from ..source import Source, listed, quoted
-from ..spellings import looks_like_stamp
-from ..stamps import Times
-from ..table import PLAIN, Table
-from ..time_columns import TimeColumns
-from ..units import Unit, parse_unit, split_name
+from ..tables.table import PLAIN, Table
+from ..times.spellings import looks_like_stamp
+from ..times.stamps import Times
+from ..times.time_columns import TimeColumns
+from ..values.columns import holds_counter, read_column
+from ..values.intervals import HOUR_S, Intervals
+from ..values.numbers import is_missing, is_number
 
 # Portals that name no unit: the words of two of their columns, and the unit.
 _PORTALS = {

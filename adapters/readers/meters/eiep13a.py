@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from ..source import Source
-from ..spellings import looks_like_stamp
-from ..table import Row, Table, check_size
+from ..tables.table import Row, Table, check_size
+from ..times.spellings import looks_like_stamp
 
 _FLOWS = {"X": "import", "I": "export"}  # extraction from the network, and injection into it
 _WIDTH = 13

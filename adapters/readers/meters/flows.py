@@ -8,10 +8,10 @@ import numpy as np
 
 from ....config.errors import InputError
 from ....controller.model.series import Series
-from ..columns import KINDS
-from ..headers import words
-from ..meanings import NAMED_FLOWS
+from ..names.headers import words
+from ..names.meanings import NAMED_FLOWS
 from ..source import Source, listed, quoted
+from ..values.columns import KINDS
 from .channels import Channel
 from .sums import added, disagree
 

@@ -7,7 +7,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from ..source import Source
-from ..table import Table
+from ..tables.table import Table
 
 _FLOWS = {"1": "import", "19": "export", "4": "grid"}  # by flowDirection
 _UNITS = {"72": "Wh", "38": "W"}  # by uom; gas comes in therms or cubic feet

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from ....config.errors import InputError
 from ....controller.model.series import Series
-from ..csv_text import parse_csv
-from ..headers import says
-from ..payload import is_json, load_json, read_file, texts_in
-from ..plain_table import filtered
-from ..records import has_times, records_at
+from ..formats.plain_table import filtered
+from ..names.headers import says
 from ..request import Request
 from ..site_data import final_prices, forecasts_in, is_forecast
 from ..source import Source, named_together, quoted
-from ..table import Table, from_records
+from ..tables.csv_text import parse_csv
+from ..tables.payload import is_json, load_json, read_file, texts_in
+from ..tables.records import has_times, records_at
+from ..tables.table import Table, from_records
 from .balance import load_and_pv, without_silences
 from .channels import Channel, channels_of
 from .flows import Flows

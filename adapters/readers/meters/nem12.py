@@ -6,8 +6,8 @@ from datetime import timedelta, timezone
 
 from ....config.errors import InputError
 from ..source import Source, quoted
-from ..spellings import parse_stamp
-from ..table import Row, Table, check_size
+from ..tables.table import Row, Table, check_size
+from ..times.spellings import parse_stamp
 
 _MARKET_TIME = timezone(timedelta(hours=10))
 _FLOWS = {

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..records import find
 from ..source import Source
-from ..table import Table
+from ..tables.records import find
+from ..tables.table import Table
 
 _REPLIES = "energy", "power", "energyDetails", "powerDetails"
 

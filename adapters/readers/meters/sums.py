@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....controller.model.series import Floats, Series
-from ..intervals import HOUR_S
+from ..values.intervals import HOUR_S
 
 
 def aligned(parts: Sequence[Series]) -> tuple[Floats, Floats]:

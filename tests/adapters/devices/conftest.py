@@ -3,7 +3,7 @@ import pytest
 from tests.adapters.devices.mocks import Registers
 from tests.adapters.devices.server import Server
 from thetawatt.adapters.devices import make_inverter, make_sensor
-from thetawatt.config.inverter import InverterSettings, MeterSettings, PvInverterSettings
+from thetawatt.config.sections.inverter import InverterSettings, MeterSettings, PvInverterSettings
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.site import Battery
 from thetawatt.controller.model.store import MemoryStore

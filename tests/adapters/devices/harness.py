@@ -9,7 +9,7 @@ from itertools import pairwise, permutations
 import pytest
 
 from thetawatt.adapters.devices import usual_capabilities
-from thetawatt.config.inverter import InverterSettings
+from thetawatt.config.sections.inverter import InverterSettings
 from thetawatt.controller.model.device import Command, Control, DeviceError
 
 CHARGE, DISCHARGE, HOLD = Command.forced(-2), Command.forced(1.5), Command.forced(0)

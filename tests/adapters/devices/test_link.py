@@ -11,8 +11,8 @@ from tests.adapters.devices.server import HANG_UP, SILENCE, Server
 from tests.adapters.devices.sunspec_map import window_device
 from thetawatt.adapters.devices import Context
 from thetawatt.adapters.devices.modbus.link import Link
-from thetawatt.config.inverter import InverterSettings
 from thetawatt.config.profile.link import LinkSpec
+from thetawatt.config.sections.inverter import InverterSettings
 from thetawatt.controller.model.clock import SystemClock
 from thetawatt.controller.model.device import Command, DeviceError
 

@@ -6,9 +6,9 @@ import pytest
 from thetawatt.adapters.devices import address_of, make_inverter, make_sensor
 from thetawatt.adapters.devices.table import with_tables
 from thetawatt.config.errors import InputError
-from thetawatt.config.inverter import PROFILE_FOLDER, InverterSettings, MeterSettings
 from thetawatt.config.loader import load_site, load_yaml
 from thetawatt.config.profile.profile import Profile
+from thetawatt.config.sections.inverter import PROFILE_FOLDER, InverterSettings, MeterSettings
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.device import Command, DeviceError
 from thetawatt.controller.model.store import MemoryStore

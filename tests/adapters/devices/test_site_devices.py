@@ -139,7 +139,7 @@ def test_capabilities_need_no_connection_and_no_secret(keys, expected):
 MAKE = """
 import sys
 from thetawatt.adapters.devices import make_inverter
-from thetawatt.config.inverter import InverterSettings
+from thetawatt.config.sections.inverter import InverterSettings
 make_inverter(InverterSettings(profile=sys.argv[1], host="127.0.0.1"), None, None)
 print(*sorted({"aiohttp", "aiomqtt", "pymodbus"} & {*sys.modules}))
 """

@@ -4,8 +4,8 @@ from datetime import datetime
 import pytest
 from aiohttp.test_utils import TestServer
 
-from tests.adapters.feeds.services import CET, Services
-from tests.adapters.feeds.suppliers import Suppliers
+from tests.adapters.feeds.services.stand_ins import CET, Services
+from tests.adapters.feeds.services.suppliers import Suppliers
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
 from thetawatt.config.loader import load_site
 from thetawatt.controller.model.clock import VirtualClock

@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.adapters.feeds.services import HOUR, iso
+from tests.adapters.feeds.services.stand_ins import HOUR, iso
 from thetawatt.adapters.feeds.replay import replay_shift_s, replayed
 from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.config.errors import InputError
-from thetawatt.config.mqtt import MqttSettings
+from thetawatt.config.sections.mqtt import MqttSettings
 from thetawatt.controller.model.series import Series
 
 WEEK = 168 * HOUR

@@ -35,7 +35,9 @@ RELEASED = {
 async def test_stored_prices_and_a_stored_pause_are_taken_up(
     source, start, store, clock, monkeypatch
 ):
-    monkeypatch.setattr("thetawatt.adapters.feeds.fetcher.send", None)  # a call would be a bug
+    monkeypatch.setattr(
+        "thetawatt.adapters.feeds.polling.fetcher.send", None
+    )  # a call would be a bug
     now_s = clock.now_s()
     digest, account = RELEASED[source]
     rows = [[now_s - 7200], [now_s], [0.25]]

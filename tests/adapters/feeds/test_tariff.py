@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from tests.adapters.feeds.services import CET, HOUR, midnight
+from tests.adapters.feeds.services.stand_ins import CET, HOUR, midnight
 from thetawatt.adapters.feeds.tariff import time_of_use, with_fees
 from thetawatt.config.errors import InputError
-from thetawatt.config.prices import TariffSettings
+from thetawatt.config.sections.prices import TariffSettings
 from thetawatt.controller.model.series import Series
 
 RATES = [

@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 import pytest
 
-from tests.adapters.feeds.services import CET, HOUR, TOKEN, midnight, spot
+from tests.adapters.feeds.services.stand_ins import CET, HOUR, TOKEN, midnight, spot
 from thetawatt.adapters.devices import make_inverter
 from thetawatt.adapters.feeds.site_feeds import SiteFeeds
 from thetawatt.cli.site_model import site_model

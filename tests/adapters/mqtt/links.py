@@ -9,7 +9,7 @@ import pytest
 
 from tests.mosquitto import MOSQUITTO
 from thetawatt.adapters.mqtt.link import MqttLink
-from thetawatt.config.mqtt import MqttSettings
+from thetawatt.config.sections.mqtt import MqttSettings
 
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="needs mosquitto")
 

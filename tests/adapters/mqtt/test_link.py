@@ -19,7 +19,7 @@ from tests.system.virtual_time import in_virtual_time
 from thetawatt.adapters.mqtt.link import MqttLink, client_id
 from thetawatt.adapters.mqtt.tls import tls_context
 from thetawatt.config.errors import InputError
-from thetawatt.config.mqtt import MqttSettings, TlsSettings
+from thetawatt.config.sections.mqtt import MqttSettings, TlsSettings
 
 needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 

@@ -10,9 +10,9 @@ import pytest
 from thetawatt.adapters.readers import parse_site_data
 from thetawatt.config.errors import InputError
 
+from .formats.test_exports import history
 from .helpers import BERLIN, read, refusal
 from .samples import PRICES, SOLAR, SOLAR_PLANE
-from .test_exports import history
 from .test_site_data import CLEAN, GERMAN
 
 ROUNDS = 150

@@ -15,12 +15,12 @@ from tests.adapters.monitor.fakes import SITE
 from tests.adapters.web.browser import open_browser, open_page
 from tests.controller.scripted import START_S, Bench
 from thetawatt.adapters.monitor.monitor import Monitor
-from thetawatt.adapters.requests import Requests
+from thetawatt.adapters.owner_requests import Requests
 from thetawatt.adapters.web import controls
 from thetawatt.adapters.web.controls import Panel, token_of
 from thetawatt.adapters.web.server import WebServer
 from thetawatt.config.errors import InputError
-from thetawatt.config.page import PageSettings
+from thetawatt.config.sections.page import PageSettings
 from thetawatt.controller.model.consumers import Car, CarMode
 from thetawatt.controller.model.status import Mode
 from thetawatt.controller.model.store import MemoryStore

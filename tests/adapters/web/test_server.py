@@ -14,7 +14,7 @@ from tests.adapters.monitor.fakes import LOST, Watched, planned
 from thetawatt.adapters.monitor.metrics import SiteCollector
 from thetawatt.adapters.web import pacing
 from thetawatt.adapters.web.server import MAX_CONNECTIONS, ListenError, WebServer
-from thetawatt.config.http import HttpSettings
+from thetawatt.config.sections.http import HttpSettings
 
 
 async def get(client, path, **query):

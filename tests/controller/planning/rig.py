@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tests.controller.scripted import vetted
-from thetawatt.config.times import LocalTimes, Times
+from thetawatt.config.sections.times import LocalTimes, Times
 from thetawatt.controller.dispatch.live_policy import LivePolicy
 from thetawatt.controller.model.decision import Measurement
 from thetawatt.controller.model.forecast import Forecast

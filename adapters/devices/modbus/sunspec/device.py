@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from .....config.inverter import InverterSettings
 from .....config.profile.profile import SunSpecSpec
+from .....config.sections.inverter import InverterSettings
 from .....controller.model.clock import Clock
 from .....controller.model.device import Capabilities, Command, Control, DeviceError, Reading
 from ...engine.driver import Saved, Write

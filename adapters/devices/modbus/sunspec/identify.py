@@ -1,8 +1,8 @@
 """Makes a SunSpec inverter's driver, or a SunSpec sensor."""
 
-from .....config.inverter import PROFILE_FOLDER, DeviceSettings, InverterSettings
 from .....config.loader import load_yaml
 from .....config.profile.profile import Profile, SunSpecSpec
+from .....config.sections.inverter import PROFILE_FOLDER, DeviceSettings, InverterSettings
 from .....controller.model.clock import Clock
 from ...engine.driver import Driver
 from ...engine.sensors import Role

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from .....config.inverter import InverterSettings
+from .....config.sections.inverter import InverterSettings
 from .....controller.model.device import Reading
 from ...engine.points import Values, kilowatts
 from ..link import Link

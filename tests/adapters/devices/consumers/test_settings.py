@@ -7,9 +7,9 @@ from tests.adapters.devices.consumers.rig import SITE, car, dimming, load
 from thetawatt.cli.service.claims import claims_of
 from thetawatt.cli.service.parts import make_parts
 from thetawatt.config.errors import InputError
-from thetawatt.config.inverter import PROFILE_FOLDER
 from thetawatt.config.loader import load_site, load_yaml
 from thetawatt.config.profile.profile import Profile
+from thetawatt.config.sections.inverter import PROFILE_FOLDER
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore
 

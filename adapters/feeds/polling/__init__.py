@@ -1,0 +1,1 @@
+"""Asks web services, on their schedules and within their limits."""

@@ -1,0 +1,1 @@
+"""The formats that hold one series of prices or power, each with its own rules."""

@@ -1,0 +1,1 @@
+"""The sections of the site file, which `site.py` puts together."""
