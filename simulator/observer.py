@@ -1,4 +1,4 @@
-"""A witness inside the simulator. It judges what the device was told against the true state.
+"""Judges, from inside the simulator, what the device was told against the true state.
 
 It shares no code with the controller's guard, and sees none of the controller's readings.
 """

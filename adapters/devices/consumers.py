@@ -15,7 +15,8 @@ from .engine.inverter import DeviceInverter
 from .engine.measurements import Measurements
 from .engine.poll import Poll
 from .engine.transport import Context
-from .loading import load_profile, modbus_address, notes_on, option_values
+from .loading import load_profile, modbus_address, notes_on
+from .options import option_values
 from .registry import make_transport
 
 _RECORD = "consumer_saved_settings"

@@ -21,6 +21,7 @@ from ...controller.model.clock import Clock
 from ...controller.model.device import Capabilities, Control, Inverter, Sensor
 from ...controller.model.site import Battery
 from ...controller.model.store import Store
+from .credentials import credentials_of
 from .engine.capabilities import capabilities_from, read_only
 from .engine.driver import Driver
 from .engine.inferred_power import InferredPower
@@ -31,7 +32,7 @@ from .engine.profile_driver import ProfileDriver
 from .engine.sensors import ProfileSensor, ReadAlong, Role
 from .engine.sleep import EmptySleep
 from .engine.transport import Context, Transport
-from .loading import credentials_of, load_profile, modbus_address, notes_on, with_variants
+from .loading import load_profile, modbus_address, notes_on, with_variants
 
 _SUNSPEC_ONLY = ("meter_unit_id", "control_model", "inverter_sign", "setpoint_includes_pv")
 _SECTIONS = {"meter": "meter", "pv": "pv_inverter"}

@@ -17,8 +17,8 @@ from ...controller.model.device import (
     WriteCounts,
 )
 from .bus import Bus
-from .sensors import source_of
-from .values import Source, TopicValues
+from .sources import Source, source_of
+from .values import TopicValues
 
 _STANDARD = {
     "power": "power_kw",

@@ -12,7 +12,8 @@ from ...controller.model.device import (
 )
 from .bus import Bus
 from .commands import Dialect, Outgoing, StandardDialect, TemplateDialect
-from .sensors import MqttSensors, VictronSensors, site_sources
+from .sensors import MqttSensors, VictronSensors
+from .sources import site_sources
 
 _VICTRON_READ_ONLY = Capabilities(
     description="a Victron GX over MQTT",

@@ -1,6 +1,5 @@
 """Keeps the latest value from each topic, with its age."""
 
-from dataclasses import dataclass, replace
 from itertools import product
 from math import inf, isfinite
 from typing import Any, NamedTuple
@@ -10,34 +9,11 @@ from ...config.text import is_unicode
 from ...controller.model.clock import Clock
 from ..json_path import lookup, parse_json
 from .bus import Bus, Message
+from .sources import Source
 
 _MAX_PAYLOAD_BYTES = 100_000
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _NOISE_KW = 0.05
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Source:
-    """Where a value's parts arrive, and the factor that brings them to our unit and sign."""
-
-    topics: tuple[str, ...]
-    paths: tuple[str, ...] = ("",)
-    factor: float = 1.0
-    max_age_s: float | None = None
-    is_switch: bool = False
-    any_will_do: bool = False  # add up those parts that have a value, rather than need all
-    less: "Source | None" = None  # export, where this is import and both are positive
-
-    @property
-    def sides(self) -> tuple["Source", ...]:
-        return (self, self.less) if self.less else (self,)
-
-    @property
-    def all_topics(self) -> list[str]:
-        return [topic for side in self.sides for topic in side.topics]
-
-    def turned(self) -> "Source":
-        return replace(self, factor=-self.factor, less=self.less and self.less.turned())
 
 
 class _Heard(NamedTuple):

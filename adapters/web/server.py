@@ -1,9 +1,7 @@
 """Serves metrics, health, the status page and its JSON, for every site on one port."""
 
 import asyncio
-import errno
 import logging
-import socket
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -13,6 +11,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
+from ..listening import why_not_listening
 from ..monitor.monitor import Monitor
 from . import replies
 from .assets import CONTENT_TYPES, asset
@@ -111,8 +110,9 @@ class WebServer:
             )
         except (OSError, UnicodeError) as error:
             await self._runner.cleanup()
+            why = why_not_listening(error, "http")
             raise ListenError(
-                f"cannot serve HTTP on {self.host}, port {self.port}: {_cause_and_cure(error)}"
+                f"cannot serve HTTP on {self.host}, port {self.port}: {why}"
             ) from None
         self.port = self._listener.sockets[0].getsockname()[1]
 
@@ -221,13 +221,3 @@ class WebServer:
 
 def _response(body: bytes, content_type: str) -> web.Response:
     return web.Response(body=body, headers={"Content-Type": f"{content_type}; charset=utf-8"})
-
-
-def _cause_and_cure(error: OSError | UnicodeError) -> str:
-    if isinstance(error, socket.gaierror | UnicodeError):
-        return "that name is not known; set http.host to an address such as 127.0.0.1"
-    if error.errno == errno.EADDRINUSE:
-        return "the port is in use; stop the program that has it, or change http.port"
-    if error.errno == errno.EACCES:
-        return "this user may not open that port; set http.port to 1024 or above"
-    return "this machine has no such address; set http.host to one of its own, such as 127.0.0.1"

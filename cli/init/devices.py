@@ -5,8 +5,9 @@ from functools import cache, partial
 from typing import Any
 
 from ...adapters.devices import usual_capabilities
+from ...adapters.devices.credentials import secret_key
 from ...adapters.devices.engine.capabilities import capabilities_from
-from ...adapters.devices.loading import load_profile, secret_key, with_variants
+from ...adapters.devices.loading import load_profile, with_variants
 from ...config.errors import InputError
 from ...config.loader import load_yaml
 from ...config.profile.profile import Profile

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from ...adapters import devices
-from ...adapters.mqtt.sensors import own_sources, site_sources
+from ...adapters.mqtt.sources import own_sources, site_sources
 from ...adapters.state.locks import BusyError, lock_address, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
 from ...config.errors import InputError

@@ -11,7 +11,8 @@ from ...adapters import devices
 from ...adapters.mqtt.bus import Bus
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink
-from ...adapters.mqtt.sensors import MqttSensors, inverted, own_sources
+from ...adapters.mqtt.sensors import MqttSensors
+from ...adapters.mqtt.sources import inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError
 from ...config.sections.inverter import DeviceSettings, PvInverterSettings

@@ -17,8 +17,8 @@ from click.testing import CliRunner
 from tests.adapters.monitor.fakes import planned
 from tests.system.processes import write_site
 from thetawatt.adapters.devices import make_inverter
-from thetawatt.cli.commands import plan
 from thetawatt.cli.main import main
+from thetawatt.cli.plan import output
 from thetawatt.cli.service.parts import visiting
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.loader import load_site
@@ -108,7 +108,7 @@ async def test_a_plan_with_no_history_says_that_it_rests_on_guesses(path):
 def test_a_terminal_gets_a_row_for_each_spell_with_its_means():
     steps = planned(0.0, 4)
     steps = (*steps[:3], replace(steps[3], reason="holding: it is dear later"))
-    spells = plan._spells(tuple(replace(step, price_estimated=False) for step in steps))
+    spells = output.spells(tuple(replace(step, price_estimated=False) for step in steps))
     assert [(spell.start_s, spell.end_s) for spell in spells] == [(0, 2700), (2700, 3600)]
     assert (spells[0].import_price, spells[0].soc_percent) == pytest.approx((0.31, 55.5))
 

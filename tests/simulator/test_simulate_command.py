@@ -12,7 +12,7 @@ from tests.system.processes import Process, wait_until, write_site
 from thetawatt.adapters.feeds.replay import replay_shift_s
 from thetawatt.adapters.readers import read_site_data
 from thetawatt.cli.main import main
-from thetawatt.simulator.live import GeneratedSource, ShiftedSource
+from thetawatt.simulator.sources import GeneratedSource, ShiftedSource
 
 WEEK_S = 7 * 86_400
 SUNSPEC = {"profile": "sunspec", "host": "127.0.0.1"}

@@ -156,7 +156,7 @@ async def soak(style, days, fault_count, seed=1, tick_s=5):
                 what = f"{name} for {duration_s} s from {rig.clock.monotonic_s():.0f} s"
                 status.can_know = not name.startswith(_UNSEEN)
                 if style == WHOLE_HOME and name.startswith((*_UNSEEN, "clock")):
-                    rig.witness.excused_until_s = rig.plant.time_s + duration_s + _EXPIRED_S
+                    rig.home_observer.excused_until_s = rig.plant.time_s + duration_s + _EXPIRED_S
                 async with (running | fatal)[name](rig, random):
                     await asyncio.sleep(duration_s)
                 result.recoveries_s.append(recovery_s := await rig.time_to_control_s())
@@ -179,7 +179,7 @@ async def soak(style, days, fault_count, seed=1, tick_s=5):
     if result.growth_blocks > GROWTH_BLOCKS + GROWTH_BLOCKS_PER_DAY * days * (1 - _CRASHES_UNTIL):
         result.problems.append(f"memory grew by {result.growth_blocks} blocks")
     result.statuses = status.count
-    result.needs = rig.witness.needs_judged if style == WHOLE_HOME else 0
+    result.needs = rig.home_observer.needs_judged if style == WHOLE_HOME else 0
     if result.most_flash_writes > rig.timing.flash_writes_per_day + PROTECTIVE_WRITES:
         result.problems.append(f"a day took {result.most_flash_writes} flash writes")
     rig.planning.shutdown()

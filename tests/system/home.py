@@ -3,8 +3,8 @@
 from tests.mosquitto import free_port
 from tests.system.rig import Rig
 from thetawatt.config.site import SiteFile
+from thetawatt.simulator.home.observer import HomeObserver
 from thetawatt.simulator.home.playing import play_home
-from thetawatt.simulator.home.witness import Witness
 
 WHOLE_HOME = "whole-home"
 _LEASE_S = 60
@@ -52,7 +52,7 @@ class HomeRig(Rig):
         await super().__aenter__()
         played = await play_home(SiteFile.model_validate(self.sections), self.plant, self._stack)
         self.appliances = {each.id: each for each in played}
-        self.witness = Witness(self.observer, played, _LEASE_S)
+        self.home_observer = HomeObserver(self.observer, played, _LEASE_S)
         return self
 
     def _is_in_control(self, tick):

@@ -10,10 +10,10 @@ from math import inf
 from tests.simulator.plants import START_S
 from tests.system.broker import Broker
 from tests.system.virtual_time import InlineExecutor, LoopClock
-from thetawatt.adapters.mqtt.client import make_client
 from thetawatt.adapters.mqtt.link import MqttLink
 from thetawatt.adapters.state.sqlite_store import SqliteStore, state_path
 from thetawatt.cli.service.parts import make_parts
+from thetawatt.cli.simulate.mqtt_client import make_client
 from thetawatt.cli.site_model import site_model, timing_model
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.device import Command

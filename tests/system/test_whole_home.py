@@ -10,7 +10,7 @@ from tests.system.virtual_time import in_virtual_time
 from thetawatt.controller.model.consumers import Car, CarMode, Visit
 from thetawatt.controller.model.site import Battery, Grid, Site
 from thetawatt.simulator.home.appliances import Vehicle
-from thetawatt.simulator.home.witness import Witness
+from thetawatt.simulator.home.observer import HomeObserver
 from thetawatt.simulator.observer import Observer, Rule
 from thetawatt.simulator.plant import Plant
 
@@ -33,7 +33,7 @@ async def test_a_restart_switches_no_car_and_a_death_leaves_the_fallback(tmp_pat
         await asyncio.sleep(5)
         await rig.run(120)
         assert (switched, car.offer) == ({(True, False)}, 16)
-        rig.witness.excused_until_s = float("inf")
+        rig.home_observer.excused_until_s = float("inf")
         await getattr(rig, end)()
         await asyncio.sleep(65)
         assert (car.offer, van.offer, boiler.offer) == (6, 0, 0)  # two at 6 A would be too much
@@ -72,14 +72,14 @@ async def test_a_clock_that_ran_a_day_ahead_does_not_put_off_the_deadline(tmp_pa
         (Rule.DIMMING, [(10, 0), (10, 60)]),
     ],
 )
-def test_the_witness_sees_each_rule_broken(rule, steps):
+def test_the_observer_sees_each_rule_broken(rule, steps):
     battery = Battery(capacity_kwh=1, max_charge_kw=0.001, max_discharge_kw=0.001)
     site = Site(timezone=None, battery=battery, grid=Grid(max_import_kw=10, dimmed_kw=4.2))
     plant = Plant(site, hourly(), START_S)
     plant.faults.dimmed = rule is Rule.DIMMING
     car = Vehicle(plant, Car(id="car", max_charge_kw=11), [Visit(START_S, START_S + 7200, 6)])
     observer = Observer(plant, site, 60, 5)
-    Witness(observer, [car], lease_s=3700)
+    HomeObserver(observer, [car], lease_s=3700)
     plant.advance(1)
     for current_a, after_s in steps:
         plant.advance(after_s)

@@ -10,6 +10,7 @@ from ....config.profile.link import placeholders
 from ....config.profile.profile import Profile
 from ....config.sections.inverter import LinkSettings
 from ....controller.model.device import DeviceError
+from ..credentials import Credentials
 from ..engine.driver import Write
 from ..engine.points import Point, Raw, Values, as_text, common_fields
 from ..engine.templates import fill, request_for
@@ -21,7 +22,7 @@ from ..engine.transport import (
     RefusedError,
     Transport,
 )
-from ..loading import Credentials, option_values
+from ..options import option_values
 from .connection import Connection
 from .entity import Entity
 

@@ -11,8 +11,8 @@ from yarl import URL
 from ....config.profile.link import LinkSpec
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError
+from ..credentials import Credentials
 from ..engine.transport import Message, UnreachableError
-from ..loading import Credentials
 
 _MAX_REPLY_BYTES = 1_000_000
 

@@ -13,6 +13,7 @@ from ....config.profile.profile import Profile
 from ....config.sections.inverter import LinkSettings
 from ....controller.model.device import DeviceError
 from ...json_path import PathError, has_value, lookup, parse_json
+from ..credentials import Credentials, secret_key
 from ..engine.driver import Write
 from ..engine.points import Point, Raw, Values, as_text, common_fields
 from ..engine.templates import fill, request_for
@@ -25,7 +26,7 @@ from ..engine.transport import (
     RefusedError,
     Transport,
 )
-from ..loading import Credentials, option_values, secret_key
+from ..options import option_values
 from .client import Client
 
 # Small devices pad a reply with zeros, or leave raw bytes in a text.

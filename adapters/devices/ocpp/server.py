@@ -1,7 +1,6 @@
 """Listens for chargers, and lets in those that a site file names."""
 
 import asyncio
-import errno
 import hmac
 import logging
 from base64 import b64decode
@@ -11,6 +10,7 @@ from contextlib import suppress
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from ...listening import why_not_listening
 from .connection import Connection
 from .station import Station
 
@@ -22,10 +22,6 @@ _MAX_FRAME_BYTES = 65_536
 _MAX_STRANGERS = 32  # connections that have not yet named a station
 _PING_S = 60.0
 _RETRY_S = 5.0
-_CURES = {
-    errno.EADDRINUSE: "the port is in use; stop the program that has it, or change ocpp.port",
-    errno.EACCES: "this user may not open that port; set ocpp.port to 1024 or above",
-}
 
 
 class CentralSystem:
@@ -74,9 +70,8 @@ class CentralSystem:
                     listener = await loop.create_server(accept, self._host, self._port)
                     self._listening = listener, server
             except (OSError, UnicodeError) as error:
-                other = "this machine has no such address; set ocpp.host to one of its own"
-                cure = _CURES.get(getattr(error, "errno", 0), other)
-                return f"cannot listen for OCPP on {self._host}, port {self._port}: {cure}"
+                why = why_not_listening(error, "ocpp")
+                return f"cannot listen for OCPP on {self._host}, port {self._port}: {why}"
         return None
 
     def _drop_strangers(self, server: web.Server, keep: int) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import aiomqtt
 
+from ...adapters.mqtt.connection import KEEPALIVE_S
+from ...adapters.mqtt.tls import tls_context
 from ...config.sections.mqtt import MqttSettings
-from .connection import KEEPALIVE_S
-from .tls import tls_context
 
 
 def make_client(settings: MqttSettings) -> Callable[[], aiomqtt.Client]:

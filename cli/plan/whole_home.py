@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import click
 
-from ..controller.cycle import Cycle
-from ..controller.model.decision import Measurement, PlannedStep
-from ..controller.model.device import Contact, Outcome, Plug, Reading
-from ..controller.model.forecast import Feeds
-from ..controller.model.inputs import METER, PV, Inputs
-from ..controller.model.series import Series
-from ..controller.model.site import Site
-from ..controller.model.store import Store
-from ..controller.model.timing import Timing
-from ..simulator.backtest.device import IDEAL
+from ...controller.cycle import Cycle
+from ...controller.model.decision import Measurement, PlannedStep
+from ...controller.model.device import Contact, Outcome, Plug, Reading
+from ...controller.model.forecast import Feeds
+from ...controller.model.inputs import METER, PV, Inputs
+from ...controller.model.series import Series
+from ...controller.model.site import Site
+from ...controller.model.store import Store
+from ...controller.model.timing import Timing
+from ...simulator.backtest.device import IDEAL
 
 
 def whole_plan(

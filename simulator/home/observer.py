@@ -13,7 +13,7 @@ _SLACK_S = 5.0
 _SHORT_SHARE = 0.02
 
 
-class Witness:
+class HomeObserver:
     """Adds to an observer's violations. A command may stand for `lease_s`.
 
     Until `excused_until_s` the controller cannot see or reach all, so only leases are judged.

@@ -1,0 +1,1 @@
+"""The parts of `thetawatt plan`: making the plan, and showing it."""

@@ -1,0 +1,1 @@
+"""The parts of `thetawatt solve`: reading cases, and answering them."""
