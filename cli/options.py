@@ -1,6 +1,7 @@
 """Options that several commands take."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -8,8 +9,12 @@ import click
 
 from ..config.timezones import known_timezone
 
+PATH = click.Path(path_type=Path)
+DATE = click.DateTime(["%Y-%m-%d"])
+site_file_argument = click.argument("site_file", type=PATH, metavar="SITE.yaml")
 
-def _percent(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+
+def _percent(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
     # click's own range lets NaN through.
     if value is not None and not 0 <= value <= 100:
         raise click.BadParameter("must be between 0 and 100")
@@ -28,7 +33,7 @@ def soc_percent_option(help_text: str, *, default: float | None) -> Callable[[An
     )
 
 
-def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
+def _zone(_: click.Context, __: click.Parameter, name: str | None) -> ZoneInfo | None:
     try:
         return None if name is None else ZoneInfo(known_timezone(name.strip()))
     except ValueError as error:

@@ -1,6 +1,5 @@
 """Compiles the kernels ahead of the first tick. Run as a module, it fills the cache of an image."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from ..controller import cycle
 from ..controller.forecasting import forecaster
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
+from ..controller.solver.cores import usable_cores
 
 COMPILING = "compiling the solver, which takes a while; each part is compiled only once"
 _SECOND_HALF = "--second-half"
@@ -47,7 +47,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
 
 def _start_second_half(stack: ExitStack) -> None:
     """Nothing depends on its success."""
-    if _cores() < 2:
+    if usable_cores() < 2:
         return
     command = [sys.executable, "-P", "-m", f"{__package__}.warm_up", _SECOND_HALF]
     quiet = subprocess.DEVNULL
@@ -55,10 +55,6 @@ def _start_second_half(stack: ExitStack) -> None:
         process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
         stack.callback(process.wait)
         stack.callback(process.kill)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _second_half() -> None:

@@ -310,7 +310,7 @@ class CarSteering(ConsumerSteering):
     def _most_a(self) -> float:
         """A limit that would outlive us must be safe for the fuses with nobody watching."""
         car, able = self.device, self._contact.capabilities
-        most_a = min(car.max_current_a, (able and able.rated_current_a) or inf)
+        most_a = car.max_current_a
         expires = able is None or able.has_watchdog or self._timing.allow_without_watchdog
         if self._has_limits and not expires:
             most_a = min(most_a, car.fallback_a)
@@ -339,7 +339,7 @@ class CarSteering(ConsumerSteering):
             need = uptake.needs[0]
             if (most_kw := car.power_kw(floor(most_a := self._most_a()))) < need.most_kw:
                 uptake.needs[0] = need._replace(most_kw=most_kw)
-            if most_a < min(car.max_current_a, (able and able.rated_current_a) or inf):
+            if most_a < car.max_current_a:
                 problem = (
                     f"{self.id}: the charger's limits never expire, so it is held to what "
                     "is safe without us; to lift that, set control.allow_without_watchdog: true"

@@ -1,24 +1,15 @@
 """Batteries, meters and PV inverters, each described by a profile and run by one engine."""
 
 from .engine.sensors import Role
-from .engine.transport import Context, Tap
-from .registry import (
-    address_of,
-    capabilities_of,
-    make_inverter,
-    make_sensor,
-    share_a_line,
-    usual_capabilities,
-)
+from .engine.transport import Context
+from .registry import address_of, capabilities_of, make_inverter, make_sensor, share_a_line
 
 __all__ = [
     "Context",
     "Role",
-    "Tap",
     "address_of",
     "capabilities_of",
     "make_inverter",
     "make_sensor",
     "share_a_line",
-    "usual_capabilities",
 ]

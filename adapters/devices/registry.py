@@ -4,7 +4,6 @@ A transport is imported only once a device needs it.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 from ...config.errors import InputError
@@ -18,11 +17,12 @@ from ...config.sections.inverter import (
 )
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
-from ...controller.model.device import Capabilities, Control, Inverter, Sensor
+from ...controller.model.device import Capabilities, Inverter, Sensor
 from ...controller.model.site import Battery
 from ...controller.model.store import Store
+from ..mqtt.commands import READ_ONLY, dialect_of
 from .credentials import credentials_of
-from .engine.capabilities import capabilities_from, read_only
+from .engine.capabilities import capabilities_from
 from .engine.driver import Driver
 from .engine.inferred_power import InferredPower
 from .engine.inverter import DeviceInverter, Identify
@@ -138,37 +138,12 @@ def capabilities_of(site: SiteFile) -> Capabilities | None:
 
     None if it names no inverter. Raises `InputError`.
     """
-    inverter = site.inverter
-    if inverter is not None and inverter.on_mqtt and site.mqtt and site.mqtt.command:
-        from ..mqtt.commands import TemplateDialect
-
-        return TemplateDialect(site.mqtt.command, inverter).capabilities
-    return usual_capabilities(inverter) if inverter else None
-
-
-def usual_capabilities(settings: InverterSettings) -> Capabilities:
-    """For SunSpec and MQTT, whose devices differ, it is the usual case."""
-    if settings.profile == "victron-mqtt":
-        return read_only("a Victron GX over MQTT", "use the Modbus profile `victron` to steer it.")
-    usual = Capabilities(
-        description="a device on MQTT",
-        control=Control.EITHER,
-        has_watchdog=True,
-        flash_backed=bool(settings.flash_backed),
-        can_curtail=True,
-    )
-    if settings.on_mqtt:
-        return usual
-    profile = with_variants(settings, "inverter")
-    if not profile.sunspec:
-        return capabilities_from(profile, settings)
-    return replace(
-        usual,
-        description=profile.name,
-        control=Control.SETPOINT if settings.control_model == 704 else Control.WINDOW,
-        flash_backed=settings.flash_backed is not False,
-        needs_every_tick=settings.control_model == 704 and settings.setpoint_includes_pv,
-    )
+    if site.inverter is None:
+        return None
+    if not site.inverter.on_mqtt:
+        return capabilities_from(with_variants(site.inverter, "inverter"), site.inverter)
+    dialect = dialect_of(site)
+    return dialect.capabilities if dialect else READ_ONLY
 
 
 def make_transport(

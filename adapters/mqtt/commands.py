@@ -7,9 +7,21 @@ from typing import Protocol
 
 from ...config.sections.inverter import InverterSettings
 from ...config.sections.mqtt import CommandTopic
+from ...config.site import SiteFile
 from ...controller.model.device import Capabilities, Command, Control
 
 Outgoing = tuple[str, str]  # topic and payload
+
+
+READ_ONLY = Capabilities(
+    description="a Victron GX over MQTT",
+    control=Control.NONE,
+    has_watchdog=False,
+    notes=(
+        "Read-only: no MQTT setpoint of the GX has a confirmed release and watchdog. "
+        "Use the Modbus profile `victron`, or give your own mqtt.command.",
+    ),
+)
 
 
 class Dialect(Protocol):
@@ -18,6 +30,17 @@ class Dialect(Protocol):
     def command(self, command: Command, valid_s: float) -> Outgoing: ...
 
     def release(self) -> Outgoing: ...
+
+
+def dialect_of(settings: SiteFile) -> Dialect | None:
+    """None for a Victron GX, unless its owner gives a command."""
+    inverter, command = settings.inverter, settings.mqtt and settings.mqtt.command
+    assert inverter is not None
+    if command:
+        return TemplateDialect(command, inverter)
+    if inverter.profile == "victron-mqtt":
+        return None
+    return StandardDialect(settings.mqtt_prefix, inverter)
 
 
 class StandardDialect:

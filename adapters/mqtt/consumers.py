@@ -17,6 +17,7 @@ from ...controller.model.device import (
     WriteCounts,
 )
 from .bus import Bus
+from .device import OnBroker
 from .sources import Source, source_of
 from .values import TopicValues
 
@@ -39,14 +40,15 @@ def standard_topic(prefix: str, name: str, is_charger: bool) -> str:
     return f"{prefix}/{name}/{'charger' if is_charger else 'switch'}"
 
 
-class MqttConsumer:
+class MqttConsumer(OnBroker):
     """Implements `Inverter`: a charger for a `car`, and else a relay."""
 
     def __init__(
         self, settings: ConsumerSettings, topic: str, car: Car | None, bus: Bus, clock: Clock
     ) -> None:
+        super().__init__(bus)
         self.writes = WriteCounts()
-        self._settings, self._topic, self._car, self._bus = settings, topic, car, bus
+        self._settings, self._topic, self._car = settings, topic, car
         self._command: Command | None = None
         sources = {
             name: Source(topics=(f"{topic}/state",), paths=(path,))
@@ -63,8 +65,7 @@ class MqttConsumer:
             self._sources[name] = values, replace(source, is_switch=name in _STATES)
 
     async def open(self) -> Capabilities:
-        if self._bus.problem:
-            raise DeviceError(self._bus.problem)
+        self._need_broker()
         car, start, stop = self._car, self._settings.start, self._settings.stop
         names = {name for each in start for name in each.placeholders}
         control = Control.CURRENT if car else Control.SWITCH
@@ -79,8 +80,7 @@ class MqttConsumer:
         )
 
     async def read(self) -> Reading:
-        if self._bus.problem:
-            raise DeviceError(self._bus.problem)
+        self._need_broker()
         found = {name: values.value(source) for name, (values, source) in self._sources.items()}
         for name in ("plugged", "power") if self._car else ("on",):
             if name in found and found[name] is None:
@@ -127,9 +127,6 @@ class MqttConsumer:
     async def restore(self) -> None:
         await self.release()
 
-    async def close(self) -> None:
-        """The connection belongs to the site, which closes it."""
-
     async def _send(self, command: Command, valid_s: float, *, confirm: bool = False) -> None:
         fields: dict[str, int] = {"on": command.is_on}
         if car := self._car:
@@ -142,30 +139,24 @@ class MqttConsumer:
         starts = command.current_a > 0 if car else command.is_on
         own = self._settings.start if starts else self._settings.stop
         messages = [(each.topic, Template(each.payload).substitute(fields)) for each in own]
-        try:
-            for message in messages or [(f"{self._topic}/command", json.dumps(fields))]:
-                await self._bus.publish(*message, confirm=confirm)
-        except ConnectionError as error:
-            raise DeviceError(str(error)) from None
+        for message in messages or [(f"{self._topic}/command", json.dumps(fields))]:
+            await self._publish(*message, confirm=confirm)
 
 
-class MqttSignal:
+class MqttSignal(OnBroker):
     """Implements `Sensor`. It gives its one value both as `soc_percent` and as `is_on`."""
 
     def __init__(self, settings: SignalSettings, bus: Bus, clock: Clock) -> None:
         assert settings.topic is not None
+        super().__init__(bus)
         self._source = Source(topics=(settings.topic,), paths=(settings.path,), is_switch=True)
-        self._invert, self._bus = settings.invert, bus
+        self._invert = settings.invert
         self._values = TopicValues(bus, clock, trusts_retained=True)
         self._values.watch(settings.topic)
 
     async def read(self) -> Reading:
-        if self._bus.problem:
-            raise DeviceError(self._bus.problem)
+        self._need_broker()
         value, topic = self._values.value(self._source), self._values.describe(self._source)
         if value is None:
             raise DeviceError(f"no number, true or false has come on {topic}; publish it retained")
         return Reading(soc_percent=value, is_on=bool(value) != self._invert, source=topic)
-
-    async def close(self) -> None:
-        """The connection belongs to the site, which closes it."""

@@ -4,8 +4,9 @@ import json
 from math import inf
 
 from ...controller.model.clock import Clock
-from ...controller.model.device import DeviceError, Reading
+from ...controller.model.device import Reading
 from .bus import Bus
+from .device import OnBroker
 from .sources import ESSENTIAL, OPTIONAL, STATE, Source, Sources
 from .values import TopicValues
 
@@ -16,12 +17,12 @@ _VICTRON_KEEPALIVE_S = 30.0
 _VICTRON_REDUMP_S = 10.0
 
 
-class MqttSensors:
+class MqttSensors(OnBroker):
     """With only a grid or a PV source, this is also a `Sensor`."""
 
     def __init__(self, sources: Sources, bus: Bus, clock: Clock) -> None:
+        super().__init__(bus)
         self._sources = sources
-        self._bus = bus
         self._clock = clock
         self._values = TopicValues(bus, clock)
         self._essential = [source for name, source in sources.items() if name in ESSENTIAL]
@@ -33,8 +34,7 @@ class MqttSensors:
             self._values.watch(*source.all_topics, optional=is_standard)
 
     async def read(self) -> Reading:
-        if self._bus.problem:
-            raise DeviceError(self._bus.problem)
+        self._need_broker()
         values = {
             name: self._values.value(source)
             for name, source in self._sources.items()
@@ -64,9 +64,6 @@ class MqttSensors:
             if all(self._values.value(source) is not None for source in self._essential):
                 return
             await self._clock.sleep(_LOOK_EVERY_S)
-
-    async def close(self) -> None:
-        """The connection belongs to the site, which closes it."""
 
     def _phase_kw(self) -> tuple[float, ...]:
         grid, listed = self._sources.get("grid_kw"), self._sources.get("phase_kw")

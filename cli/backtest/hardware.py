@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...adapters import devices
-from ...config.errors import InputError
+from ...config.errors import naming
 from ...config.site import SiteFile
 from ...controller.dispatch.realise import usable, why_not_controlled
 from ...controller.model.device import Control
@@ -14,10 +14,8 @@ from ..site_model import timing_model
 
 def hardware_of(path: Path, settings: SiteFile) -> tuple[Hardware, str | None]:
     """Also a sentence on what was assumed of it."""
-    try:
+    with naming(path):
         device = devices.capabilities_of(settings)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if device is None:
         return IDEAL, None
     timing = replace(timing_model(settings), earliest_s=IDEAL.timing.earliest_s)

@@ -13,6 +13,7 @@ from ...controller.runtime.device_session import DeviceSession, SensorSession
 from ...controller.safety.budget import WriteBudget
 
 _SAMPLE_S = 1.0
+_LATELY_S = 4.0
 _LONGEST_VALID_S = 60.0  # leaves time to see it run out
 _LONGEST_GAP_S = 30.0
 
@@ -79,10 +80,10 @@ class Bench:
             await self._write(Call.KEEP_ALIVE if is_due else Call.TRACK)
         return found
 
-    def lately(self, span_s: float = 4.0) -> Sample:
+    def lately(self) -> Sample:
         """The latest sample, with the median of its powers."""
         last = self.samples[-1]
-        recent = [each for each in self.samples if each.time_s >= last.time_s - span_s]
+        recent = [each for each in self.samples if each.time_s >= last.time_s - _LATELY_S]
         return last._replace(
             battery_kw=median(each.battery_kw for each in recent),
             grid_kw=median(each.grid_kw for each in recent),

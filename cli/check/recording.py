@@ -7,7 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ...adapters.devices import Tap
 from ...adapters.devices.engine.transport import Message, Send
 from ...adapters.mqtt import bus
 from ...config.base import Section
@@ -48,17 +47,15 @@ class Recording:
         self._started_s = clock.monotonic_s()
         self._entries: list[Entry] = []
 
-    def tap(self) -> Tap:
-        async def exchange(request: Message, send: Send) -> Message:
-            try:
-                reply = await send()
-            except DeviceError as error:
-                self._add(request=request, error=str(error))
-                raise
-            self._add(request=request, reply=reply)
-            return reply
-
-        return exchange
+    async def exchange(self, request: Message, send: Send) -> Message:
+        """A `Tap`."""
+        try:
+            reply = await send()
+        except DeviceError as error:
+            self._add(request=request, error=str(error))
+            raise
+        self._add(request=request, reply=reply)
+        return reply
 
     def broker(self, link: bus.Bus) -> bus.Bus:
         def subscribe(topic: str, handler: bus.Handler, **options: bool) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...adapters.devices import Context
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...adapters.mqtt.access import check_broker
 from ...adapters.mqtt.bus import Bus
@@ -88,11 +89,13 @@ async def visit(
 def make_devices(
     settings: SiteFile, link: Bus | None, store: Store, clock: Clock, recording: Recording | None
 ) -> tuple[dict[str, Inverter], dict[str, Sensor]]:
+    context = Context(clock)
+    if recording:
+        link, context.tap = link and recording.broker(link), recording.exchange
+    inverters = make_inverters(settings, link, store, context)
+    sensors = make_sensors(settings, link, context)
     if recording is None:
-        return make_inverters(settings, link, store, clock), make_sensors(settings, link, clock)
-    link, tap = link and recording.broker(link), recording.tap()
-    inverters = make_inverters(settings, link, store, clock, tap)
-    sensors = make_sensors(settings, link, clock, tap)
+        return inverters, sensors
     return (
         {id_: recording.device(id_, each) for id_, each in inverters.items()},
         {role: recording.device(role, each) for role, each in sensors.items()},

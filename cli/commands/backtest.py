@@ -32,12 +32,10 @@ from ..backtest.prices import site_prices
 from ..backtest.rows import common_rows, refuse_long_rows
 from ..backtest.sessions import files_of, notes_on, sessions_in
 from ..backtest.span import times_between
-from ..options import select_option, soc_percent_option
+from ..options import DATE, PATH, select_option, site_file_argument, soc_percent_option
 from ..site_model import site_model
 from ..warm_up import warm_up
 
-_PATH = click.Path(path_type=Path)
-_DATE = click.DateTime(["%Y-%m-%d"])
 _USUAL_MULTIPLES = (0.5, 0.75, 1.5, 2.0, 3.0)  # of the site's own capacity
 _MOST_SIZES = 32
 
@@ -66,7 +64,7 @@ def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
 
 
 @click.command("backtest")
-@click.argument("site_file", type=_PATH, metavar="SITE.yaml")
+@site_file_argument
 @click.option(
     "--data",
     multiple=True,
@@ -79,14 +77,14 @@ def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
 @click.option(
     "--prices",
     "prices_file",
-    type=_PATH,
+    type=PATH,
     metavar="FILE",
     help="Past prices in place of the site file's source. Its fees and tax are added.",
 )
 @click.option(
     "--compare",
     multiple=True,
-    type=_PATH,
+    type=PATH,
     metavar="OTHER.yaml",
     help="Also replay this site file's tariff and battery. May be repeated.",
 )
@@ -101,15 +99,15 @@ def _data_files(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
 @click.option(
     "--from",
     "first_day",
-    type=_DATE,
+    type=DATE,
     metavar="DATE",
     help="The first day. Earlier rows are the past that forecasts learn from.",
 )
-@click.option("--to", "last_day", type=_DATE, metavar="DATE", help="The last day included.")
+@click.option("--to", "last_day", type=DATE, metavar="DATE", help="The last day included.")
 @soc_percent_option("The SoC to start from.", default=50)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--trace", type=_PATH, metavar="OUT.csv", help="Write each row's power, SoC and θ.")
-@click.option("--report", type=_PATH, metavar="OUT.html", help="Write a page with charts.")
+@click.option("--trace", type=PATH, metavar="OUT.csv", help="Write each row's power, SoC and θ.")
+@click.option("--report", type=PATH, metavar="OUT.html", help="Write a page with charts.")
 @click.option(
     "--sweep",
     is_flag=False,

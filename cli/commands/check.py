@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from ...adapters import devices
+from ...config.errors import naming
 from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.model.clock import SystemClock
@@ -19,13 +20,14 @@ from ..check.recording import Recording
 from ..check.report import Report
 from ..check.trials import low_power_kw
 from ..check.visit import visit
+from ..options import PATH, site_file_argument
 from ..service.claims import Claims, claims_of
-from ..service.parts import by_battery, naming
+from ..service.parts import by_battery
 from ..site_model import site_model
 
 
 @click.command("check")
-@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@site_file_argument
 @click.option(
     "--exercise",
     is_flag=True,
@@ -35,7 +37,7 @@ from ..site_model import site_model
 @click.option("--yes", is_flag=True, help="Do not ask before the exercise.")
 @click.option(
     "--record",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Save the exchanges with the devices, without secrets or serial numbers.",
 )

@@ -18,7 +18,7 @@ from ..demo import summary
 from ..demo.record import Record, costs
 from ..demo.rig import TICK_S, Rig, assembled
 from ..demo.scenario import Scenario, make_scenario, with_car_and_boiler
-from ..options import timezone_option
+from ..options import DATE, PATH, timezone_option
 from ..warm_up import warm_up
 
 _TICKS_AT_A_TIME = 60
@@ -29,13 +29,11 @@ _SERVED_TICK_S = 0.5  # so an hour passes in half a minute
 @click.command("demo")
 @click.option(
     "--data",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="SITE.csv",
     help="Site data to play, in place of generated data.",
 )
-@click.option(
-    "--from", "first_day", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The first day."
-)
+@click.option("--from", "first_day", type=DATE, metavar="DATE", help="The first day.")
 @click.option("--days", type=click.IntRange(1, 366), metavar="N", help="Days to run.  [default: 7]")
 @timezone_option("The site's time zone.", default="Europe/Berlin")
 @click.option("--whole-home", is_flag=True, help="Add a car and a boiler.")

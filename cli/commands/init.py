@@ -8,12 +8,11 @@ from ...config.errors import InputError
 from ...config.reference import json_schema
 from ..init.draft import Question
 from ..init.interview import Interview
+from ..options import PATH
 
 
 @click.command("init")
-@click.argument(
-    "site_file", type=click.Path(path_type=Path), default="site.yaml", metavar="[SITE.yaml]"
-)
+@click.argument("site_file", type=PATH, default="site.yaml", metavar="[SITE.yaml]")
 @click.option("--schema", is_flag=True, help="Only print the site file's JSON Schema.")
 def command(site_file: Path, schema: bool) -> None:
     """Answer a few questions and get a commented site file, by default site.yaml."""

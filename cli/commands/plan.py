@@ -9,17 +9,17 @@ from zoneinfo import ZoneInfo
 import click
 from rich.console import Console
 
+from ...config.errors import naming
 from ...config.loader import load_site
 from ...controller.model.device import DeviceError
-from ..options import soc_percent_option
+from ..options import site_file_argument, soc_percent_option
 from ..plan import output
 from ..plan.making import make_plan
-from ..service.parts import naming
 from ..warm_up import COMPILING, on_first_compile
 
 
 @click.command("plan")
-@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@site_file_argument
 @soc_percent_option("Plan from this SoC, and leave the inverter alone.", default=None)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--steps", "each_step", is_flag=True, help="A row for each step, as in a pipe.")

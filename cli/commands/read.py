@@ -8,13 +8,13 @@ import click
 from ...adapters.readers import Request, read_series
 from ...adapters.readers.request import Kind
 from ...adapters.readers.times.stamps import utc_texts
-from ..options import select_option, timezone_option
+from ..options import PATH, select_option, timezone_option
 
 _ROWS_AT_ONCE = 20_000
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=PATH)
 @click.option(
     "--as",
     "kind",

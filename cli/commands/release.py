@@ -7,20 +7,22 @@ import click
 
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink
+from ...config.errors import naming
 from ...config.loader import load_site
 from ...config.site import SiteFile
 from ...controller.model.clock import SystemClock
 from ...controller.model.device import Control, DeviceError, Inverter
 from ...controller.model.site import MAIN
 from ...controller.safety.budget import WriteBudget
+from ..options import site_file_argument
 from ..service.claims import Claims, claims_of
-from ..service.parts import make_parts, naming, visiting
+from ..service.parts import make_parts, visiting
 
 _FATES = {Control.CURRENT: "at its fallback current", Control.SWITCH: "off"}
 
 
 @click.command("release")
-@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@site_file_argument
 def command(site_file: Path) -> None:
     """Return the battery to the inverter's own mode, and restore the settings that we changed.
 

@@ -16,7 +16,7 @@ from ...controller.model.series import SiteData
 from ...simulator.live import share_meter
 from ...simulator.plant import Plant
 from ...simulator.sources import DataSource, GeneratedSource, ShiftedSource
-from ..options import soc_percent_option
+from ..options import site_file_argument, soc_percent_option
 from ..service.parts import by_battery
 from ..simulate.serving import playable, serve
 from ..site_model import site_model
@@ -27,7 +27,7 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
 
 
 @click.command()
-@click.argument("site_file", type=click.Path(path_type=Path), metavar="SITE.yaml")
+@site_file_argument
 @click.option(
     "--data", type=_FILE, metavar="SITE.csv", help="Site data to play, if not forecast.file."
 )

@@ -1,7 +1,6 @@
 """The demo's car on a KEBA and its boiler on a Shelly, and what they would cost unsteered."""
 
 from contextlib import AsyncExitStack
-from dataclasses import replace
 
 from ...adapters.devices import Context
 from ...adapters.devices.consumers import make_consumer
@@ -11,6 +10,7 @@ from ...controller.model.device import Inverter
 from ...controller.model.series import SiteData
 from ...controller.model.store import Store
 from ...simulator.backtest.home import IdealHome
+from ...simulator.backtest.replay import with_loads
 from ...simulator.home.appliances import Appliance, SwitchedLoad, Vehicle
 from ...simulator.home.keba import KebaDevice
 from ...simulator.home.shelly import serving_shelly
@@ -40,8 +40,5 @@ def with_their_load(scenario: Scenario) -> tuple[SiteData, SiteData]:
     """The days played: with the car charged at once and the boiler on a timer, and foreseen."""
     played = scenario.played
     home = IdealHome(scenario.site, played)
-    unplanned, foreseen = (
-        replace(played, load_kw=played.load_kw + sum(powers_kw.values()))
-        for powers_kw in (home.unplanned_kw(), home.foreseen_kw(START_SOC_PERCENT))
-    )
-    return unplanned, foreseen
+    unplanned_kw, foreseen_kw = home.unplanned_kw(), home.foreseen_kw(START_SOC_PERCENT)
+    return with_loads(played, unplanned_kw.values()), with_loads(played, foreseen_kw.values())

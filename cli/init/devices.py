@@ -4,7 +4,7 @@ import re
 from functools import cache, partial
 from typing import Any
 
-from ...adapters.devices import usual_capabilities
+from ...adapters.devices import capabilities_of
 from ...adapters.devices.credentials import secret_key
 from ...adapters.devices.engine.capabilities import capabilities_from
 from ...adapters.devices.loading import load_profile, with_variants
@@ -178,8 +178,8 @@ def _some(choices: dict[str, str], text: str) -> list[str]:
 
 
 def _ask_risk(draft: Draft) -> Script[None]:
-    assert draft.site.inverter is not None
-    device = usual_capabilities(draft.site.inverter)
+    device = capabilities_of(draft.site)
+    assert device is not None
     if device.control is not Control.NONE and not (device.has_watchdog and device.hold_expires):
         lack = "Its watchdog does not end a hold" if device.has_watchdog else "It has no watchdog"
         loss = "never told to hold, and saves less" if device.has_watchdog else "only watched"

@@ -2,6 +2,7 @@
 
 import click
 
+from ...adapters.devices import Context
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.site import SiteFile
 from ...controller.dispatch.owner import Controls
@@ -38,8 +39,8 @@ async def make_plan(
             raise click.ClickException(f"there is no price for now; {cure}")
         contacts = {}
         if soc_percent is None:
-            inverters = make_inverters(settings, link, scratch, clock)
-            sensors = make_sensors(settings, link, clock)
+            inverters = make_inverters(settings, link, scratch, Context(clock))
+            sensors = make_sensors(settings, link, Context(clock))
             found = await probe(site, timing, inverters, sensors, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)

@@ -11,9 +11,8 @@ from ...adapters import devices
 from ...adapters.mqtt.sources import own_sources, site_sources
 from ...adapters.state.locks import BusyError, lock_address, lock_file, lock_name
 from ...adapters.state.sqlite_store import state_path
-from ...config.errors import InputError
+from ...config.errors import InputError, naming
 from ...config.site import SiteFile
-from .parts import naming
 
 Claim = Path | str  # a lock file, or the address of an inverter or a meter
 Excusing = Callable[[Path], AbstractContextManager[object]]  # may swallow the error of one file

@@ -1,11 +1,10 @@
 """Builds the adapters that a site file names."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ...adapters import devices
 from ...adapters.mqtt.bus import Bus
@@ -14,7 +13,7 @@ from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors
 from ...adapters.mqtt.sources import inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
-from ...config.errors import InputError
+from ...config.errors import InputError, naming
 from ...config.sections.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
@@ -25,17 +24,6 @@ from ..site_model import site_model
 
 CONNECT_TIMEOUT_S = 20.0
 _DIAL_TRIES = 3
-
-
-@contextmanager
-def naming(path: Path | str) -> Iterator[None]:
-    """Put the site file's name before errors that name only a key."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise InputError(f"{path}: {error}") from None
 
 
 @dataclass(slots=True)
@@ -71,12 +59,12 @@ def make_parts(
 ) -> Parts:
     """Devices on one Modbus line share it. Raises `InputError`."""
     parts, context = Parts(), devices.Context(clock)
-    parts.devices |= make_inverters(settings, link, store, clock, context=context)
+    parts.devices |= make_inverters(settings, link, store, context)
     if settings.has_more_than_batteries:
         from .home import Home
 
         Home(settings, link, store, context, may_write).add_to(parts)
-    parts.sensors |= make_sensors(settings, link, clock, context=context)
+    parts.sensors |= make_sensors(settings, link, context)
     return parts
 
 
@@ -86,32 +74,19 @@ def by_battery(settings: SiteFile) -> dict[str, SiteFile]:
 
 
 def make_inverters(
-    settings: SiteFile,
-    link: Bus | None,
-    store: Store,
-    clock: Clock,
-    tap: devices.Tap | None = None,
-    *,
-    context: devices.Context | None = None,
+    settings: SiteFile, link: Bus | None, store: Store, context: devices.Context
 ) -> dict[str, Inverter]:
     """By the id of their battery."""
-    inverters, context = {}, context or devices.Context(clock, tap)
+    inverters = {}
     for id_, alone in by_battery(settings).items():
         with naming(f"batteries: {id_}") if settings.batteries else nullcontext():
-            inverters[id_] = make_inverter(alone, link, store, clock, context=context)
+            inverters[id_] = make_inverter(alone, link, store, context)
     return inverters
 
 
 def make_inverter(
-    settings: SiteFile,
-    link: Bus | None,
-    store: Store,
-    clock: Clock,
-    tap: devices.Tap | None = None,
-    *,
-    context: devices.Context | None = None,
+    settings: SiteFile, link: Bus | None, store: Store, context: devices.Context
 ) -> Inverter:
-    """`tap` gets every exchange with it, unless it is on MQTT."""
     if settings.inverter is None:
         raise InputError(
             "inverter: is missing; name it, as in inverter: {profile: sunspec, host: ADDRESS}"
@@ -119,26 +94,21 @@ def make_inverter(
     if settings.inverter.on_mqtt:
         if link is None:
             raise InputError("mqtt: is missing; name the broker, as in mqtt: {host: 127.0.0.1}")
-        return MqttInverter(settings, link, clock)
+        return MqttInverter(settings, link, context.clock)
     battery, along = site_model(settings).battery, _sensors(settings, on_its_line=True)
-    context = context or devices.Context(clock, tap)
-    return devices.make_inverter(settings.inverter, store, clock, battery, along, context=context)
+    return devices.make_inverter(
+        settings.inverter, store, context.clock, battery, along, context=context
+    )
 
 
 def make_sensors(
-    settings: SiteFile,
-    link: Bus | None,
-    clock: Clock,
-    tap: devices.Tap | None = None,
-    *,
-    context: devices.Context | None = None,
+    settings: SiteFile, link: Bus | None, context: devices.Context
 ) -> dict[str, Sensor]:
     """By role, "meter" or "pv". One that is read along with the inverter is not among them."""
-    context = context or devices.Context(clock, tap)
     return {
-        role: _mqtt_sensor(settings, sensor, link, clock)
+        role: _mqtt_sensor(settings, sensor, link, context.clock)
         if sensor.on_mqtt
-        else devices.make_sensor(sensor, role, clock, context=context)
+        else devices.make_sensor(sensor, role, context.clock, context=context)
         for role, sensor in _sensors(settings, on_its_line=False).items()
     }
 

@@ -15,10 +15,9 @@ import click
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...adapters.web.controls import Panel
-from ...config.errors import InputError
+from ...config.errors import InputError, naming
 from ...config.site import SiteFile
 from .claims import Claim, Claims, claims_of
-from .parts import naming
 from .site_files import SiteFiles
 from .site_service import Shared, SiteService
 

@@ -159,7 +159,6 @@ class Capabilities:
     rated_charge_kw: float | None = None
     rated_discharge_kw: float | None = None
     rated_capacity_kwh: float | None = None
-    rated_current_a: float | None = None  # of a charger
     current_step_a: float = 1.0  # 0 for an ideal charger, which gives any mean power
     switches_phases: bool = False  # between one and all, and sequences that itself
     most_flash_writes: int = 8  # that one `apply`, `release` or `restore` can cost

@@ -38,12 +38,12 @@ def run_backtest(
     trace, theta = replay(site, data, span, soc_percent, on_progress, hardware)
     home = _home(site, rows)
     if home:
-        unplanned = _with_loads(rows, home.unplanned_kw().values())
-        foreseen = _with_loads(rows, home.foreseen_kw(soc_percent).values())
+        unplanned = with_loads(rows, home.unplanned_kw().values())
+        foreseen = with_loads(rows, home.foreseen_kw(soc_percent).values())
     foresight = bills.foresight(site, foreseen, soc_percent)
     if home and (site.grid.has_memory or foresight.bill > trace.bill):
         # The joint plan knows only each kWh's price, so our own times may suit the bill better.
-        ours = _with_loads(rows, (trace.devices_kw[id_] for id_ in home.powers_kw))
+        ours = with_loads(rows, (trace.devices_kw[id_] for id_ in home.powers_kw))
         foresight = min(foresight, bills.foresight(site, ours, soc_percent), key=lambda t: t.bill)
     return Backtest(
         site=site,
@@ -96,7 +96,7 @@ def replay(
         if on_progress and row % _PROGRESS_ROWS == 0:
             on_progress(row)
     others_kw = home.powers_kw if home else {}
-    rows = _with_loads(rows, others_kw.values())
+    rows = with_loads(rows, others_kw.values())
     trace = bills.trace_of(site, rows, soc_percent, batteries_kw, pv_limit_kw)
     own_kw = {each.id: batteries_kw[:, n] for n, each in enumerate(site.batteries)}
     return replace(trace, devices_kw=own_kw | others_kw), theta
@@ -110,5 +110,5 @@ def _home(site: Site, rows: SiteData) -> "IdealHome | None":
     return home.IdealHome(site, rows)
 
 
-def _with_loads(rows: SiteData, powers_kw: Iterable[Floats]) -> SiteData:
+def with_loads(rows: SiteData, powers_kw: Iterable[Floats]) -> SiteData:
     return replace(rows, load_kw=rows.load_kw + sum(powers_kw))

@@ -1,7 +1,6 @@
 """Several backtests side by side, on all cores."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -9,6 +8,7 @@ from dataclasses import replace
 
 from ...controller.model.series import SiteData
 from ...controller.model.site import Site
+from ...controller.solver.cores import usable_cores
 from .device import Hardware
 from .replay import run_backtest
 from .result import Backtest
@@ -22,7 +22,7 @@ def run_several(
 ) -> list[Backtest]:
     """One result for each case. Progress counts cases."""
     with ProcessPoolExecutor(
-        min(len(cases), _usable_cores()),
+        min(len(cases), usable_cores()),
         multiprocessing.get_context("spawn"),  # a fork would copy the progress bar's thread's locks
         # Ctrl-C then ends the workers at once, and without a traceback from each.
         initializer=signal.signal,
@@ -41,9 +41,3 @@ def resized(site: Site, capacity_kwh: float) -> Site:
     scale = capacity_kwh / site.battery.capacity_kwh
     each = tuple(replace(b, capacity_kwh=scale * b.capacity_kwh) for b in site.batteries)
     return replace(site, battery=replace(site.battery, capacity_kwh=capacity_kwh), batteries=each)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 import pytest
 
+from thetawatt.adapters.devices import Context
 from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.cli.service.parts import make_inverters, make_sensors
 from thetawatt.config.site import SiteFile
@@ -60,8 +61,9 @@ async def replay(path):
     """Returns the readings."""
     head, *entries = map(json.loads, path.read_text().splitlines())
     settings, tape = SiteFile.model_validate(head["site"] | {"timezone": "UTC"}), _Tape(entries)
-    devices = make_inverters(settings, tape, MemoryStore(), tape.clock, tape.exchange)
-    devices |= make_sensors(settings, tape, tape.clock, tape.exchange)
+    context = Context(tape.clock, tape.exchange)
+    devices = make_inverters(settings, tape, MemoryStore(), context)
+    devices |= make_sensors(settings, tape, context)
     readings = []
     while entry := tape.next():
         assert "call" in entry, f"this is no longer sent: {entry}"

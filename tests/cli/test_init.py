@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from tests.cli.conftest import load_once
+from thetawatt.adapters.devices import Context
 from thetawatt.cli.init.interview import Interview
 from thetawatt.cli.main import main
 from thetawatt.cli.service.parts import make_inverter, make_sensors
@@ -129,8 +130,8 @@ def test_every_battery_and_variant_gives_a_device_and_says_if_it_is_only_watched
             interview, site = interviewed(tmp_path, answers)
             for name in interview.draft.variables:
                 monkeypatch.setenv(name, "x")
-            make_inverter(site, None, MemoryStore(), VirtualClock(0))
-            make_sensors(site, None, VirtualClock(0))
+            make_inverter(site, None, MemoryStore(), Context(VirtualClock(0)))
+            make_sensors(site, None, Context(VirtualClock(0)))
             if "only be watched" in interview.site_file():
                 watched.add(f"{path.stem} {variant}".strip())
                 assert "--exercise" not in str(interview.next_steps())

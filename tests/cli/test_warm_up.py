@@ -23,7 +23,7 @@ def test_a_second_process_runs_only_while_there_is_compiling_and_a_core_for_it(
 ):
     popen = Mock()
     monkeypatch.setattr(subprocess, "Popen", popen)
-    monkeypatch.setattr(warm_up, "_cores", lambda: cores)
+    monkeypatch.setattr(warm_up, "usable_cores", lambda: cores)
     monkeypatch.setattr(warm_up.cycle, "warm_up", work)
     warm_up.warm_up()
     assert popen.call_count == popen.return_value.kill.call_count == started
@@ -32,7 +32,7 @@ def test_a_second_process_runs_only_while_there_is_compiling_and_a_core_for_it(
 def test_a_second_process_that_cannot_start_is_done_without(monkeypatch):
     popen = Mock(side_effect=OSError)
     monkeypatch.setattr(subprocess, "Popen", popen)
-    monkeypatch.setattr(warm_up, "_cores", lambda: 2)
+    monkeypatch.setattr(warm_up, "usable_cores", lambda: 2)
     monkeypatch.setattr(warm_up.cycle, "warm_up", compile_two_kernels)
     warm_up.warm_up()
     assert popen.call_count == 1

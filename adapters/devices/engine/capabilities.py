@@ -9,6 +9,8 @@ from .points import kilowatts
 
 
 def capabilities_from(profile: Profile, settings: InverterSettings) -> Capabilities:
+    if profile.sunspec:
+        return _usual_for_sunspec(profile, settings)
     control = profile.control
     if control is None:
         reason = profile.read_only_because or "its profile has no `control` section."
@@ -70,6 +72,19 @@ def shares_its_power(control: ControlSpec) -> bool:
         for steps in (control.charge, control.discharge)
     )
     return bool(charge & discharge)
+
+
+def _usual_for_sunspec(profile: Profile, settings: InverterSettings) -> Capabilities:
+    """Its devices differ, and only the device itself can say which models it has."""
+    takes_setpoint = settings.control_model == 704
+    return Capabilities(
+        description=profile.name,
+        control=Control.SETPOINT if takes_setpoint else Control.WINDOW,
+        has_watchdog=True,
+        flash_backed=settings.flash_backed is not False,
+        can_curtail=True,
+        needs_every_tick=takes_setpoint and settings.setpoint_includes_pv,
+    )
 
 
 def _most_flash_writes(profile: Profile, control: ControlSpec, said: bool | None) -> int:

@@ -14,6 +14,7 @@ class Measurements:
     def __init__(self, profile: Profile, points: dict[str, Point], inverted: set[str]) -> None:
         self.points = points
         self._specs = profile.points
+        self._max_power_w = profile.control.max_power_w if profile.control else None
         inverted = inverted | {"phase_w"} if "grid_w" in inverted else inverted
         self._terms = {
             key: [(-sign if key in inverted else sign, x) for sign, x in map(term_parts, terms)]
@@ -60,6 +61,11 @@ class Measurements:
             elif not self.points[name].optional:
                 return None
         return sum(known) if known else None
+
+    def limit_w(self, key: str, values: Values) -> float | None:
+        """The lesser of what the device admits to, and what its profile allows."""
+        limits_w = (self.total(key, values), self._max_power_w)
+        return min((limit_w for limit_w in limits_w if limit_w is not None), default=None)
 
     def soc_percent(self, values: Values) -> float | None:
         """Of several batteries, the mean by capacity, or else the plain mean."""

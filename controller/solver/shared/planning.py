@@ -1,12 +1,12 @@
 """Plans a pool of stores: sets up the loop, runs it on the cores, and reads off the answer."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
+from ..cores import usable_cores
 from ..results import SharedPlan
 from . import rounds
 from .best_replies import improve
@@ -31,7 +31,7 @@ def plan_pool(
 ) -> SharedPlan:
     """The joint plan. `start` has the pool's stores and any steps, and need not be feasible."""
     groups = len(pool.stores) // _STORES_A_GROUP
-    groups = min(groups, cores or _cores()) if groups > 1 else 1
+    groups = min(groups, cores or usable_cores()) if groups > 1 else 1
     work = _work(pool, groups, start)
     state = work.state[0]
     state["gap"], state["most_rounds"] = gap, max_rounds
@@ -91,7 +91,3 @@ def _work(pool: Pool, groups: int, start: SharedPlan | None) -> rounds.Work:
     state["idle_cost"], state["unlimited_cost"] = pool.idle_cost, pool.unlimited_cost
     state["objective"], state["bound"] = math.inf, -math.inf
     return work
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,8 @@ from itertools import pairwise, permutations
 
 import pytest
 
-from thetawatt.adapters.devices import usual_capabilities
+from thetawatt.adapters.devices.engine.capabilities import capabilities_from
+from thetawatt.adapters.devices.loading import with_variants
 from thetawatt.config.sections.inverter import InverterSettings
 from thetawatt.controller.model.device import Command, Control, DeviceError
 
@@ -135,7 +136,8 @@ class Battery(_Device):
         device = await self.connect(bench, **keys)
         most = bench.capabilities.most_flash_writes
         settings = InverterSettings(profile=self.profile, host="127.0.0.1", **keys)
-        assert usual_capabilities(settings).most_flash_writes == most
+        profile = with_variants(settings, "inverter")
+        assert capabilities_from(profile, settings).most_flash_writes == most
         actions = [x for pair in permutations([*self.commands, RESTORE], 2) for x in pair]
         totals = [0]
         for action in actions:

@@ -11,6 +11,7 @@ from tests.adapters.devices.harness import (
 )
 from tests.adapters.devices.mocks import high, low
 from tests.adapters.devices.sunspec_map import SunSpecMap, common
+from thetawatt.adapters.devices import Context
 from thetawatt.cli.service.parts import make_inverter, make_sensors
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.device import Command, DeviceError
@@ -151,8 +152,8 @@ async def test_a_meter_on_the_inverters_line_shares_its_connection(bench, transp
         inverter=line | {"profile": "marstek"},
         meter=line | {"profile": "sunspec", "unit_id": 2},
     )
-    assert make_sensors(settings, None, bench.clock) == {}
-    device = make_inverter(settings, None, bench.store, bench.clock)
+    assert make_sensors(settings, None, Context(bench.clock)) == {}
+    device = make_inverter(settings, None, bench.store, Context(bench.clock))
     assert await figures(device) == (55, -1.2, -0.35, None)
     del server.holding[2]
     assert await figures(device) == (55, -1.2, None, None)

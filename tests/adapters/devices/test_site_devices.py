@@ -12,7 +12,7 @@ from tests.adapters.devices.harness import CHARGE, HOLD, brand, connect
 from tests.adapters.devices.mocks import TOKEN
 from tests.adapters.devices.sunspec_map import SunSpecMap, common, inverter, meter
 from tests.adapters.mqtt.test_inverter import Wire
-from thetawatt.adapters.devices import capabilities_of
+from thetawatt.adapters.devices import Context, capabilities_of
 from thetawatt.cli.service.parts import make_inverter, make_sensors
 from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.device import Control, Reading
@@ -36,7 +36,7 @@ async def test_sensors_on_any_transport_beside_a_battery_on_mqtt(bench):
         pv_inverter={"profile": "sonnen", **sonnen},
     )
     found = {}
-    for role, sensor in make_sensors(settings, None, bench.clock).items():
+    for role, sensor in make_sensors(settings, None, Context(bench.clock)).items():
         reading = await sensor.read()
         found[role] = reading.soc_percent, reading.battery_kw, reading.grid_kw, reading.pv_kw
         await sensor.close()
@@ -50,7 +50,7 @@ async def test_pv_on_mqtt_beside_a_battery_on_modbus():
         pv_inverter={"profile": "mqtt"},
         mqtt={"host": "127.0.0.1", "readings": readings},
     )
-    sensor = make_sensors(settings, wire, wire.clock)["pv"]
+    sensor = make_sensors(settings, wire, Context(wire.clock))["pv"]
     wire.say("roof", 1500)
     assert (await sensor.read()).pv_kw == 1.5
     wire.clock.advance(3600)
@@ -67,8 +67,8 @@ async def test_devices_behind_one_gateway_share_one_connection(bench, with_inver
         meter=bench.mock.keys | {"profile": "sunspec", "unit_id": 2},
         pv_inverter=bench.mock.keys | {"profile": "sunspec", "unit_id": 3},
     )
-    devices = [*make_sensors(settings, None, bench.clock).values()]
-    devices = devices or [make_inverter(settings, None, bench.store, bench.clock)]
+    devices = [*make_sensors(settings, None, Context(bench.clock)).values()]
+    devices = devices or [make_inverter(settings, None, bench.store, Context(bench.clock))]
     readings = await asyncio.gather(*(device.read() for device in devices))
     assert (readings[0].grid_kw, readings[-1].pv_kw, server.connections) == (-0.35, 4.2, 1)
     await devices[0].close()
@@ -105,7 +105,7 @@ async def test_every_exchange_can_be_recorded_and_replayed(bench, name):
         return reply
 
     async def run(tap):
-        device = make_inverter(settings, None, MemoryStore(), bench.clock, tap)
+        device = make_inverter(settings, None, MemoryStore(), Context(bench.clock, tap))
         await device.apply(CHARGE, 90)
         reading = await device.read()
         await device.restore()
