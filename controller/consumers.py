@@ -161,7 +161,7 @@ class Consumers:
             return None
         house_kw = self._house_kw[0] + now.pv_kw
         load_kw = house_kw + self._expected_kw() if now.is_exact else now.load_kw
-        return replace(now, load_kw=load_kw, consumers_kw=load_kw - house_kw, intake_kw=intake_kw)
+        return now._replace(load_kw=load_kw, consumers_kw=load_kw - house_kw, intake_kw=intake_kw)
 
     def ahead(self, forecast: Forecast) -> tuple[Forecast, bool]:
         """The forecast with their plans added, and whether those have changed much."""
@@ -199,11 +199,11 @@ class Consumers:
             return decision, now
         is_urgent = now.battery_kw > max(command.max_kw, 0.0) + _NOTICEABLE_KW
         if command.max_kw <= 0 and coming_kw > now.consumers_kw + 1:
-            now, is_urgent = replace(now, load_kw=now.load_kw + coming_kw - now.consumers_kw), True
+            now, is_urgent = now._replace(load_kw=now.load_kw + coming_kw - now.consumers_kw), True
             command = Command.window(
                 command.min_kw, command.max_kw, now.net_load_kw, command.pv_limit_kw
             )
-        return replace(decision, command=command, urgent=True) if is_urgent else decision, now
+        return decision._replace(command=command, urgent=True) if is_urgent else decision, now
 
     def schedule(self, steps: tuple[PlannedStep, ...]) -> tuple[PlannedStep, ...]:
         return tuple(

@@ -6,7 +6,6 @@ estimate → forecast → plan → live policy → allocate → realise → limi
 import logging
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from .dispatch.allocate import following, seen_by
@@ -198,7 +197,7 @@ class Cycle:
             )
             return self._merit.share(wish, site, fit, now, self._forecast, next(able, None))
         command = following(wish.command, fit[0], now.devices[fit[0].id], now)
-        return {fit[0].id: wish if command == wish.command else replace(wish, command=command)}
+        return {fit[0].id: wish if command == wish.command else wish._replace(command=command)}
 
     def _decide(self, inputs: Inputs, now: Measurement, active: Command | None) -> Decision:
         site, fault = self._site_to_plan(inputs.site, now), None
@@ -229,7 +228,7 @@ class Cycle:
             if guesses != self._guesses:
                 _log.info("%s: %s", self._name, guesses)
             self._guesses = guesses
-            return replace(decision, guesses=guesses)
+            return decision._replace(guesses=guesses)
         return decision
 
     def _steer(self, inputs: Inputs, found: Estimate, shares: dict[str, Decision]) -> None:
@@ -272,7 +271,7 @@ class Cycle:
         if (planned := self._planned and self._planned.reused_at(time_s)) is None:
             return decision
         step = planned.policy.step
-        return replace(decision, import_price=step.import_price, export_price=step.export_price)
+        return decision._replace(import_price=step.import_price, export_price=step.export_price)
 
 
 def _left_to_it(fault: Fault) -> str:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from dataclasses import replace
 from math import inf
 
 from ...controller.model.clock import Clock
@@ -47,7 +46,7 @@ class WithSoc:
             await asyncio.wait([self._asking], timeout=_PATIENCE_S)
         reading = await self._charger.read()
         soc_percent = self._soc_percent
-        return reading if soc_percent is None else replace(reading, soc_percent=soc_percent)
+        return reading if soc_percent is None else reading._replace(soc_percent=soc_percent)
 
     async def close(self) -> None:
         if self._asking:

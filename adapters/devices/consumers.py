@@ -1,6 +1,5 @@
 """From the site file's settings to a charger, a relay or a lone signal that has a profile."""
 
-from dataclasses import replace
 from typing import Literal
 
 from ...config.errors import InputError
@@ -67,7 +66,7 @@ class _Signal:
         reading = await self._device.read()
         if reading.is_on is None and reading.soc_percent is None:
             raise DeviceError(f"{reading.source} has no value; check its settings")
-        return replace(reading, is_on=bool(reading.is_on) != self._invert)
+        return reading._replace(is_on=bool(reading.is_on) != self._invert)
 
 
 def _device(

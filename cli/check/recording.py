@@ -3,7 +3,6 @@
 import json
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -75,7 +74,7 @@ class Recording:
     def device(self, role: str, device: T) -> T:
         def noting(name: str) -> Callable[..., Awaitable[Any]]:
             async def call(*given: Any) -> Any:
-                arguments = [asdict(x) if isinstance(x, Command) else x for x in given]
+                arguments = [x._asdict() if isinstance(x, Command) else x for x in given]
                 entry = self._add(device=role, call=name, arguments=arguments, failed=True)
                 result = await getattr(device, name)(*given)
                 del entry["failed"]

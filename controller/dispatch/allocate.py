@@ -1,7 +1,5 @@
 """Turns the site's command into that of the one battery which follows the meter."""
 
-from dataclasses import replace
-
 from ..model.decision import DeviceState, Measurement
 from ..model.device import Command
 from ..model.site import Battery, Site
@@ -36,8 +34,14 @@ def seen_by(
             others_kw += power_kw
             pairs = zip(phases_kw, other.phase_shares, strict=False)
             phases_kw = tuple(kw - share * power_kw for kw, share in pairs)
-    state = now.devices[device.id]._asdict()
-    state["battery_kw"] = state.pop("power_kw")
-    del state["is_floor_learnt"]
-    state.update(load_kw=now.load_kw - others_kw, intake_kw=max(now.intake_kw + others_kw, 0.0))
-    return replace(now, phase_load_kw=phases_kw, **state)
+    own = now.devices[device.id]
+    return now._replace(
+        soc_percent=own.soc_percent,
+        battery_kw=own.power_kw,
+        max_charge_kw=own.max_charge_kw,
+        max_discharge_kw=own.max_discharge_kw,
+        floor_percent=own.floor_percent,
+        load_kw=now.load_kw - others_kw,
+        phase_load_kw=phases_kw,
+        intake_kw=max(now.intake_kw + others_kw, 0.0),
+    )

@@ -1,6 +1,5 @@
 """θ meets the live meter: the interval's window, bent by a target, the peak, PV or the owner."""
 
-from dataclasses import replace
 from math import inf
 
 from ..model.decision import Decision, Measurement
@@ -48,7 +47,7 @@ class LivePolicy:
         if command is decision.command:
             return decision
         reason = f"{decision.reason}; leaving room for solar"
-        return replace(decision, command=command, reason=reason, urgent=decision.urgent or urgent)
+        return decision._replace(command=command, reason=reason, urgent=decision.urgent or urgent)
 
     def follow(self, site: Site, planned: Planned, now: Measurement) -> Decision:
         """What the plan alone asks for."""

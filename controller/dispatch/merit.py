@@ -100,7 +100,7 @@ class Merit:
         for id_, command in commands.items():
             cap_kw = wanted.pv_limit_kw if id_ == curtailer else None
             if command.pv_limit_kw != cap_kw:
-                command = replace(command, pv_limit_kw=cap_kw)
+                command = command._replace(pv_limit_kw=cap_kw)
             found[id_] = self._own(wish, command, by_id[id_], site, now, goals.get(id_, 0) < 0)
         self._asked = commands
         return found
@@ -203,8 +203,8 @@ class Merit:
         eased_kw = copysign(1.0, power_kw) * (power_kw - command.power_kw)
         is_urgent = wish.urgent or (not follows and min(eased_kw, abs(power_kw)) > 2 * _SMALL_KW)
         purpose = wish.purpose if isinstance(wish.purpose, Mode) else (wish.purpose, follows)
-        return replace(
-            wish, command=command, reason=reason, theta=theta, urgent=is_urgent, purpose=purpose
+        return wish._replace(
+            command=command, reason=reason, theta=theta, urgent=is_urgent, purpose=purpose
         )
 
 

@@ -31,8 +31,7 @@ def overridden(decision: Decision, battery: Battery, mode: Mode, left_s: float) 
         Mode.DISCHARGE: battery.max_discharge_kw,
     }.get(mode)
     lasts = "until it is changed" if left_s == inf else f"for another {max(left_s / 60, 1):.0f} min"
-    return replace(
-        decision,
+    return decision._replace(
         command=None if power_kw is None else Command.forced(power_kw),
         reason=f"set to {mode} by hand, {lasts}",
         purpose=mode,

@@ -74,7 +74,7 @@ def options(
 ) -> Iterator[Command | None]:
     """The commands that a device takes, nearest to `wanted` first. None is self-consumption."""
     if wanted.pv_limit_kw is not None and not device.can_curtail:
-        wanted = replace(wanted, pv_limit_kw=None)
+        wanted = wanted._replace(pv_limit_kw=None)
     for command in _candidates(wanted, device, battery, now, is_commanded):
         if takes(device, command) if command else device.follows_meter:
             yield command

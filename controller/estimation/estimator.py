@@ -1,7 +1,7 @@
 """The first stage: every reading, once, into the site's state."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf, nan
 
 from ..model.decision import DeviceState, Measurement
@@ -65,7 +65,7 @@ class Estimator:
                 found.rule_out(_GRID_DOWN, *ids)
             commanded = total(active[id_] for id_ in states)
             if commanded and any(_follows_alone(inputs.contacts[i], active[i]) for i in states):
-                commanded = replace(commanded, min_kw=-inf, max_kw=inf)
+                commanded = commanded._replace(min_kw=-inf, max_kw=inf)
             found.flows = flows = self._net_load.estimate(
                 meter, batteries, is_whole, commanded, inputs.monotonic_s
             )
@@ -151,13 +151,13 @@ class Estimator:
     def _with_draw(self, now: Measurement) -> Measurement:
         pairs = [(d, now.devices[d.id].power_kw) for d in self._site.devices if d.id in now.devices]
         if not now.is_exact:
-            return replace(
-                now, drawn_kw=sum(d.losses.drawn_kw(kw, d.resting_kw) for d, kw in pairs)
+            return now._replace(
+                drawn_kw=sum(d.losses.drawn_kw(kw, d.resting_kw) for d, kw in pairs)
             )
         # No later tick corrects a row's command, so it must allow for running from the start.
         running_kw = sum(d.losses.running_loss_kw for d, _ in pairs)
         house_kw = now.load_kw - sum(d.losses.drawn_kw(kw) for d, kw in pairs)
-        return replace(now, load_kw=house_kw + running_kw, drawn_kw=running_kw)
+        return now._replace(load_kw=house_kw + running_kw, drawn_kw=running_kw)
 
     def _meter(self, contacts: Mapping[str, Contact], inverters: list[Reading]) -> Reading:
         """Grid and PV power: from sensors of their own, or else from the inverters."""
@@ -171,7 +171,7 @@ class Estimator:
         suns = [contacts[PV].reading or Reading()] if PV in contacts else inverters
         pvs_kw = [s.pv_kw for s in suns if s.pv_kw is not None and s.age_s <= self._stale_after_s]
         grid_up = meter.grid_up and all(each.grid_up for each in inverters)
-        return replace(meter, pv_kw=sum(pvs_kw) if pvs_kw else None, grid_up=grid_up)
+        return meter._replace(pv_kw=sum(pvs_kw) if pvs_kw else None, grid_up=grid_up)
 
     def _check_signs(
         self,

@@ -1,9 +1,10 @@
-"""The input and the output of one decision."""
+"""The input and the output of one decision. Tuples are several times quicker to make and copy."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf, nan
+from types import MappingProxyType
 from typing import NamedTuple
 
 from .device import Command
@@ -18,8 +19,7 @@ class DeviceState(NamedTuple):
     is_floor_learnt: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Measurement:
+class Measurement(NamedTuple):
     """The site's state, from readings that have passed their checks.
 
     The battery's values are those of all `devices` as one. Every number but the limits is finite.
@@ -37,11 +37,9 @@ class Measurement:
     phase_load_kw: tuple[float, ...] = ()  # net load on each phase, where the meter gives them
     has_pv: bool = True
     pv_is_held_back: bool = False  # by a cap or a limit, so the sun may give more than is measured
-    doubt_kw: float = (
-        0.0  # the part of `load_kw` that may be a move which the meter has yet to show
-    )
+    doubt_kw: float = 0.0  # the part of `load_kw` that may be a move the meter has yet to show
     is_exact: bool = False  # see `Reading`; there is then no noise to ride out
-    devices: Mapping[str, DeviceState] = field(default_factory=dict)
+    devices: Mapping[str, DeviceState] = MappingProxyType({})
     consumers_kw: float = 0.0  # the part of `load_kw` that cars and switchable loads take
     is_dimmed: bool = False  # by the grid operator
     drawn_kw: float = 0.0  # the part of `load_kw` that is the inverters' running or standby loss
@@ -70,8 +68,7 @@ class SolveReason(StrEnum):
     LIMITS = "limits"  # a limit, reserve or target changed
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Decision:
+class Decision(NamedTuple):
     """What the site's batteries should do, before the devices and the guard have their say."""
 
     command: Command | None  # None hands them back

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from math import inf
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 
 class DeviceError(Exception):
@@ -23,8 +23,7 @@ class Plug(StrEnum):
     FAULTED = "faulted"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Reading:
+class Reading(NamedTuple):
     """One unchecked look at a device, in our signs and units. None means no value."""
 
     soc_percent: float | None = None
@@ -53,8 +52,7 @@ class Reading:
     is_on: bool | None = None  # a relay's output, or the signal that dims the site
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Command:
+class Command(NamedTuple):
     """Follow the meter between `min_kw` and `max_kw`; equal ends force a power.
 
     `power_kw` is what that means at the latest reading, for devices that take only a setpoint.
@@ -183,8 +181,7 @@ def gap_kw(new: Command | None, old: Command | None, device: Capabilities) -> fl
     )
 
 
-@dataclass(frozen=True, slots=True)
-class Contact:
+class Contact(NamedTuple):
     """What came of one attempt to read a sensor or a device."""
 
     reading: Reading | None = None
@@ -202,8 +199,7 @@ class Call(Enum):
     RELEASE = auto()
 
 
-@dataclass(frozen=True, slots=True)
-class Write:
+class Write(NamedTuple):
     """What the cycle asks of one device. None, here and below, is self-consumption."""
 
     call: Call
@@ -211,8 +207,7 @@ class Write:
     valid_s: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(NamedTuple):
     """What came of a `Write`."""
 
     flash_writes: int = 0

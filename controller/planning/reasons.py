@@ -1,6 +1,7 @@
 """Why the battery does what it does, in plain words."""
 
 from datetime import datetime
+from functools import lru_cache
 from math import inf
 
 from ..model.device import Command
@@ -82,6 +83,7 @@ def marginal_price(
     return 0.0 if grid_kw <= -site.grid.max_export_kw else step.marginal_prices[1]
 
 
+@lru_cache(1024)  # each tick says the same few prices again
 def price_in_words(price: float) -> str:
     text = f"{price:.3f}" if abs(price) < 1 else f"{price:.2f}"
     return "0.000" if text == "-0.000" else text

@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Awaitable
 from contextlib import suppress
-from dataclasses import replace
 from math import inf
 from typing import TypeVar
 
@@ -51,7 +50,7 @@ class SensorSession:
                 return contact  # it answers, so it can be released
         if self._attempt is None and self._problem is None:
             contact = await self._try()
-            return replace(contact, is_new=True) if is_new else contact
+            return contact._replace(is_new=True) if is_new else contact
         if self._attempt is None and self._retry.is_due(self._clock.monotonic_s()):
             attempt = self._attempt = asyncio.create_task(self._try())
             await asyncio.wait([attempt], timeout=self._patience_s)

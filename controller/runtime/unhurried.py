@@ -1,7 +1,6 @@
 """For a site with several devices: a slow one finishes beside the ticks, and holds up no other."""
 
 import asyncio
-from dataclasses import replace
 
 from ..model.clock import Clock
 from ..model.device import Call, Contact, Inverter, Outcome, Write
@@ -28,16 +27,16 @@ class UnhurriedSession(DeviceSession):
             self._last = contact = self._reading.result()
             self._reading = None
             if self._late.problem:  # so nobody knows what it holds
-                contact = replace(contact, is_new=True)
+                contact = contact._replace(is_new=True)
         else:
-            contact = replace(self._last, is_writable=False, is_new=False)
+            contact = self._last._replace(is_writable=False, is_new=False)
         age_s = self._clock.monotonic_s() - self._read_s
         if (reading := contact.reading) is None or not age_s:
             return contact
-        reading = replace(reading, age_s=reading.age_s + age_s)
+        reading = reading._replace(age_s=reading.age_s + age_s)
         if not contact.is_writable:
-            reading = replace(reading, command_in_force=True)  # it may be older than our write
-        return replace(contact, reading=reading)
+            reading = reading._replace(command_in_force=True)  # it may be older than our write
+        return contact._replace(reading=reading)
 
     async def write(self, write: Write) -> Outcome:
         if self._reading or self._writing:
@@ -50,7 +49,7 @@ class UnhurriedSession(DeviceSession):
         if not task.done():
             self._writing = task
             return late
-        return replace(task.result(), flash_writes=task.result().flash_writes + late.flash_writes)
+        return task.result()._replace(flash_writes=task.result().flash_writes + late.flash_writes)
 
     async def _timed_read(self) -> Contact:
         contact = await super().read()

@@ -1,6 +1,6 @@
 """The last stage. It holds whatever will run to the battery's, inverter's and grid's limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, isfinite
 from typing import NamedTuple
 
@@ -127,7 +127,7 @@ class Limits:
         if not (low <= high and isfinite(command.power_kw)):
             raise ValueError(f"not a valid command: {command}")
         if cap_kw is not None and not (site.pv.curtail and 0 <= cap_kw < inf):
-            return self.nearest(replace(command, pv_limit_kw=None), margin_kw)
+            return self.nearest(command._replace(pv_limit_kw=None), margin_kw)
         # A window that holds zero can only bring the meter nearer to zero, even between ticks.
         if not site.battery.charge_from_grid:
             high = max(high, 0.0)
@@ -158,7 +158,7 @@ class Limits:
         near_kw = _NEAR_CAP_SHARE * site.battery.max_discharge_kw
         if cap_kw is not None and cap_kw < self.now.pv_kw + near_kw:
             cap_kw = min(self.now.pv_kw, cap_kw) + safe.power_kw + 2 * near_kw
-            return self.nearest(replace(command, pv_limit_kw=cap_kw), margin_kw)
+            return self.nearest(command._replace(pv_limit_kw=cap_kw), margin_kw)
         was_kw = self.active.pv_limit_kw if self.active else None
         if was_kw is not None and was_kw < self.now.pv_kw + near_kw:
             return Command.window(min(low, 0.0), 0.0, net_kw, cap_kw)

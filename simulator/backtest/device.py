@@ -103,8 +103,8 @@ class IdealDevices:
         contacts = {}
         for other_id, other in others:
             contact, load_kw = other.read(0.0, 0.0), load_kw - other.output_kw
-            blind = contact.reading and replace(contact.reading, grid_kw=None, pv_kw=None)
-            contacts[other_id] = replace(contact, reading=blind)
+            blind = contact.reading and contact.reading._replace(grid_kw=None, pv_kw=None)
+            contacts[other_id] = contact._replace(reading=blind)
         contacts[id_] = first.read(load_kw, pv_kw)
         return contacts
 

@@ -164,7 +164,7 @@ class Bench:
         return self
 
     def misread(self, **values):
-        self.inverter.distort = lambda reading: replace(reading, **values)
+        self.inverter.distort = lambda reading: reading._replace(**values)
 
     async def run(self, duration_s=0):
         """At least one tick; returns the last."""

@@ -93,7 +93,7 @@ class DeviceInverter:
         if not self._is_in_force(driver, values, saved):
             self._writer.rearms |= self._expired_though_fed(values)
             self._writer.sent.clear()  # what cannot be read back may be gone too
-            reading = replace(reading, command_in_force=False)
+            reading = reading._replace(command_in_force=False)
         return reading if driver.measures_battery else self._with_inferred_power(reading)
 
     async def apply(self, command: Command, valid_s: float) -> None:
@@ -179,7 +179,7 @@ class DeviceInverter:
         power_kw = self._inferred.update(
             reading.soc_percent, reading.grid_kw, command, self._clock.monotonic_s()
         )
-        return replace(reading, battery_kw=power_kw, is_power_inferred=True)
+        return reading._replace(battery_kw=power_kw, is_power_inferred=True)
 
     def _with_write_only(self, values: Values) -> Values:
         values.update({p: raw for p, raw in self._writer.sent.items() if p.write_only})

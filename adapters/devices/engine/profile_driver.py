@@ -83,8 +83,7 @@ class ProfileDriver:
         if self._failed and all(measured.passes(c.only_if, c.unless, values) for c in self._failed):
             raise DeviceError("the inverter now offers control, and will be looked at again")
         pv_w = measured.total("pv_w", values)
-        reading = replace(
-            measured.grid(values),
+        reading = measured.grid(values)._replace(
             soc_percent=measured.soc_percent(values),
             battery_kw=kilowatts(measured.total("battery_w", values)),
             pv_kw=kilowatts(pv_w and max(pv_w, 0)),

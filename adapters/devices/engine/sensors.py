@@ -1,7 +1,6 @@
 """Grid meters and PV inverters: devices that are only read."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
 from typing import Literal
 
 from ....config.profile.profile import Profile
@@ -39,7 +38,7 @@ class ProfileSensor:
             reading = measured.grid(values)
         else:
             reading = Reading(pv_kw=kilowatts(measured.total(self._key, values)))
-        return replace(reading, source=poll.transport.name)
+        return reading._replace(source=poll.transport.name)
 
     async def close(self) -> None:
         await self._poll.transport.close()
@@ -84,5 +83,5 @@ class ReadAlong:
 
 def replacing(reading: Reading, role: str, sensed: Reading) -> Reading:
     if role == "meter":
-        return replace(reading, grid_kw=sensed.grid_kw, phase_kw=sensed.phase_kw)
-    return replace(reading, pv_kw=sensed.pv_kw)
+        return reading._replace(grid_kw=sensed.grid_kw, phase_kw=sensed.phase_kw)
+    return reading._replace(pv_kw=sensed.pv_kw)

@@ -1,7 +1,5 @@
 """A battery that shows no SoC once it is empty, until it is charged again."""
 
-from dataclasses import replace
-
 from ....controller.model.device import Reading
 from ....controller.model.store import Store
 
@@ -29,4 +27,4 @@ class EmptySleep:
         if not isinstance(last, int):
             return reading
         battery_kw = reading.battery_kw or 0.0
-        return replace(reading, soc_percent=last, battery_kw=battery_kw, max_discharge_kw=0.0)
+        return reading._replace(soc_percent=last, battery_kw=battery_kw, max_discharge_kw=0.0)

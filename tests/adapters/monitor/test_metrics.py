@@ -1,5 +1,4 @@
 import re
-from dataclasses import replace
 
 import pytest
 from prometheus_client import CollectorRegistry, generate_latest
@@ -30,7 +29,7 @@ def scrape(*sites):
 
 
 def solved(reason, seconds):
-    return replace(COVERING, solve_reason=reason, solve_seconds=seconds)
+    return COVERING._replace(solve_reason=reason, solve_seconds=seconds)
 
 
 def test_values_are_in_base_units_with_the_documented_signs():

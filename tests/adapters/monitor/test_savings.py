@@ -38,7 +38,7 @@ def test_solar_that_would_be_clipped_earns_nothing_without_the_battery():
 
 
 def test_a_reading_is_billed_at_the_price_under_which_it_was_commanded():
-    watched = Watched().tick().tick(decision=replace(COVERING, import_price=9.0))
+    watched = Watched().tick().tick(decision=COVERING._replace(import_price=9.0))
     assert savings(watched).today.saved == pytest.approx(0.8 / 60)
 
 
@@ -59,7 +59,7 @@ def test_a_spell_in_the_inverters_own_mode_still_counts():
 
 def test_time_without_a_reading_or_a_price_is_left_out():
     watched = Watched().tick(AN_HOUR).tick(30, **LOST)
-    watched.tick(30, decision=replace(COVERING, import_price=nan))
+    watched.tick(30, decision=COVERING._replace(import_price=nan))
     assert savings(watched).today.saved == pytest.approx(0.8)
 
 

@@ -1,7 +1,6 @@
 """The page in Chromium, under its own content security policy."""
 
 import re
-from dataclasses import replace
 
 import aiohttp
 import pytest
@@ -70,7 +69,7 @@ async def test_it_says_what_and_why_and_keeps_itself_up_to_date(page, server, mo
     await expect(page.locator("#time")).to_contain_text("15:00")
     await expect(page.locator("#coming")).to_contain_text("Charging for the evening")
 
-    watched.tick(decision=replace(COVERING, guesses="no history yet"))
+    watched.tick(decision=COVERING._replace(guesses="no history yet"))
     await expect(page.locator("#faults")).to_contain_text("guessesNo history yet")
 
     watched.tick(**LOST)
@@ -130,7 +129,7 @@ async def test_many_sites_list_trouble_first_and_names_stay_text(page, server, m
     add_site(monitors, "site 10")
     add_site(monitors, "site 9")
     add_site(monitors, "ward", **LOST)
-    odd = add_site(monitors, MARKUP, decision=replace(COVERING, reason=MARKUP))
+    odd = add_site(monitors, MARKUP, decision=COVERING._replace(reason=MARKUP))
     odd.running.feeds = (FeedStatus(name="prices", age_s=1, covers_until_s=1, error=MARKUP),)
     await page.goto(server.url)
     names = page.locator("[data-part=name]")

@@ -54,7 +54,7 @@ def test_a_blip_in_soc_is_ignored_and_a_lasting_step_is_accepted(measure):
 )
 def test_a_bad_value_is_bridged_for_a_while_and_then_named(measure, values, cause):
     first = measure(0)
-    assert replace(measure(30, **values), time_s=0) == first
+    assert measure(30, **values)._replace(time_s=0) == first
     with pytest.raises(UntrustedError, match=cause):
         measure(31, **values)
     assert measure(32).soc_percent == 64

@@ -174,7 +174,7 @@ async def test_a_battery_that_ignores_its_command_is_reported():
 @pytest.mark.parametrize("inverted", ["battery_kw", "grid_kw"])
 async def test_an_inverted_sign_is_reported_and_the_battery_handed_back(inverted):
     bench = Bench(SETPOINT, tick_s=1).wanting(-4.9, 4.9)
-    bench.inverter.distort = lambda r: replace(r, **{inverted: -getattr(r, inverted)})
+    bench.inverter.distort = lambda r: r._replace(**{inverted: -getattr(r, inverted)})
     await bench.run()
     bench.inverter.load_kw = 1.5
     await bench.run(40)

@@ -1,7 +1,7 @@
 """Takes SoC and powers from whichever models a SunSpec device implements."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from .....config.sections.inverter import InverterSettings
 from .....controller.model.device import Reading
@@ -201,8 +201,7 @@ class Measurements:
             for way in (0, 1)
         )
         floors = [x for x in map(values.number, self._floors) if x is not None and 0 <= x <= 100]
-        return replace(
-            grid,
+        return grid._replace(
             reserve_soc_percent=max(floors, default=None),
             soc_percent=self.soc.first(values),
             battery_kw=kilowatts(battery_w),
