@@ -1,4 +1,3 @@
-from dataclasses import replace
 from math import inf, nan
 
 import pytest
@@ -19,7 +18,7 @@ def measure():
     estimator = Estimator(site(), stale_after_s=30)
 
     def measure(at_s, active=None, **values):
-        contacts = {"battery": Contact(replace(GOOD, **values))}
+        contacts = {"battery": Contact(GOOD._replace(**values))}
         inputs = Inputs(at_s, at_s, 5, site(), contacts, NoFeeds())
         found = estimator.estimate(inputs, {"battery": active}, set())
         if found.now is None:
