@@ -93,12 +93,17 @@ def lookup(document: Any, path: str) -> Any:
     return node
 
 
+def find(document: Any, path: str) -> Any:
+    """The value at a path, or None."""
+    try:
+        return lookup(document, path)
+    except PathError:
+        return None
+
+
 def has_value(record: Any, path: str, wanted: str) -> bool:
     """Whether it has this value there, in any letter case. A missing one is `null`."""
-    try:
-        value = lookup(record, path)
-    except PathError:
-        value = None
+    value = find(record, path)
     return ("null" if value is None else str(value)).casefold() == wanted.casefold()
 
 

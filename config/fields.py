@@ -18,7 +18,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _CLOCK_TIME = re.compile(r"(\d{1,2})(?:[:.h](\d{2})(?::00)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     if "\0" in str(path):
         raise ValueError("is not a valid path")
@@ -38,7 +38,7 @@ def _clock_time(value: Any) -> Any:
 
 def weekdays_named(value: Any) -> Any:
     days: set[str] = set()
-    for word in map(plain_key, value if isinstance(value, list | tuple) else [value]):
+    for word in map(plain_key, as_list(value)):
         group = {"weekdays": WEEKDAYS[:5], "weekend": WEEKDAYS[5:], "weekends": WEEKDAYS[5:]}
         named = group.get(word) or [d for d in WEEKDAYS if len(word) > 1 and d.startswith(word)]
         if not named:
@@ -92,7 +92,7 @@ def _regular_expression(pattern: str) -> str:
     return pattern
 
 
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+SitePath = Annotated[Path, AfterValidator(beside_site_file)]
 """A path that is relative to the site file."""
 
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from .base import BadKeyError, Section
 from .errors import InputError
-from .fields import SitePath
+from .fields import SitePath, Timezone
 from .price_levels import price_level
 from .public_holidays import known_region
 from .sections.control import ControlSettings
@@ -24,7 +24,6 @@ from .sections.page import PageSettings
 from .sections.plant import BatterySettings, GridSettings, PvSettings
 from .sections.prices import PriceSettings
 from .sections.times import times_in
-from .timezones import known_timezone
 
 
 def _printable(name: str) -> str:
@@ -44,7 +43,7 @@ class SiteFile(Section):
 
     name: Annotated[str, AfterValidator(_printable)] = Field("home", min_length=1, max_length=64)
     """Labels the site's metrics, topics and stored state."""
-    timezone: Annotated[str, AfterValidator(known_timezone)]
+    timezone: Timezone
     """The IANA zone of its tariff and daily habits, such as Europe/Berlin."""
     currency: Annotated[str, AfterValidator(_currency_code)] | None = None
     """The code shown with money, such as EUR. By default that of the price service."""

@@ -26,11 +26,6 @@ def printable(text: str, most: int = 1000) -> str:
     return shown + "…" * (len(text) > most)
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """A file's text, with Unix line ends, whatever it was saved as."""
-    return decode(read_bytes(path, max_bytes), str(path))
-
-
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with open(path, "rb", opener=_open_without_hanging) as file:

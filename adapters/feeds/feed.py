@@ -4,26 +4,22 @@ import hashlib
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
+from ...controller.forecasting.local_time import DAY_S
 from ...controller.model.clock import Clock
 from ...controller.model.forecast import FeedStatus
 from ...controller.model.series import Series
 from ...controller.model.store import Store
+from .columns import Columns, are_equal, overlaid, packed, unpacked, within
 from .placeholder_zeros import without_placeholders
 
-DAY_S = 86_400.0
 PAST_S = 14 * DAY_S
 AHEAD_S = 9 * DAY_S  # the longest horizon, and room for a day between rebuilds
-
-Columns = Mapping[str, Series]
-"""Series under the names of `FeedData`'s fields."""
 
 _FORMAT = 1
 _log = logging.getLogger(__name__)
@@ -48,15 +44,6 @@ class Context:
 def digest(*parts: object) -> str:
     """Tells settings apart without holding their secrets."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
-
-
-def overlaid(older: Columns, newer: Columns) -> Columns:
-    return {**older} | {k: older.get(k, Series.empty()).overlaid_with(s) for k, s in newer.items()}
-
-
-def within(series: Series, from_s: float, to_s: float) -> Series:
-    near = series.between(from_s, to_s)
-    return Series(np.maximum(near.start_s, from_s), np.minimum(near.end_s, to_s), near.values)
 
 
 class Feed(ABC):
@@ -129,9 +116,7 @@ class Feed(ABC):
 
     def _replace(self, columns: Columns) -> bool:
         """Take these as the data. False if nothing differs."""
-        if columns.keys() == self.columns.keys() and all(
-            _same(series, self.columns[name]) for name, series in columns.items()
-        ):
+        if are_equal(columns, self.columns):
             return False
         self.columns = columns
         self._context.on_change()
@@ -154,7 +139,7 @@ class Feed(ABC):
             "good_at_s": self._good_at_s,
             "error": self._error,
             "numbers": numbers,
-            "columns": {name: packed(series) for name, series in self.columns.items()},
+            "columns": packed(self.columns),
         }
         self._context.store.put(f"feeds.{self.name}", record)
 
@@ -164,7 +149,7 @@ class Feed(ABC):
         try:
             if (record["format"], record["source"]) != (_FORMAT, source):
                 return {}
-            columns = {name: unpacked(rows) for name, rows in record["columns"].items()}
+            columns = unpacked(record["columns"])
             numbers = {name: _finite(value) for name, value in record["numbers"].items()}
             good_at_s = None if record["good_at_s"] is None else _finite(record["good_at_s"])
             error = str(record["error"]) if record["error"] else None
@@ -179,23 +164,7 @@ def _cut(series: Series, from_s: float, to_s: float) -> Series:
     return within(series, from_s // DAY_S * DAY_S, (to_s // DAY_S + 1) * DAY_S)
 
 
-def _same(a: Series, b: Series) -> bool:
-    pairs = (a.start_s, b.start_s), (a.end_s, b.end_s), (a.values, b.values)
-    return all(np.array_equal(*pair) for pair in pairs)
-
-
 def _finite(value: Any) -> float:
     if not math.isfinite(number := float(value)):
         raise ValueError("not finite")
     return number
-
-
-def packed(series: Series) -> list[list[float]]:
-    return [series.start_s.tolist(), series.end_s.tolist(), series.values.tolist()]
-
-
-def unpacked(rows: Any) -> Series:
-    table = np.array(rows, dtype=np.float64)
-    if table.ndim != 2 or not (np.abs(table) < 1e11).all():
-        raise ValueError("not a series")
-    return Series(*table)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...controller.forecasting.local_time import DAY_S
 from ...controller.model.series import Series
-from .feed import DAY_S, PAST_S, Columns, Context, Feed
+from .columns import Columns
+from .feed import PAST_S, Context, Feed
 from .replay import replay_shift_s, replayed
 
 _SETTLE_S = 10.0

@@ -1,21 +1,21 @@
 """Some sources fill tomorrow with zeros until its prices are published."""
 
-from collections.abc import Mapping
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...config.errors import InputError
-from ...controller.model.series import Series
+from ...controller.forecasting.local_time import day_of, midnight_s
+from .columns import Columns
 
 _SLACK_S = 2 * 3600.0  # between the market's midnight and the site's
 _SHORTEST_DAY_S = 23 * 3600.0 - _SLACK_S
 
 
 def without_placeholders(
-    columns: Mapping[str, Series], now_s: float, zone: ZoneInfo, published_at: time | None
-) -> Mapping[str, Series]:
+    columns: Columns, now_s: float, zone: ZoneInfo, published_at: time | None
+) -> Columns:
     """Drops the closing whole days of zeros that are not yet due, or with no time, not yet begun.
 
     Export alone may really be unpaid, so where there is an import price, that decides for both.
@@ -29,11 +29,8 @@ def without_placeholders(
     zeros_from_s = float(prices.end_s[priced[-1]] if len(priced) else prices.start_s[0])
     now = datetime.fromtimestamp(now_s, zone)
     is_due = published_at is not None and now.time() >= published_at
-    day = max(
-        datetime.fromtimestamp(zeros_from_s - _SLACK_S - 1, zone).date(),
-        now.date() + timedelta(is_due),
-    ) + timedelta(1)
-    cut_s = max(datetime.combine(day, time(0), zone).timestamp(), zeros_from_s)
+    last_day = max(day_of(zeros_from_s - _SLACK_S - 1, zone), now.date() + timedelta(is_due))
+    cut_s = max(midnight_s(last_day + timedelta(1), zone), zeros_from_s)
     if prices.end_s[-1] - cut_s < _SHORTEST_DAY_S:
         return columns
     cut = {k: s.between(-np.inf, cut_s) if k.endswith("_price") else s for k, s in columns.items()}

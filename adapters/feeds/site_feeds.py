@@ -11,18 +11,19 @@ import numpy as np
 from ...config.base import Section
 from ...config.errors import InputError
 from ...config.site import SiteFile
+from ...controller.forecasting.local_time import DAY_S
 from ...controller.model.clock import Clock
 from ...controller.model.forecast import FeedData, FeedStatus
 from ...controller.model.series import Series
 from ...controller.model.store import Store
 from ..mqtt.bus import Bus
 from ..readers import site_size_kw
-from .feed import AHEAD_S, DAY_S, PAST_S, Context, Feed
+from .feed import AHEAD_S, PAST_S, Context, Feed
 from .past.seed_files import read_history
 from .polling.fetcher import Fetcher
-from .services.service import Use
 from .sources import FeedMaker
 from .tariff import Priced, sources_of, time_of_use, total, with_fees
+from .use import Use
 
 _LOOK_EVERY_S = 2.0
 _COLUMNS = "import_price", "export_price", "load_kw", "pv_kw"

@@ -16,14 +16,16 @@ from ...config.sources.general import FileSource, HomeAssistantSource, TopicSour
 from ...config.sources.source_settings import ServiceSettings
 from ..mqtt.bus import Bus
 from ..readers import parse_series, parse_site_columns, read_series, read_site_columns
-from .feed import Columns, Context, Feed, digest
+from .columns import Columns
+from .feed import Context, Feed, digest
 from .files import FileFeed, ReplayFeed, SiteDataFeed
 from .polling.fetcher import Fetcher
 from .polling.polled import PolledFeed
 from .services import general, solar
 from .services.described import Described
-from .services.service import Service, Use
+from .services.service import Service
 from .topic import TopicFeed
+from .use import Use
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +72,7 @@ class FeedMaker:
         ]
 
     def _local(self, source: FileSource | TopicSource, use: Use) -> Feed:
-        request = general.request_for(source, use)
+        request = use.request_for(source)
         if isinstance(source, FileSource):
 
             def read(path: Path) -> Columns:

@@ -11,10 +11,8 @@ from ...config.base import Section
 from ...config.sections.periods import Period
 from ...config.sections.prices import PriceSettings, Pricing
 from ...config.sections.times import changes_s
-from ...controller.forecasting.local_time import utc_offset_s
+from ...controller.forecasting.local_time import DAY_S, utc_offset_s
 from ...controller.model.series import Series
-
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +85,7 @@ def at_lowest_in(price: Series, starts_s: Sequence[float], step_s: float) -> Ser
     """Each of these steps takes the lowest price within half a day of it."""
     for from_s in starts_s:
         if len(price.between(from_s, to_s := from_s + step_s)):
-            lowest = price.between(from_s - _DAY_S / 2, to_s + _DAY_S / 2).values.min()
+            lowest = price.between(from_s - DAY_S / 2, to_s + DAY_S / 2).values.min()
             price = price.overlaid_with(Series.of([from_s], [to_s], [lowest]))
     return price
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ..mqtt.bus import Bus, Message
-from .feed import PAST_S, Columns, Context, Feed, FeedError
+from .columns import Columns
+from .feed import PAST_S, Context, Feed, FeedError
 
 _MAX_MESSAGE_BYTES = 8_000_000
 _MAX_WAITING_BYTES = 16_000_000

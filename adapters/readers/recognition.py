@@ -7,6 +7,7 @@ from typing import Any
 
 from ...config.errors import InputError
 from ...controller.model.series import Series
+from ..json_path import parse_json
 from .formats import (
     history_export,
     market_exports,
@@ -25,7 +26,7 @@ from .names.units import Unit, requested_unit
 from .request import Kind, Reading, Request
 from .source import Source, listed
 from .tables.csv_text import parse_csv
-from .tables.payload import as_text, is_json, load_json, read_file
+from .tables.payload import as_text, is_json, read_file
 from .tables.records import has_times, not_published, records_at, refuse_error_reply
 from .tables.table import Table
 
@@ -93,7 +94,7 @@ def _parse(source: Source, data: str | bytes) -> Reading:
         _check_kind(source, name := "ENTSO-E", "price")
         found = read_entsoe_xml(source, text)
     elif is_json(text):
-        name, found = _read_json(source, load_json(source, text))
+        name, found = _read_json(source, parse_json(text, source.origin))
     else:
         name, found = _read_table(parse_csv(source, text))
     source.refuse_unused_keys(name)

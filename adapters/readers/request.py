@@ -12,6 +12,14 @@ from ...controller.model.series import Series
 
 Kind = Literal["price", "pv", "load", "grid"]
 
+# The columns of site data.
+KINDS: dict[str, Kind] = {
+    "import_price": "price",
+    "export_price": "price",
+    "load_kw": "load",
+    "pv_kw": "pv",
+}
+
 
 class NotPublishedError(InputError):
     """A well-formed reply that holds no data yet."""

@@ -11,17 +11,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...controller.model.series import Series, SiteData
+from ..json_path import parse_json
 from .names.headers import words
 from .names.meanings import site_column
 from .names.units import EXAMPLES, Unit
-from .request import Request
+from .request import KINDS, Request
 from .source import Source, listed, quoted
 from .tables.csv_text import parse_csv
-from .tables.payload import as_text, is_json, load_json, read_file
+from .tables.payload import as_text, is_json, read_file
 from .tables.table import Table, from_records
 from .times.stamps import Times
 from .times.time_columns import TimeColumns
-from .values.columns import KINDS, read_column
+from .values.columns import read_column
 from .values.intervals import Intervals
 from .values.plausibility import (
     refuse_export_far_above_import,
@@ -137,7 +138,7 @@ def _table(data: str | bytes, origin: str, request: Request) -> Table:
     text = as_text(source, data)
     if not is_json(text):
         return parse_csv(source, text)
-    table = from_records(source, load_json(source, text))
+    table = from_records(source, parse_json(text, source.origin))
     if not len(table):
         raise source.error(f"the list is empty; send objects with 'time' and {listed(KINDS)}")
     return table

@@ -53,12 +53,8 @@ def _compared(findings: Findings[Backtest]) -> str:
         "The bills of each site file on the same rows, with the lowest in bold. Add each tariff’s "
         "standing charge and each battery’s price before you choose."
     )
-    parts = (
-        tag("h2", "Tariffs and batteries"),
-        savings.sites(findings.compared),
-        tag("p.note", note),
-    )
-    return tag("section.card.wide", *parts, id="sites")
+    parts = tag("h2", "Tariffs and batteries"), savings.sites(findings.compared)
+    return tag("section.card.wide", *parts, tag("p.note", note), id="sites")
 
 
 def _notes(findings: Findings[Backtest]) -> str:

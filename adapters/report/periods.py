@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 
+from ...controller.forecasting.local_time import day_of, midnight_s
 from .findings import WITH_BATTERY, Backtest
 
 NextStart = Callable[[date], date]
@@ -34,8 +35,7 @@ class Period:
 
 def days_of(backtest: Backtest, start_s: float, end_s: float) -> tuple[date, date]:
     zone = backtest.site.timezone
-    first, last = (datetime.fromtimestamp(time_s, zone) for time_s in (start_s, end_s - 1))
-    return first.date(), last.date()
+    return day_of(start_s, zone), day_of(end_s - 1, zone)
 
 
 def split(backtest: Backtest, next_start: NextStart) -> list[Period]:
@@ -44,8 +44,7 @@ def split(backtest: Backtest, next_start: NextStart) -> list[Period]:
     day, last_day = days_of(backtest, edges_s[0], edges_s[-1])
     cuts = {0, len(backtest.data)}
     while (day := next_start(day)) <= last_day:
-        midnight = datetime.combine(day, time(), backtest.site.timezone)
-        cuts.add(int(edges_s.searchsorted(midnight.timestamp())))
+        cuts.add(int(edges_s.searchsorted(midnight_s(day, backtest.site.timezone))))
     saved = {key: traces["no_battery"].cost - traces[key].cost for key in WITH_BATTERY}
     cycles = {key: backtest.cycles(traces[key]) for key in WITH_BATTERY}
 

@@ -7,12 +7,12 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...adapters.change_log import ChangeLog
 from ...adapters.feeds.polling.fetcher import Fetcher
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...adapters.home_assistant.announced import Announced
 from ...adapters.home_assistant.bridge import Bridge
 from ...adapters.home_assistant.discovery import Discovery
-from ...adapters.logs import ChangeLog
 from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink, client_id

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..base import BadKeyError, Section, plain_key
-from ..fields import as_list
-from .link import Name
+from ..fields import Key, Listed
 from .points import Condition
 
 TRACKING = ("grid_power", "inverter_power")  # they move with load or PV
@@ -41,16 +40,16 @@ Value = Annotated[bool | int | float | str, BeforeValidator(_constant_or_quantit
 class Step(Section):
     """One request to the device."""
 
-    point: Name | None = None
+    point: Key | None = None
     value: Value | None = None
-    values: dict[Name, Value] = Field(default_factory=dict, max_length=32)
-    request: Name | None = None
+    values: dict[Key, Value] = Field(default_factory=dict, max_length=32)
+    request: Key | None = None
     fill: int | None = Field(None, ge=0, le=0xFFFF)
-    per: Name | None = None
+    per: Key | None = None
     otherwise: bool | int | float | str | None = None
     only_if: Condition = Field(default_factory=dict)
     unless: Condition = Field(default_factory=dict)
-    if_saved: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
+    if_saved: Listed[Key] = ()
     keep_alive: bool = False
     optional: bool = False
     wait_s: float = Field(0, ge=0, le=5)

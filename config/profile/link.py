@@ -2,14 +2,14 @@
 
 import json
 import re
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from ..addresses import Port, UnitId
-from ..base import Section, plain_key
+from ..base import Section
+from ..fields import Key
 
-Name = Annotated[str, AfterValidator(plain_key)]
 Transport = Literal["modbus", "http", "home-assistant"]
 WordOrder = Literal["high-first", "low-first"]
 
@@ -35,7 +35,7 @@ class LinkSpec(Section):
     max_registers: int = Field(125, ge=2, le=125)
     max_gap: int = Field(0, ge=0, le=123)
     word_order: WordOrder = "high-first"
-    high_first_if: Name | None = None
+    high_first_if: Key | None = None
     read_function: Literal[3, 4] = 3
     write_function: Literal[6, 16] = 6
     # HTTP

@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..addresses import UnitId
 from ..base import BadKeyError, Section, plain_key
-from ..fields import as_list
-from .link import Name, WordOrder
+from ..fields import Key, Listed, as_list
+from .link import WordOrder
 
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 Kind = Literal["u16", "s16", "u32", "s32", "f32"]
@@ -25,8 +25,8 @@ class Range(Section):
     at_most: float | None = None
 
 
-Choices = Annotated[tuple[bool | float | str | Range, ...], BeforeValidator(as_list)]
-Condition = Annotated[dict[Name, Choices], Field(max_length=8)]
+Choices = Listed[bool | float | str | Range]
+Condition = Annotated[dict[Key, Choices], Field(max_length=8)]
 """It holds if every point that it names matches one of its choices."""
 
 
@@ -43,15 +43,15 @@ class PointSpec(Section):
     type: Kind | JsonKind = "number"
     scale: float = 1.0
     offset: float = 0.0
-    missing: Annotated[tuple[int, ...], BeforeValidator(as_list)] | None = None
+    missing: Listed[int] | None = None
     missing_if: Condition = Field(default_factory=dict)
-    negative_if: Name | None = None
+    negative_if: Key | None = None
     optional: bool = False
     every_s: float = Field(0, ge=0, le=86_400)
     flash: bool = True
     write_only: bool = False
     save: bool | Literal["if-possible"] = False
-    if_lost: Name | None = None
+    if_lost: Key | None = None
     # Modbus
     address: Address | None = None
     read_at: Address | None = None
@@ -63,9 +63,9 @@ class PointSpec(Section):
     mask: int | None = Field(None, ge=1, le=0xFFFF_FFFF)
     # HTTP and Home Assistant
     states: dict[str, float] = Field(default_factory=dict, max_length=64)
-    write: Name | None = None
+    write: Key | None = None
     # HTTP
-    read: Name | None = None
+    read: Key | None = None
     path: str | None = None
     rtu_frame: RtuFrame | None = None
     # Home Assistant

@@ -1,18 +1,17 @@
 """A device profile as a whole."""
 
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..addresses import UnitId
 from ..base import BadKeyError, Section
-from ..fields import as_list
+from ..fields import Key, Listed
 from .control import Check, ControlSpec, Step
-from .link import LinkSpec, Name, OptionSpec, RequestSpec, Transport
+from .link import LinkSpec, OptionSpec, RequestSpec, Transport
 from .points import PointSpec, ReadSpec, StateSpec
 from .problems import problems
 
-Texts = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Evidence = Literal["maker", "several-sources", "one-source"]
 Part = TypeVar("Part", bound=Section)
 
@@ -29,12 +28,12 @@ class _Parts(Section):
     """What a variant can change."""
 
     evidence: Evidence | None = None
-    prerequisites: Texts = ()
-    notes: Texts = ()
+    prerequisites: Listed[str] = ()
+    notes: Listed[str] = ()
     link: LinkSpec = Field(default_factory=LinkSpec)
-    options: dict[Name, OptionSpec] = Field(default_factory=dict, max_length=32)
-    requests: dict[Name, RequestSpec] = Field(default_factory=dict, max_length=32)
-    points: dict[Name, PointSpec] = Field(default_factory=dict, max_length=200)
+    options: dict[Key, OptionSpec] = Field(default_factory=dict, max_length=32)
+    requests: dict[Key, RequestSpec] = Field(default_factory=dict, max_length=32)
+    points: dict[Key, PointSpec] = Field(default_factory=dict, max_length=200)
     read: ReadSpec = Field(default_factory=ReadSpec)
     state: StateSpec = Field(default_factory=StateSpec)
     checks: tuple[Check, ...] = Field((), max_length=16)
@@ -54,11 +53,11 @@ class Profile(_Parts):
     format: Literal[1] = 1
     name: str
     transport: Transport = "modbus"
-    sources: Texts = ()
+    sources: Listed[str] = ()
     tested_on_hardware: bool = False
     sleeps_when_empty: bool = False
     sunspec: SunSpecSpec | None = None
-    variants: dict[Name, Variant] = Field(default_factory=dict, max_length=32)
+    variants: dict[Key, Variant] = Field(default_factory=dict, max_length=32)
 
     def inputs_of(self, steps: list[Step]) -> list[str]:
         """The points and options that these steps write, or depend on."""

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ..addresses import BaseUrl, Topic
 from ..base import BadKeyError, Section
-from ..fields import Identifier, SitePath, shorthand_for
+from ..fields import Identifier, SitePath, as_list, shorthand_for
 from ..secret import Secret
 from ..sources.general import FileSetting, GeneralSources, given
 
@@ -20,7 +20,7 @@ _TROPIC = 23.5
 
 
 def _one_to_ten(value: Any) -> Any:
-    entries = value if isinstance(value, list | tuple) else [value]
+    entries = as_list(value)
     if not 1 <= len(entries) <= 10:
         raise ValueError("must have from 1 to 10 entries")
     return entries

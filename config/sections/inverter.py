@@ -17,7 +17,7 @@ from pydantic import (
 
 from ..addresses import Host, Port, UnitId
 from ..base import BadKeyError, Section, plain_key
-from ..fields import Key, Listed, as_list
+from ..fields import Key, Listed, as_list, beside_site_file
 from ..secret import Secret
 
 # Listed rather than named in code, so that a new inverter is only a new file.
@@ -37,8 +37,7 @@ def _is_file_name(profile: str) -> bool:
 
 def _known_profile(written: str, info: ValidationInfo, names: list[str]) -> str:
     if _is_file_name(written):
-        folder: Path = (info.context or {}).get("folder", Path())
-        path = folder / os.path.expanduser(written)  # noqa: PTH111 - never raises
+        path = beside_site_file(Path(written), info)
         if not os.path.isfile(path):  # noqa: PTH113 - never raises
             raise ValueError(f"{path} does not exist; the path is relative to the site file")
         return str(path.absolute())

@@ -10,7 +10,7 @@ from ..addresses import Topic
 from ..base import BadKeyError, Section
 from ..fields import as_list
 from .inverter import PROFILE_FOLDER, LinkSettings
-from .mqtt import JsonPath, PowerTopic, ValueTopic
+from .mqtt import JsonPath, PowerTopic, ValueTopic, only_using
 from .ocpp import Quirks
 
 _PLACEHOLDERS = ("current_a", "phases", "fallback_a", "valid_s")
@@ -39,19 +39,12 @@ class OwnMessage(Section):
 
     topic: Topic
     """Where it goes."""
-    payload: str
+    payload: Annotated[str, only_using(_PLACEHOLDERS)]
     """Its text, with `$valid_s`, and for a charger `$current_a`, `$phases` and `$fallback_a`."""
 
     @property
     def placeholders(self) -> list[str]:
         return Template(self.payload).get_identifiers()
-
-    @model_validator(mode="after")
-    def _known_placeholders(self) -> Self:
-        if not Template(self.payload).is_valid() or {*self.placeholders} - {*_PLACEHOLDERS}:
-            choices = ", ".join(f"${name}" for name in _PLACEHOLDERS)
-            raise BadKeyError("payload", f"may only use {choices}; write a plain $ as $$")
-        return self
 
 
 Messages = Annotated[tuple[OwnMessage, ...], Field(max_length=8), BeforeValidator(as_list)]

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..addresses import Port, Topic
 from ..base import BadKeyError, Section
-from ..fields import Listed, SitePath
+from ..fields import Listed, SitePath, several
 from ..secret import Secret
 
-PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
+_PLACEHOLDERS = ("power", "min", "max", "magnitude", "mode", "valid_s")
 
 
 def _as_switch(value: Any) -> Any:
@@ -23,6 +23,19 @@ def _sha256(text: str) -> str:
     if not re.fullmatch("[0-9a-f]{64}", digits):
         raise ValueError("must be a SHA-256 fingerprint: 64 hex digits, with or without colons")
     return digits
+
+
+def only_using(placeholders: tuple[str, ...]) -> AfterValidator:
+    """For a message's payload, in which `$name` stands for a value."""
+
+    def check(payload: str) -> str:
+        template = Template(payload)
+        if not template.is_valid() or {*template.get_identifiers()} - {*placeholders}:
+            choices = ", ".join(f"${name}" for name in placeholders)
+            raise ValueError(f"may only use {choices}; write a plain $ as $$")
+        return payload
+
+    return AfterValidator(check)
 
 
 JsonPath = Annotated[str, Field(max_length=300)]
@@ -59,7 +72,7 @@ class ValueTopic(Section):
 
     @property
     def paths(self) -> tuple[str, ...]:
-        return (self.path,) if isinstance(self.path, str) else self.path
+        return several(self.path)
 
     @model_validator(mode="after")
     def _one_list(self) -> Self:
@@ -129,7 +142,7 @@ class CommandTopic(Section):
 
     topic: Topic
     """Where commands go."""
-    payload: str = "$power"
+    payload: Annotated[str, only_using(_PLACEHOLDERS)] = "$power"
     """The message, with `$power`, `$min`, `$max`, `$magnitude`, `$mode` and `$valid_s`."""
     unit: Literal["W", "kW"]
     """The unit of the powers."""
@@ -146,13 +159,8 @@ class CommandTopic(Section):
 
     @model_validator(mode="after")
     def _says_a_power(self) -> Self:
-        names = self.placeholders
-        if not Template(self.payload).is_valid() or not names <= set(PLACEHOLDERS):
-            choices = ", ".join(f"${name}" for name in PLACEHOLDERS)
-            raise BadKeyError("payload", f"may only use {choices}; write a plain $ as $$")
-        if not any(
-            names >= needed for needed in ({"power"}, {"min", "max"}, {"magnitude", "mode"})
-        ):
+        forms = {"power"}, {"min", "max"}, {"magnitude", "mode"}
+        if not any(self.placeholders >= form for form in forms):
             raise BadKeyError("payload", "needs $power, $min with $max, or $magnitude with $mode")
         return self
 

@@ -62,7 +62,7 @@ class Call(Section):
 
     @property
     def placeholders(self) -> set[str]:
-        return {name for name, _ in PLACEHOLDER.findall(self.model_dump_json())}
+        return _names_in(self.model_dump_json())
 
 
 class Lookup(Call):

@@ -1,6 +1,6 @@
 """Local clock time, in which habits and tariffs repeat."""
 
-from datetime import datetime
+from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +14,14 @@ DAY_S = 86400.0
 def utc_offset_s(time_s: float, zone: ZoneInfo) -> float:
     offset = datetime.fromtimestamp(time_s, zone).utcoffset()
     return offset.total_seconds() if offset else 0.0
+
+
+def day_of(time_s: float, zone: ZoneInfo) -> date:
+    return datetime.fromtimestamp(time_s, zone).date()
+
+
+def midnight_s(day: date, zone: ZoneInfo) -> float:
+    return datetime.combine(day, time(0), zone).timestamp()
 
 
 def local_s(times_s: Floats, zone: ZoneInfo) -> Floats:

@@ -12,18 +12,17 @@ from ....config.sections.prices import Pricing
 from ....config.site import SiteFile
 from ....config.sources.general import FileSource
 from ....config.sources.source_settings import ServiceSettings
+from ....controller.forecasting.local_time import HOUR_S, day_of
 from ....controller.model.clock import Clock, SystemClock
 from ....controller.model.series import Series
 from ...readers import read_series, read_site_columns, site_size_kw
-from ..feed import Columns, overlaid, within
-from ..services.general import request_for
-from ..services.service import Use
+from ..columns import Columns, overlaid, within
 from ..tariff import Priced, sources_of, time_of_use, with_fees
+from ..use import Use
 from .price_history import PriceHistory
 
 _IMPORT, _EXPORT = "import_price", "export_price"
 _NO_FEES = Pricing(fixed=0)
-_HOUR_S = 3600
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +66,7 @@ async def past_prices(
         notes.append("Export earns nothing, since the site file has no prices.export.")
 
     # Whole hours, for a tariff that takes each hour's mean.
-    span_s = from_s // _HOUR_S * _HOUR_S, -(-to_s // _HOUR_S) * _HOUR_S
+    span_s = from_s // HOUR_S * HOUR_S, -(-to_s // HOUR_S) * HOUR_S
     past = _Past(settings.state_dir / "past_prices", clock or SystemClock(), on_progress, notes)
     for priced in sources:
         gaps_s = [gap for c in priced.fees for gap in _gaps_s(prices.get(c), *span_s)]
@@ -85,9 +84,8 @@ async def past_prices(
             continue
         final = {c: with_fees(within(s, *span_s), priced.fees[c], zone) for c, s in raw.items()}
         prices = overlaid(final, prices)
-        notes += [
-            f"{priced.place} fills in where the first source has no price."
-        ] * priced.is_fallback
+        if priced.is_fallback:
+            notes.append(f"{priced.place} fills in where the first source has no price.")
     notes += _hindsight(settings, zone, to_s)
     found = {c: within(prices.get(c, Series.empty()), from_s, to_s) for c in use.columns}
     for column, series in found.items():
@@ -95,8 +93,8 @@ async def past_prices(
             origin = prices_file if column == _IMPORT else None
             raise InputError(
                 f"{origin or 'prices.' + column.removesuffix('_price')}: has no prices from "
-                f"{_day(from_s, zone)} to {_day(to_s - 1, zone)}; give prices for the days of the "
-                "data, with --prices FILE or a fallback source"
+                f"{day_of(from_s, zone)} to {day_of(to_s - 1, zone)}; give prices for the days of "
+                "the data, with --prices FILE or a fallback source"
             )
     return PastPrices(found[_IMPORT], found[_EXPORT], tuple(dict.fromkeys(notes)))
 
@@ -132,7 +130,7 @@ def _hindsight(settings: SiteFile, zone: ZoneInfo, at_s: float) -> list[str]:
     if file.every_minutes:
         cause = f"{file.title}'s prices are final only in real time"
         return [f"{cause}, so a replay that knows them ahead overstates the gain."]
-    day = datetime.fromtimestamp(at_s, zone).date()
+    day = day_of(at_s, zone)
     due = datetime.combine(day, file.published_at, ZoneInfo(file.timezone)).astimezone(zone)
     if "published_at" in prices.model_fields_set or due.hour <= prices.published_at.hour:
         return []
@@ -175,7 +173,7 @@ class _Past:
 
     def _read(self, source: FileSource, use: Use, to_s: float) -> Series:
         try:
-            reading = read_series(source.path, replace(request_for(source, use), open_end_s=to_s))
+            reading = read_series(source.path, replace(use.request_for(source), open_end_s=to_s))
         except InputError as error:
             if "`select:" not in str(error) and "`unit:" not in str(error):
                 raise
@@ -188,7 +186,3 @@ def _gaps_s(series: Series | None, from_s: float, to_s: float) -> list[tuple[flo
     known = within(series or Series.empty(), from_s, to_s)
     between = zip([from_s, *known.end_s.tolist()], [*known.start_s.tolist(), to_s], strict=True)
     return [(start_s, end_s) for start_s, end_s in between if start_s < end_s]
-
-
-def _day(time_s: float, zone: ZoneInfo) -> str:
-    return f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d}"

@@ -10,15 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from ....config.sources.source_settings import ServiceSettings
+from ....controller.forecasting.local_time import day_of, midnight_s
 from ....controller.model.clock import Clock
 from ....controller.model.store import MemoryStore
 from ...readers import NotPublishedError
-from ..feed import Columns, Context, FeedError, overlaid, packed, unpacked, within
+from ..columns import Columns, overlaid, packed, unpacked, within
+from ..feed import Context, FeedError
 from ..polling.fetcher import Fetcher, calls_key
 from ..polling.limits import OverLimitError
-from ..polling.schedules import day_of, midnight_s
 from ..services.described import Described
-from ..services.service import Fetched, Use
+from ..services.service import Fetched
+from ..use import Use
 
 _FORMAT = 1
 _LONGEST_WAIT_S = 1200.0
@@ -40,7 +42,7 @@ class PriceHistory:
         with suppress(OSError, AttributeError, LookupError, OverflowError, TypeError, ValueError):
             record = json.loads(self._path.read_bytes())
             if record["format"] == _FORMAT:
-                self.columns = {name: unpacked(rows) for name, rows in record["columns"].items()}
+                self.columns = unpacked(record["columns"])
                 self._store.put(calls_key(self._service), record["calls"])
         context = Context("backtest", use.zone, clock, self._store, lambda: None)
         fetcher = Fetcher()
@@ -59,7 +61,8 @@ class PriceHistory:
                 on_progress(done, len(chunks))
                 if fetched := await self._patiently(first, after):
                     self.columns = overlaid(self.columns, fetched.columns)
-                    self.notes += [f"{fetched.problem}."] * bool(fetched.problem)
+                    if fetched.problem:
+                        self.notes.append(f"{fetched.problem}.")
             on_progress(len(chunks), len(chunks))
         finally:
             self._save()
@@ -118,7 +121,7 @@ class PriceHistory:
 
     def _save(self) -> None:
         now_s = self._clock.now_s()  # what lies ahead may be a forecast
-        columns = {name: packed(within(s, 0, now_s)) for name, s in self.columns.items()}
+        columns = packed({name: within(s, 0, now_s) for name, s in self.columns.items()})
         calls = self._store.get(calls_key(self._service))
         draft = self._path.with_suffix(".part")
         try:

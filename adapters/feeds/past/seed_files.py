@@ -8,15 +8,14 @@ from ....config.sections.forecast import HistorySettings
 from ....config.sources.general import FileSource
 from ....controller.model.series import Series
 from ...readers import DataFile, read_household, read_series
-from ..services.general import request_for
-from ..services.service import Use
+from ..use import Use
 
 
 def read_history(settings: HistorySettings, use: Use) -> tuple[Series, Series]:
     """Load and PV. Where no file gives PV, the site has none. Raises InputError."""
 
     def series(source: FileSource, column: str) -> Series:
-        return read_series(source.path, request_for(source, replace(use, columns=(column,)))).series
+        return read_series(source.path, replace(use, columns=(column,)).request_for(source)).series
 
     pv = series(settings.pv, "pv_kw") if settings.pv else None
     if settings.load:

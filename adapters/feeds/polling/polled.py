@@ -3,7 +3,8 @@
 import random
 from functools import partial
 
-from ..feed import DAY_S, Context, Feed, FeedError
+from ....controller.forecasting.local_time import DAY_S
+from ..feed import Context, Feed, FeedError
 from ..placeholder_zeros import without_placeholders
 from ..services.service import Fetched, Service
 from .fetcher import Fetcher

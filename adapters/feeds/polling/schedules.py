@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..feed import Columns
+from ....controller.forecasting.local_time import day_of, midnight_s
+from ..columns import Columns
 
 PAST_DAYS = 7
 _RECHECK_S = 6 * 3600.0  # published prices are sometimes corrected
@@ -21,14 +22,6 @@ class Schedule(Protocol):
 
     def is_late(self, now_s: float, covers_until_s: float) -> bool:
         """Whether data that should have come is missing."""
-
-
-def day_of(time_s: float, zone: ZoneInfo) -> date:
-    return datetime.fromtimestamp(time_s, zone).date()
-
-
-def midnight_s(day: date, zone: ZoneInfo) -> float:
-    return datetime.combine(day, time(0), zone).timestamp()
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,11 +6,10 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from ....config.sources.source_file import CheapSpans
-from ..feed import DAY_S
-from ..polling.schedules import day_of
+from ....controller.forecasting.local_time import DAY_S, day_of
 
 
-class Allowance:
+class CheapSteps:
     """A service lists only what is still planned, so the steps that have passed are kept here."""
 
     def __init__(self, spans: CheapSpans, zone: ZoneInfo) -> None:

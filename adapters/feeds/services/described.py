@@ -16,21 +16,23 @@ from ....config.sources import source_file
 from ....config.sources.general import MappingSettings
 from ....config.sources.source_file import DATES, CheapSpans, Lookup, PriceRequest
 from ....config.sources.source_settings import ServiceSettings
-from ...json_path import parse_json
+from ....controller.forecasting.local_time import DAY_S, day_of, midnight_s
+from ...json_path import find, parse_json
 from ...readers import NotPublishedError, Reading, parse_series
 from ...readers.formats.mapped_json import mapped_table
 from ...readers.source import Source
 from ...readers.tables.payload import as_text
-from ...readers.tables.records import find, stamped
 from ...readers.tables.table import Table
-from ..feed import AHEAD_S, DAY_S, Columns, FeedError, overlaid, within
+from ...readers.times.stamps import stamped
+from ..columns import Columns, overlaid, within
+from ..feed import AHEAD_S, FeedError
 from ..polling.http import Call
 from ..polling.limits import Limit, OverLimitError
-from ..polling.schedules import PAST_DAYS, DayAhead, Every, day_of, midnight_s, wanted_days
+from ..polling.schedules import PAST_DAYS, DayAhead, Every, wanted_days
 from ..tariff import at_lowest_in, only_within
-from .cheap_steps import Allowance
-from .general import request_for
-from .service import Ask, Fetched, Service, Use, in_turn
+from ..use import Use
+from .cheap_steps import CheapSteps
+from .service import Ask, Fetched, Service, in_turn
 from .templates import Values, dates, filled
 
 _MAX_PAGES = 20
@@ -55,7 +57,7 @@ class Described(Service):
 
         self.title = file.title
         self.zone = ZoneInfo(file.timezone)
-        self._allowance = file.cheap_spans and Allowance(file.cheap_spans, self.zone)
+        self._cheap_steps = file.cheap_spans and CheapSteps(file.cheap_spans, self.zone)
         self.limit = Limit(file.limit.calls, file.limit.minutes * 60)
         self._auction = DayAhead(
             use.published_at or file.published_at,
@@ -178,7 +180,7 @@ class Described(Service):
         if request.not_yet and request.not_yet.lower().encode() in body.lower():
             raise NotPublishedError(f"{self.title} has not published these prices yet")
         select = {key: value for key, value in request.select.items() if value}
-        own = replace(request_for(request, self._use), select=select, open_end_s=open_end_s)
+        own = replace(self._use.request_for(request), select=select, open_end_s=open_end_s)
         return parse_series(body, self.title, replace(own, timezone=self.zone))
 
     def _call(self, template: source_file.Call, values: Values) -> Call:
@@ -241,8 +243,8 @@ class Described(Service):
         except (FeedError, InputError) as error:
             self._forget_tokens(error)
             return replace(fetched, problem=f"the rates hold without their cheap spans: {error}")
-        assert self._allowance
-        steps_s = self._allowance.steps_s(spans_s, now_s)
+        assert self._cheap_steps
+        steps_s = self._cheap_steps.steps_s(spans_s, now_s)
         price = at_lowest_in(fetched.columns["import_price"], steps_s, spans.minutes * 60)
         return replace(fetched, columns={**fetched.columns, "import_price": price})
 

@@ -1,31 +1,20 @@
 """Sources of the user's own: any URL, and a Home Assistant sensor."""
 
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from ....config.fields import several
-from ....config.sources.general import HomeAssistantSource, Layout, UrlSource
-from ...readers import Request
+from ....config.sources.general import HomeAssistantSource, UrlSource
+from ....controller.forecasting.local_time import day_of
 from ..feed import digest
 from ..polling.http import Call
 from ..polling.limits import Limit
-from ..polling.schedules import Every, day_of, wanted_days
-from .service import Ask, Fetched, Service, Use, in_turn
+from ..polling.schedules import Every, wanted_days
+from ..use import Use
+from .service import Ask, Fetched, Service, in_turn
 
 _SHORTEST_KEY = 12  # a part of an address that is this long may be a secret
-
-
-def request_for(layout: Layout, use: Use) -> Request:
-    """How to read a document that the site file describes."""
-    return replace(
-        use.request,
-        select=layout.select,
-        unit=layout.unit,
-        mapping=layout.mapping,
-        from_site_file=True,
-    )
 
 
 class AnyUrl(Service):
@@ -36,7 +25,7 @@ class AnyUrl(Service):
         parts = urlsplit(settings.url)
         self.title = parts.hostname or ""
         self.schedule = Every(settings.every_minutes * 60)
-        self._request = request_for(settings, use)
+        self._request = use.request_for(settings)
         self._headers = {k: self._reveal(v, f"headers.{k}") for k, v in settings.headers.items()}
         self._headers |= self._bearer(settings.token) if settings.token else {}
         self._query = {k: self._reveal(v, f"query.{k}") for k, v in settings.query.items()}
@@ -82,7 +71,7 @@ class HomeAssistant(Service):
             )
             for entity in several(settings.entity)
         ]
-        self._request = request_for(settings, use)
+        self._request = use.request_for(settings)
 
     async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
         return await in_turn(self._calls, lambda call: self._series(ask, call, self._request))

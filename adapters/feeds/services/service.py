@@ -3,19 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
-from datetime import time
 from functools import cached_property
 from typing import Protocol, TypeVar
-from zoneinfo import ZoneInfo
 
 from ....config.errors import InputError
 from ....config.secret import Secret
 from ...readers import NotPublishedError, Request, parse_series
-from ...readers.values.columns import KINDS
-from ..feed import Columns, FeedError, digest, overlaid
+from ..columns import Columns, overlaid
+from ..feed import FeedError, digest
 from ..polling.http import Call
 from ..polling.limits import Limit, OverLimitError
 from ..polling.schedules import Schedule
+from ..use import Use
 
 T = TypeVar("T")
 
@@ -23,29 +22,6 @@ T = TypeVar("T")
 class Ask(Protocol):
     async def __call__(self, call: Call, parse: Callable[[bytes], T]) -> T:
         """Make a call within the rate limit, and parse its reply off the event loop."""
-
-
-@dataclass(frozen=True, slots=True)
-class Use:
-    """What a site wants of a source."""
-
-    place: str  # in the site file
-    columns: tuple[str, ...]
-    zone: ZoneInfo
-    site_kw: float
-    published_at: time | None = None  # only where the site file sets it
-    multiply_by: float = 1.0
-
-    @property
-    def request(self) -> Request:
-        kind = KINDS[self.columns[0]]
-        return Request(
-            kind,
-            timezone=self.zone,
-            allow_gaps=True,
-            site_kw=self.site_kw,
-            multiply_by=self.multiply_by,
-        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Solar forecast services. Each object stands for one roof plane."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ....config.sections.forecast import (
@@ -8,18 +9,19 @@ from ....config.sections.forecast import (
     PlaneSettings,
     SolcastSource,
 )
-from ..feed import DAY_S
+from ....controller.forecasting.local_time import DAY_S
 from ..polling.http import Call
 from ..polling.limits import Limit
 from ..polling.schedules import Every
-from .service import Ask, Fetched, Service, Use
+from ..use import Use
+from .service import Ask, Fetched, Service
 
 _SOLCAST_SPARE = 0.2  # share of the day's calls that is left for retries
 
 
 class _Plane(Service):
     _call: Call
-    _select: dict[str, str]
+    _select: Mapping[str, str] = {}
 
     async def fetch(self, ask: Ask, now_s: float, known_until_s: float | None) -> Fetched:
         return await self._series(ask, self._call, replace(self._use.request, select=self._select))
@@ -36,7 +38,6 @@ class ForecastSolar(_Plane):
         place = f"{settings.latitude:.4f}/{settings.longitude:.4f}"
         roof = f"{round(plane.tilt)}/{round(plane.degrees_from_south)}/{plane.kwp:g}"
         self._call = Call(f"{self._address}{key}/estimate/{place}/{roof}", {"time": "utc"})
-        self._select = {}
 
 
 class OpenMeteo(_Plane):
@@ -81,4 +82,3 @@ class Solcast(_Plane):
             {"format": "json", "hours": "96"},
             self._bearer(settings.api_key, "api_key"),
         )
-        self._select = {}

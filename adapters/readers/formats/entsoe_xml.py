@@ -3,21 +3,21 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
 
+from ....config.errors import InputError
 from ....controller.model.series import Series
 from ..names.units import Unit, stated_unit
 from ..request import NotPublishedError, ServiceError
 from ..source import Source, quoted
 from ..tables.records import duration_s, not_published
 from ..tables.table import Table
+from ..tables.xml_text import parse_xml, text_at
 from ..times.spellings import parse_stamp
-from ..times.stamps import Times, utc_text
-from ..values.intervals import intervals
+from ..times.stamps import Times
+from ..values.intervals import intervals, refuse_gaps
 from ..values.numbers import parse_numbers
 from .market_exports import pick_auction
 
@@ -27,7 +27,6 @@ _DAY_AHEAD = "A01"
 _REPEATS_OMITTED = "A03"
 # Before this, unlabelled quarter-hours beside the hours were a second auction.
 _QUARTER_HOUR_AUCTION_FROM_S = datetime.fromisoformat("2025-10-01T00:00+02:00").timestamp()
-_DECLARATION = re.compile(r"<\?xml[^>]{0,200}\?>")
 
 _Step = tuple[float, float, str]
 
@@ -42,11 +41,11 @@ def read_entsoe_xml(source: Source, text: str) -> tuple[Series, Unit]:
         ("contract", "contract_MarketAgreement.type", _DAY_AHEAD),
         ("sequence", _SEQUENCE, "1"),
     ):
-        labels = [_text(one, tag) or default for one in series]
+        labels = [text_at(one, tag) or default for one in series]
         choice = pick_auction(source, key, labels, default) if default else source.pick(key, labels)
         series = [one for one, label in zip(series, labels, strict=True) if label == choice]
     units = {
-        f"{_text(one, 'currency_Unit.name')}/{_text(one, 'price_Measure_Unit.name') or 'MWh'}"
+        f"{text_at(one, 'currency_Unit.name')}/{text_at(one, 'price_Measure_Unit.name') or 'MWh'}"
         for one in series
     }
     if len(units) > 1:
@@ -58,32 +57,29 @@ def read_entsoe_xml(source: Source, text: str) -> tuple[Series, Unit]:
     prices = Series.empty()
     for resolution in sorted(by_resolution, key=lambda text: duration_s(source, text)):
         prices = _merged(prices, _series(source, by_resolution[resolution], unit), source)
-    return _checked_for_gaps(source, prices), unit
+    if not len(prices):
+        raise not_published(source)
+    refuse_gaps(source, prices, "fetch it again")
+    return prices, unit
 
 
 def _document(source: Source, text: str) -> Element:
     try:
-        # The text is decoded already, whatever encoding its declaration names.
-        root: Element = fromstring(_DECLARATION.sub("", text, count=1), forbid_dtd=True)
-    except (ParseError, DefusedXmlException) as error:
+        root = parse_xml(source, text, "ENTSO-E", "fetch it again")
+    except InputError:
         if re.search("<html", text[:1000], re.IGNORECASE):
             cause = "it is a web page, perhaps of an error"
             raise ServiceError(f"{source.origin}: {cause}; check the address and key") from None
-        cause = str(error) if isinstance(error, ParseError) else "it has a DOCTYPE"
-        raise source.error(f"not ENTSO-E's XML ({cause}); fetch it again") from None
+        raise
     name = root.tag.rpartition("}")[2]
     if name == "Acknowledgement_MarketDocument":
-        reason = _text(root, "Reason/{*}text")
+        reason = text_at(root, "Reason/text")
         kind = NotPublishedError if "no matching data" in reason.lower() else ServiceError
         cure = "check the area and dates, or try later"
         raise kind(f"{source.origin}: ENTSO-E answered {quoted(reason, 300)}; {cure}")
-    if name != "Publication_MarketDocument" or _text(root, "type") not in ("A44", ""):
+    if name != "Publication_MarketDocument" or text_at(root, "type") not in ("A44", ""):
         raise source.error(f"{quoted(name)} holds no prices; ask ENTSO-E for documentType=A44")
     return root
-
-
-def _text(element: Element, path: str) -> str:
-    return (element.findtext("{*}" + path) or "").strip()
 
 
 def _steps_by_resolution(source: Source, series: list[Element]) -> dict[str, list[_Step]]:
@@ -91,8 +87,8 @@ def _steps_by_resolution(source: Source, series: list[Element]) -> dict[str, lis
     count = 0
     for one in series:
         for period in one.findall("{*}Period"):
-            steps = found.setdefault(_text(period, "resolution"), [])
-            for step in _steps(source, period, _text(one, "curveType") == _REPEATS_OMITTED):
+            steps = found.setdefault(text_at(period, "resolution"), [])
+            for step in _steps(source, period, text_at(one, "curveType") == _REPEATS_OMITTED):
                 steps.append(step)
                 if (count := count + 1) > _MAX_STEPS:
                     raise source.error(f"more than {_MAX_STEPS:,} prices; ask for fewer days")
@@ -102,20 +98,20 @@ def _steps_by_resolution(source: Source, series: list[Element]) -> dict[str, lis
 
 
 def _steps(source: Source, period: Element, repeats_omitted: bool) -> Iterator[_Step]:
-    stamps = [_text(period, "timeInterval/{*}" + tag) for tag in ("start", "end")]
+    stamps = [text_at(period, f"timeInterval/{tag}") for tag in ("start", "end")]
     start, end = map(parse_stamp, stamps)
     if not (start and end and start.tzinfo and end.tzinfo):
         raise source.error(f"a period runs {quoted(' to '.join(stamps))}; fetch it again")
-    step_s = duration_s(source, _text(period, "resolution"))
+    step_s = duration_s(source, text_at(period, "resolution"))
     count = round((end - start).total_seconds() / step_s)
     amounts: dict[int, str] = {}
     for point in period.findall("{*}Point"):
-        text = _text(point, "position")
+        text = text_at(point, "position")
         position = int(text) if text.isdecimal() and len(text) < 9 else 0
         if not 1 <= position <= count or position in amounts:
             cause = f"the period from {stamps[0]} has a stray position {quoted(text)}"
             raise source.error(f"{cause}; fetch it again")
-        amounts[position] = _text(point, "price.amount")
+        amounts[position] = text_at(point, "price.amount")
     amount = ""
     for index in range(count):
         amount = amounts.get(index + 1, amount if repeats_omitted else "")
@@ -129,9 +125,7 @@ def _series(source: Source, steps: list[_Step], unit: Unit) -> Series:
     )
     start_s, end_s = np.array([step[:2] for step in steps]).T
     values = parse_numbers(table, "price.amount").values
-    found = intervals(table, "price.amount", Times(start_s, end_s), values).converted(unit)
-    known = ~np.isnan(found.values)
-    return Series(found.start_s[known], found.end_s[known], found.values[known])
+    return intervals(table, "price.amount", Times(start_s, end_s), values).converted(unit).known()
 
 
 def _merged(finer: Series, coarser: Series, source: Source) -> Series:
@@ -141,13 +135,3 @@ def _merged(finer: Series, coarser: Series, source: Source) -> Series:
         source.notes.append("it has two resolutions for the same time; see --select resolution=…")
     kept = ~shared | (finer.start_s >= _QUARTER_HOUR_AUCTION_FROM_S)
     return coarser.overlaid_with(Series(finer.start_s[kept], finer.end_s[kept], finer.values[kept]))
-
-
-def _checked_for_gaps(source: Source, prices: Series) -> Series:
-    if not len(prices):
-        raise not_published(source)
-    gaps = np.flatnonzero(prices.start_s[1:] > prices.end_s[:-1])
-    if len(gaps) and not source.request.allow_gaps:
-        span = f"{utc_text(prices.end_s[gaps[0]])} to {utc_text(prices.start_s[gaps[0] + 1])}"
-        raise source.error(f"a gap: nothing from {span}; fetch it again, or give --allow-gaps")
-    return prices

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Floats, Series
 from ..names.headers import words
 from ..names.units import EXAMPLES, Unit, requested_unit
 from ..tables.table import Table
-from ..times.stamps import keyed_times
+from ..times.stamps import stamped
 from ..values.counters import counter_power
-from ..values.intervals import HOUR_S, Intervals, between_stamps, ordered_rows
+from ..values.intervals import Intervals, between_stamps, ordered_rows
 from ..values.numbers import parse_numbers
-from .plain_table import check_prices
+from ..values.plausibility import check_prices
 
 _LONGEST_BRIDGED_S = 900.0
 
@@ -42,7 +43,7 @@ def read_entity(table: Table, unit: Unit | None = None) -> tuple[Intervals, Unit
         choices = EXAMPLES[source.request.kind]
         raise source.error(f"a history export names no unit; give the sensor's --unit: {choices}")
     name = names["state"]
-    at_s = keyed_times(table, names["lastchanged"], None, source.request.timezone).stamps_s
+    at_s = stamped(table, names["lastchanged"], None).stamps_s
     # Of several changes within one millisecond, the last stands.
     latest = np.flatnonzero(np.diff(at_s, append=np.inf) != 0)
     table, at_s = table.take(latest.tolist()), at_s[latest]

@@ -11,18 +11,17 @@ import numpy as np
 from ....config.fields import several
 from ....config.sources.general import MappingSettings
 from ....controller.model.series import Series
-from ...json_path import PathError, has_value, lookup
+from ...json_path import PathError, find, has_value, lookup, parse_json
 from ..names.units import EXAMPLES, Unit
 from ..request import ServiceError
 from ..source import Source, listed, quoted
-from ..tables.payload import load_json
-from ..tables.records import find, not_published, refuse_error_reply, stamped
+from ..tables.records import not_published, refuse_error_reply
 from ..tables.table import Table, from_columns
 from ..times.spellings import parse_stamp
-from ..times.stamps import Times
+from ..times.stamps import Times, stamped
 from ..values.columns import read_column
 from ..values.numbers import parse_numbers
-from .plain_table import check_prices
+from ..values.plausibility import check_prices
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
@@ -59,7 +58,7 @@ def mapped_table(
     if mapping.pattern:
         document: Any = [match.groupdict() for match in re.finditer(mapping.pattern, text)]
     else:
-        document = load_json(source, text)
+        document = parse_json(text, source.origin)
     first, *others = several(mapping.records)
     try:
         lists = [lookup(document, first), *(find(document, path) for path in others)]

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Floats, Series
 from ..names.headers import words
 from ..names.units import Unit, parse_unit, split_name, stated_unit
@@ -14,7 +15,7 @@ from ..tables.table import Table
 from ..times.stamps import Times
 from ..times.time_columns import TimeColumns
 from ..values.columns import read_column
-from ..values.intervals import HOUR_S, Intervals
+from ..values.intervals import Intervals
 from ..values.numbers import is_number
 
 _AEMO_ZONE = timezone(timedelta(hours=10))

@@ -1,17 +1,16 @@
 """Prices from any table with a time column, site data included."""
 
-from ....config.errors import InputError
 from ....controller.model.series import Series
 from ..names.headers import says
 from ..names.meanings import NAMED_FLOWS, site_column
 from ..names.units import Unit, parse_unit, split_name
+from ..request import KINDS
 from ..source import listed, quoted
 from ..tables.table import Table
 from ..times.time_columns import TimeColumns
-from ..values.columns import KINDS, read_column
-from ..values.intervals import Intervals
+from ..values.columns import read_column
 from ..values.numbers import is_number
-from ..values.plausibility import refuse_high_prices, refuse_low_prices
+from ..values.plausibility import check_prices
 
 
 def read_prices(table: Table) -> tuple[Series, Unit]:
@@ -20,18 +19,6 @@ def read_prices(table: Table) -> tuple[Series, Unit]:
     found, unit = read_column(table, name, "price", times.read(table), "/kWh")
     check_prices(found, unit)
     return found.series(trim_start=False), unit
-
-
-def check_prices(prices: Intervals, unit: Unit) -> None:
-    """For a unit that a person wrote down. Wholesale prices can be near zero for a whole day."""
-    source = prices.table.source
-    refuse_high_prices(prices, unit)
-    try:
-        refuse_low_prices(prices)
-    except InputError:
-        if unit.factor < 1 and source.request.unit is None:
-            raise
-        source.notes.append("every price is under 0.01 per kWh; is the unit a hundred times off?")
 
 
 def filtered(table: Table) -> Table:

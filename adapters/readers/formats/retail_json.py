@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from ....controller.model.series import Series
+from ...json_path import find
 from ..names.units import Unit, stated_unit
 from ..request import ServiceError
 from ..source import Source, listed, quoted
-from ..tables.records import find, first_record_has, not_published, records_at, series_of, stamped
+from ..tables.records import first_record_has, not_published, records_at
 from ..tables.table import Table
 from ..times.spellings import parse_stamp
-from ..times.stamps import Times, parse_times, utc_text
-from ..values.intervals import intervals
+from ..times.stamps import Times, parse_times, stamped, utc_text
+from ..values.columns import series_of
 from ..values.numbers import parse_numbers
 
 _TIBBER_LISTS = (
@@ -112,5 +113,4 @@ def read_amber(source: Source, document: Any) -> tuple[Series, Unit]:
         source.notes.append("changed the sign of the feed-in price, so that earning is positive")
         cents = -cents
     times = stamped(table, "startTime", "endTime", UTC)
-    unit = stated_unit(source, "AUD c/kWh")
-    return intervals(table, name, times, cents).converted(unit).series(), unit
+    return series_of(table, name, times, stated_unit(source, "AUD c/kWh"), cents)

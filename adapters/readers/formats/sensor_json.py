@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from ....controller.model.series import Series
+from ...json_path import find
 from ..names.headers import time_role
 from ..names.units import Unit, parse_unit, split_name, stated_unit
 from ..request import ServiceError
 from ..source import Source, listed, quoted
-from ..tables.records import find, has_times, records_at, series_of, stamped
+from ..tables.records import has_times, records_at
 from ..tables.table import from_records
+from ..times.stamps import stamped
+from ..values.columns import series_of
 from ..values.plausibility import highest_price
 
 # Of a sensor's several lists, the first of these is read.

@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 
 from ....controller.model.series import Series
+from ...json_path import find
 from ..names.units import Unit, stated_unit
 from ..source import Source, quoted
-from ..tables.records import (
-    duration_s,
-    find,
-    first_record_has,
-    not_published,
-    records_at,
-    series_of,
-    stamped,
-)
+from ..tables.records import duration_s, first_record_has, not_published, records_at
 from ..tables.table import Table, from_columns
-from ..times.spellings import named_zone
-from ..times.stamps import Times
+from ..times.stamps import Times, stamped
+from ..times.zones import named_zone
+from ..values.columns import series_of
 from ..values.intervals import between_stamps, ordered_rows
 from ..values.numbers import parse_numbers
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ....controller.model.series import Floats, Series
+from ...json_path import find
 from ..names.units import Unit, stated_unit
 from ..source import Source
-from ..tables.records import find, first_record_has, not_published, records_at, series_of, stamped
+from ..tables.records import first_record_has, not_published, records_at
 from ..tables.table import from_columns
-from ..times.stamps import Times
-from ..values.intervals import intervals
+from ..times.stamps import Times, stamped
+from ..values.columns import series_of
 from ..values.numbers import parse_numbers
 
 _NORD_POOL_LISTS = ("multiAreaEntries", "multiIndexEntries")
@@ -92,8 +93,7 @@ def read_energi_data_service(source: Source, document: Any) -> tuple[Series, Uni
     values = parse_numbers(table, name).values
     if name == fields.get("DKK") and "EUR" in fields and np.isnan(values).any():
         values = _kroner_from_euros(source, values, parse_numbers(table, fields["EUR"]).values)
-    unit = stated_unit(source, f"{name[-3:]}/MWh")
-    return intervals(table, name, times, values).converted(unit).series(), unit
+    return series_of(table, name, times, stated_unit(source, f"{name[-3:]}/MWh"), values)
 
 
 def _kroner_from_euros(source: Source, kroner: Floats, euros: Floats) -> Floats:

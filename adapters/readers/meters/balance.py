@@ -7,11 +7,12 @@ from datetime import datetime
 import numpy as np
 
 from ....config.errors import InputError
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Series
 from ..names.units import Unit
 from ..tables.table import Table
 from ..times.stamps import utc_text
-from ..values.intervals import HOUR_S
+from ..values.intervals import refuse_gaps
 from .channels import channels_of
 from .flows import Flows
 from .sums import aligned
@@ -44,11 +45,7 @@ def read_power(table: Table) -> tuple[Series, Unit]:
     else:
         series = _net_load(flows)
         source.notes.append("took grid power for the load, which it is only without PV")
-    jumps = np.flatnonzero(series.start_s[1:] > series.end_s[:-1])
-    if len(jumps) and not source.request.allow_gaps:
-        from_s, to_s = series.end_s[jumps[0]], series.start_s[jumps[0] + 1]
-        cause = f"a gap: nothing from {utc_text(from_s)} to {utc_text(to_s)}"
-        raise source.error(f"{cause}; add the missing rows, or give --allow-gaps")
+    refuse_gaps(source, series, "add the missing rows")
     source.notes[:] = dict.fromkeys([*flows.described(), *source.notes])
     return series, Unit("power")
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ..formats.history_export import entity_tables, is_history, read_entity
 from ..names.headers import name_words, says, time_role, words
 from ..names.meanings import NAMED_FLOWS, Meaning, meaning, path
@@ -20,7 +21,7 @@ from ..times.spellings import looks_like_stamp
 from ..times.stamps import Times
 from ..times.time_columns import TimeColumns
 from ..values.columns import holds_counter, read_column
-from ..values.intervals import HOUR_S, Intervals
+from ..values.intervals import Intervals
 from ..values.numbers import is_missing, is_number
 
 # Portals that name no unit: the words of two of their columns, and the unit.

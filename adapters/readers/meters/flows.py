@@ -10,8 +10,8 @@ from ....config.errors import InputError
 from ....controller.model.series import Series
 from ..names.headers import words
 from ..names.meanings import NAMED_FLOWS
+from ..request import KINDS
 from ..source import Source, listed, quoted
-from ..values.columns import KINDS
 from .channels import Channel
 from .sums import added, disagree
 

@@ -1,13 +1,11 @@
 """Green Button, the XML in which North America's utilities hand out a meter's intervals."""
 
 import re
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from ..source import Source
 from ..tables.table import Table
+from ..tables.xml_text import parse_xml, text_at
 
 _FLOWS = {"1": "import", "19": "export", "4": "grid"}  # by flowDirection
 _UNITS = {"72": "Wh", "38": "W"}  # by uom; gas comes in therms or cubic feet
@@ -26,11 +24,7 @@ def refuse_other_markup(source: Source, text: str) -> None:
 
 
 def green_button_table(source: Source, text: str) -> Table:
-    try:
-        root = fromstring(re.sub(r"<\?xml .{0,200}?\?>", "", text, count=1), forbid_dtd=True)
-    except (ParseError, DefusedXmlException) as error:
-        cause = str(error) if isinstance(error, ParseError) else "it has a DOCTYPE"
-        raise source.error(f"not Green Button's XML ({cause}); download it again") from None
+    root = parse_xml(source, text, "Green Button", "download it again")
     types: dict[str, Element] = {}
     related: dict[str, list[str]] = {}
     blocks: list[tuple[list[str], Element, Element | None]] = []
@@ -64,22 +58,18 @@ def green_button_table(source: Source, text: str) -> Table:
 def _readings(
     source: Source, block: Element, kind: Element
 ) -> list[tuple[int, int, str, str, float]]:
-    flow, unit = _FLOWS.get(_text(kind, "flowDirection") or "1"), _UNITS.get(_text(kind, "uom"))
-    if not (flow and unit and _text(kind, "commodity") in _ELECTRICITY):
+    flow, unit = _FLOWS.get(text_at(kind, "flowDirection") or "1"), _UNITS.get(text_at(kind, "uom"))
+    if not (flow and unit and text_at(kind, "commodity") in _ELECTRICITY):
         return []
     rows = []
     try:
-        factor = 10.0 ** int(_text(kind, "powerOfTenMultiplier") or 0)
+        factor = 10.0 ** int(text_at(kind, "powerOfTenMultiplier") or 0)
         for reading in block.iterfind("{*}IntervalReading"):
-            start_s = int(_text(reading, "timePeriod/{*}start"))
-            step_s = int(_text(reading, "timePeriod/{*}duration") or _text(kind, "intervalLength"))
-            value = float(_text(reading, "value") or "nan") * factor
+            start_s = int(text_at(reading, "timePeriod/start"))
+            step_s = int(text_at(reading, "timePeriod/duration") or text_at(kind, "intervalLength"))
+            value = float(text_at(reading, "value") or "nan") * factor
             rows.append((start_s, start_s + step_s, flow, unit, value))
     except (ValueError, OverflowError):
         cause = f"reading {len(rows) + 1} of a block lacks a whole start, duration or value"
         raise source.error(f"{cause}; download it again") from None
     return rows
-
-
-def _text(element: Element, path: str) -> str:
-    return (element.findtext("{*}" + path) or "").strip()

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from ....config.errors import InputError
 from ....controller.model.series import Series
+from ...json_path import parse_json
 from ..formats.plain_table import filtered
 from ..names.headers import says
 from ..request import Request
 from ..site_data import final_prices, forecasts_in, is_forecast
 from ..source import Source, named_together, quoted
 from ..tables.csv_text import parse_csv
-from ..tables.payload import is_json, load_json, read_file, texts_in
+from ..tables.payload import is_json, read_file, texts_in
 from ..tables.records import has_times, records_at
 from ..tables.table import Table, from_records
 from .balance import load_and_pv, without_silences
@@ -118,7 +119,7 @@ def _table(source: Source, text: str) -> Table:
     refuse_other_markup(source, text)
     if not is_json(text):
         return parse_csv(source, text)
-    if is_solaredge(document := load_json(source, text)):
+    if is_solaredge(document := parse_json(text, source.origin)):
         return solaredge_table(source, document)
     if isinstance(document, dict) and (timed := [k for k in document if has_times(document[k])]):
         return records_at(source, document, source.pick("records", timed))

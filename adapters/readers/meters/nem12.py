@@ -10,10 +10,8 @@ from ..tables.table import Row, Table, check_size
 from ..times.spellings import parse_stamp
 
 _MARKET_TIME = timezone(timedelta(hours=10))
-_FLOWS = {
-    "E": "import",
-    "B": "export",
-}  # by a channel's first letter; the rest are reactive or sums
+# By a channel's first letter; the rest are reactive or sums.
+_FLOWS = {"E": "import", "B": "export"}
 _STREAM, _DAY, _EVENT = 200, 300, 400
 _NO_DATA = "N"
 
@@ -35,16 +33,13 @@ def nem12_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
     meter, channel, unit, step_s = "", "", "", 0
     values: list[str] = []
     for line, cells in rows:
-        if _number(cells) == _STREAM:
+        record = _number(cells)
+        if record == _STREAM:
             if (minutes := _number(cells[8:])) not in (1, 5, 10, 15, 30, 60):
                 raise _damaged(source, line, "its ninth cell should be the minutes of an interval")
-            meter, channel, unit, step_s = (
-                cells[1],
-                cells[4].upper(),
-                cells[7],
-                60 * int(minutes or 0),
-            )
-        elif _number(cells) == _DAY and step_s:
+            meter, channel, unit = cells[1], cells[4].upper(), cells[7]
+            step_s = 60 * int(minutes or 0)
+        elif record == _DAY and step_s:
             count = 86_400 // step_s
             values, quality = list(cells[2 : 2 + count]), "".join(cells[2 + count : 3 + count])
             if len(values) < count or re.match(r"[\d.]", quality):
@@ -55,14 +50,10 @@ def nem12_table(source: Source, rows: Iterable[Row], separator: str) -> Table:
                 # A day that comes again is a correction.
                 key = meter, channel, day.replace(tzinfo=_MARKET_TIME).timestamp()
                 days[key] = line, unit, step_s, values
-        elif (
-            _number(cells) == _EVENT
-            and _NO_DATA in cells[3:4]
-            and (cells[1] + cells[2]).isdecimal()
-        ):
+        elif record == _EVENT and _NO_DATA in cells[3:4] and (cells[1] + cells[2]).isdecimal():
             for index in range(int(cells[1] or 1) - 1, min(int(cells[2] or 0), len(values))):
                 values[index] = ""
-        elif len(cells) > 9 and cells[9] and _number(cells) not in (100, _EVENT, 500, 900):
+        elif len(cells) > 9 and cells[9] and record not in (100, _EVENT, 500, 900):
             raise _damaged(source, line, f"{quoted(cells[0])} is no kind of record")
     meter = source.pick("nmi", (key[0] for key in days))
     check_size(source, 5, sum(len(day[3]) for day in days.values()))

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ...json_path import find
 from ..source import Source
-from ..tables.records import find
 from ..tables.table import Table
 
 _REPLIES = "energy", "power", "energyDetails", "powerDetails"

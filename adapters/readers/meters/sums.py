@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Floats, Series
-from ..values.intervals import HOUR_S
 
 
 def aligned(parts: Sequence[Series]) -> tuple[Floats, Floats]:

@@ -2,10 +2,8 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from ....config.text import decode, is_unicode, read_bytes
-from ...json_path import parse_json
 from ..names.headers import known_words
 from ..source import Source
 from .archives import MAX_BYTES, unpacked
@@ -53,7 +51,3 @@ def _unfenced(text: str) -> str:
 
 def is_json(text: str) -> bool:
     return bool(_JSON_START.match(text))
-
-
-def load_json(source: Source, text: str) -> Any:
-    return parse_json(text, source.origin)

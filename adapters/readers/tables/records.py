@@ -1,18 +1,12 @@
 """Steps that the readers of JSON replies share."""
 
 import re
-from datetime import tzinfo
 from typing import Any
 
-from ....controller.model.series import Series
-from ...json_path import PathError, lookup
+from ...json_path import find
 from ..names.headers import time_role
-from ..names.units import Unit
 from ..request import NotPublishedError, ServiceError
 from ..source import Source, quoted
-from ..times.stamps import Times, keyed_times
-from ..values.intervals import intervals
-from ..values.numbers import parse_numbers
 from .table import Table, from_records
 
 _DURATION = re.compile(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,3})H)?(?:(\d{1,4})M)?)?")
@@ -28,14 +22,6 @@ _ERROR_PATHS = (
     "error",
     "title",
 )
-
-
-def find(document: Any, path: str) -> Any:
-    """The value at a dotted path, or None."""
-    try:
-        return lookup(document, path)
-    except PathError:
-        return None
 
 
 def first_record_has(document: Any, path: str, key: str) -> bool:
@@ -72,16 +58,6 @@ def records_at(source: Source, document: Any, *paths: str) -> Table:
     if not records:
         raise not_published(source)
     return from_records(source, records, paths[0] if len(paths) == 1 else "")
-
-
-def series_of(table: Table, name: str, times: Times, unit: Unit) -> tuple[Series, Unit]:
-    values = parse_numbers(table, name).values
-    return intervals(table, name, times, values).converted(unit).series(), unit
-
-
-def stamped(table: Table, start: str | None, end: str | None, zone: tzinfo | None = None) -> Times:
-    """Times from these keys, in the user's zone unless the format has its own."""
-    return keyed_times(table, start, end, zone or table.source.request.timezone)
 
 
 def duration_s(source: Source, text: object) -> float:

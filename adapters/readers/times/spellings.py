@@ -4,14 +4,14 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ....controller.model.series import Floats
 from ..names.headers import words
+from .zones import stamp_zone
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
@@ -21,35 +21,6 @@ CLOCK = re.compile(
 )
 COMPACT_DATE = re.compile(r"(20\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 
-_OFFSETS_H = {
-    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
-    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
-    **dict.fromkeys(("cest", "mesz", "eet"), 2),
-    "eest": 3,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-    "edt": -4,
-    "est": -5,
-    "cdt": -5,
-    "mdt": -6,
-    "mst": -7,
-    "pdt": -7,
-    "pst": -8,
-}
-# The first that a header has counts, so that GMT/BST is Britain's clock.
-_HEADER_ZONES = {
-    **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Brussels"),
-    **dict.fromkeys(("eet", "eest"), "Europe/Helsinki"),
-    "wet": "Europe/Lisbon",
-    "bst": "Europe/London",
-    "aedt": "Australia/Sydney",
-    "aest": "Australia/Brisbane",
-    "edt": "America/New_York",
-    "pdt": "America/Los_Angeles",
-    **dict.fromkeys(("utc", "gmt"), "UTC"),
-}
 _MONTH_NAMES = (
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mei maj mag",
     "jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov",
@@ -141,9 +112,8 @@ def parse_stamps(
         date_rows.append(dates.setdefault(date + "00:00" if match else date, len(dates)))
         clock_rows.append(clocks.setdefault(clock + rest, len(clocks)))
         seconds.append(float(second) if second else 0.0)
-    clock_s, offset_s = _seconds((f"1970-01-01 {clock}" for clock in clocks), "year-first")[
-        :, clock_rows
-    ]
+    on_first_day = (f"1970-01-01 {clock}" for clock in clocks)
+    clock_s, offset_s = _seconds(on_first_day, "year-first")[:, clock_rows]
     shown_s = {}
     for order in orders:
         date_s, date_offset_s = _seconds(dates, order)[:, date_rows]
@@ -155,10 +125,8 @@ def _seconds(texts: Iterable[str], order: DateOrder) -> Floats:
     def pair(moment: datetime | None) -> tuple[float, float]:
         if moment is None:
             return np.nan, np.nan
-        offset = moment.utcoffset()
-        return moment.replace(
-            tzinfo=UTC
-        ).timestamp(), np.nan if offset is None else offset.total_seconds()
+        shown_s, offset = moment.replace(tzinfo=UTC).timestamp(), moment.utcoffset()
+        return shown_s, np.nan if offset is None else offset.total_seconds()
 
     return np.fromiter((pair(parse_stamp(text, order)) for text in texts), (np.float64, 2)).T
 
@@ -167,30 +135,6 @@ def header_order(name: str) -> DateOrder | None:
     """The order in a name such as `Date (MM/DD/YYYY)`."""
     letters = [word[0] for word in words(name) if word in ("dd", "mm", "tt")]
     return None if len(set(letters)) < 2 else "month-first" if letters[0] == "m" else "day-first"
-
-
-def header_zone(name: str) -> tzinfo | None:
-    """The zone in a name such as `MTU (CET/CEST)`, `time_utc`, `UTC+1` or `Europe/Oslo`."""
-    for path in re.findall(r"[A-Z][a-z]+/[\w/-]+", name[:200]):
-        if zone := named_zone(path):
-            return zone
-    if match := re.search(r"(?:utc|gmt) ?([-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)", name.lower()):
-        return _fixed(match[1])
-    found = words(name)
-    return next((ZoneInfo(key) for word, key in _HEADER_ZONES.items() if word in found), None)
-
-
-def title_zone(title: str) -> tzinfo | None:
-    """The zone in a line such as `Time zone: UTC` or `All times in Europe/Oslo`."""
-    match = re.search(r"(?i)(?:zone\W{1,3}|(?:times|zeiten)(?: are)? in )(\S{3,40})", title)
-    return header_zone(match[1]) if match else None
-
-
-def named_zone(name: object) -> tzinfo | None:
-    try:
-        return ZoneInfo(name) if isinstance(name, str) else None
-    except (KeyError, ValueError, OSError):
-        return None
 
 
 def _plain(text: str) -> str:
@@ -243,11 +187,7 @@ def _from_words(text: str, order: DateOrder) -> datetime | None:
         hour = hour % 12 + 12 * (match["half"] == "p")
     if len(year) not in (2, 4) or minute > 59 or second >= 60 or (hour, minute) > (24, 0):
         return None
-    zone = None
-    if match["offset"]:
-        zone = _fixed(match["offset"])
-    elif match["zone"]:
-        zone = timezone(timedelta(hours=_OFFSETS_H[match["zone"]]))
+    zone = stamp_zone(match["offset"], match["zone"])
     midnight = datetime(int(year) + 2000 * (len(year) == 2), _month(month), int(day), tzinfo=zone)
     return midnight + timedelta(seconds=hour * 3600 + minute * 60 + second)
 
@@ -257,10 +197,3 @@ def _month(text: str) -> int:
         return int(text)
     name = words(text)[0]
     return _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
-
-
-def _fixed(offset: str) -> timezone:
-    digits = offset[1:].replace(":", "")
-    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
-    span = timedelta(hours=int(hours), minutes=int(minutes))
-    return timezone(-span if offset[0] == "-" else span)

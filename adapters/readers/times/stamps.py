@@ -7,13 +7,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ....controller.forecasting.local_time import DAY_S, HOUR_S
 from ....controller.model.series import Floats
 from ..source import quoted
 from ..tables.table import Table
 from .spellings import DateOrder, parse_stamps, possible_orders
 
-_HOUR_S = 3600
-_DAY_S = 86_400
 _FINEST_CHANGE_S = 900  # clocks change on a quarter-hour
 _EPOCH = datetime.fromisoformat("1970-01-01")
 
@@ -52,10 +51,10 @@ def utc_texts(times_s: Floats) -> list[str]:
     return texts
 
 
-def keyed_times(table: Table, start: str | None, end: str | None, zone: tzinfo | None) -> Times:
-    """Times from the columns of these names."""
+def stamped(table: Table, start: str | None, end: str | None, zone: tzinfo | None = None) -> Times:
+    """Times from the columns of these names, in the user's zone unless the format has its own."""
     starts, ends = (None if name is None else table.cells(name) for name in (start, end))
-    return parse_times(table, starts, ends, zone)
+    return parse_times(table, starts, ends, zone or table.source.request.timezone)
 
 
 def parse_times(
@@ -130,7 +129,7 @@ def _refuse_stray_dates(table: Table, cells: Sequence[Any]) -> None:
 
 
 def _skips_no_day(clock_s: Floats) -> bool:
-    days = np.unique(clock_s // _DAY_S)
+    days = np.unique(clock_s // DAY_S)
     return len(days) < len(clock_s) and bool((np.diff(days) == 1).all())
 
 
@@ -197,7 +196,7 @@ def _ends_s(start_s: Floats, start: _Shown, end: _Shown, zone: tzinfo) -> Floats
     early_s, late_s = _both_readings(end, zone)
     length_s = end.clock_s - start.clock_s
     # Exports write 02:00 - 03:00 for both passes through a repeated hour.
-    is_step = np.isnan(start.offset_s) & np.isnan(end.offset_s) & (length_s <= _HOUR_S)
+    is_step = np.isnan(start.offset_s) & np.isnan(end.offset_s) & (length_s <= HOUR_S)
     readings_s = np.array([early_s, late_s, np.where(is_step, start_s + length_s, np.nan)])
     first_s = np.where(readings_s > start_s, readings_s, np.inf).min(axis=0)
     ends_s: Floats = np.where(np.isfinite(first_s), first_s, early_s)

@@ -8,27 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ..names.headers import edge, says, speaks_of_time, time_role, words
+from ..request import KINDS
 from ..source import listed, quoted
 from ..tables.table import Table
-from ..values.columns import KINDS
 from ..values.numbers import is_number
 from .spellings import (
     CLOCK,
     COMPACT_DATE,
     DateOrder,
     header_order,
-    header_zone,
     looks_like_stamp,
     parse_stamp,
     split_range,
-    title_zone,
 )
 from .stamps import Times, parse_times
+from .zones import header_zone, title_zone
 
 _STEP_NUMBER = re.compile(r"\d{1,3}")
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? ?[Aa][Mm])$")
-_HOUR_S = 3600
 _HOUR = timedelta(hours=1)
 
 
@@ -160,13 +159,13 @@ class TimeColumns:
             for hour in (0, 24)
         )
         hourly, first = numbers.max() <= 25, min(numbers.min(), 1)
-        step_s = _HOUR_S if hourly else 1800 if numbers.max() <= 50 else 900
+        step_s = HOUR_S if hourly else 1800 if numbers.max() <= 50 else 900
         start_s, day_s = start_s + (numbers - first) * step_s, end_s - start_s
         # On a short day, some files skip the numbers of the missing hour.
-        skips = np.isin(end_s, end_s[(start_s >= end_s) & (day_s < 24 * _HOUR_S)])
-        if hourly and numbers.max() - first < 24 and (skips | (day_s >= 24 * _HOUR_S)).all():
+        skips = np.isin(end_s, end_s[(start_s >= end_s) & (day_s < 24 * HOUR_S)])
+        if hourly and numbers.max() - first < 24 and (skips | (day_s >= 24 * HOUR_S)).all():
             return None  # they are the clock's hours
-        start_s -= _HOUR_S * (skips & ((numbers - first) * step_s >= 2 * _HOUR_S))
+        start_s -= HOUR_S * (skips & ((numbers - first) * step_s >= 2 * HOUR_S))
         return Times(start_s, start_s + step_s)
 
     def _dates(self, table: Table) -> list[str]:

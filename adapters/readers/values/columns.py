@@ -1,9 +1,10 @@
-"""One column of a user's table as intervals in our units."""
+"""One column of a table as intervals in our units."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from ....config.errors import InputError
+from ....controller.model.series import Floats, Series
 from ..names.units import (
     EXAMPLES,
     Unit,
@@ -22,13 +23,6 @@ from .counters import counter_power, is_counter
 from .intervals import Intervals, intervals
 from .numbers import parse_numbers
 from .plausibility import refuse_high_power
-
-KINDS: dict[str, Kind] = {
-    "import_price": "price",
-    "export_price": "price",
-    "load_kw": "load",
-    "pv_kw": "pv",
-}
 
 
 def read_column(
@@ -51,6 +45,14 @@ def read_column(
     if kind != "price":
         refuse_high_power(found)
     return found, unit
+
+
+def series_of(
+    table: Table, name: str, times: Times, unit: Unit, values: Floats | None = None
+) -> tuple[Series, Unit]:
+    """A column whose unit the format settles. `values` stand in for its own numbers."""
+    values = parse_numbers(table, name).values if values is None else values
+    return intervals(table, name, times, values).converted(unit).series(), unit
 
 
 def holds_counter(table: Table, name: str, times: Times) -> bool:

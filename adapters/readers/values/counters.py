@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Floats
 from ..names.headers import says, words
 from ..source import quoted
 from ..tables.table import Table
 from ..times.stamps import Times
-from .intervals import HOUR_S, Intervals, between_stamps, ordered_rows
+from .intervals import Intervals, between_stamps, ordered_rows
 
 # As in Home Assistant: a counter that loses less than a tenth has not been reset.
 _RESET_BELOW = 0.9

@@ -7,16 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config.errors import InputError
+from ....controller.forecasting.local_time import HOUR_S
 from ....controller.model.series import Floats, Series
 from ..names.units import Unit
 from ..request import NotPublishedError
-from ..source import quoted
+from ..source import Source, quoted
 from ..tables.table import Table
 from ..times.stamps import Times, utc_text
 
 Rows = NDArray[np.intp]
-
-HOUR_S = 3600.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,14 +66,21 @@ class Intervals:
             index = first + int(empty[0])
             cause = f"a gap: {quoted(self.name)} has no value for {utc_text(self.start_s[index])}"
             raise self.error(index, f"{cause}; fill it in{allow}")
-        if len(
-            jumps := np.flatnonzero(self.start_s[first + 1 : last] > self.end_s[first:last][:-1])
-        ):
+        jumps = np.flatnonzero(self.start_s[first + 1 : last] > self.end_s[first:last][:-1])
+        if len(jumps):
             index = first + int(jumps[0]) + 1
             from_s, to_s = self.end_s[index - 1], self.start_s[index]
             hint = " (if the clocks changed, check the time zone)" * int(to_s - from_s == HOUR_S)
             cause = f"a gap before it: nothing from {utc_text(from_s)} to {utc_text(to_s)}{hint}"
             raise self.error(index, f"{cause}; add the missing rows{allow}")
+
+
+def refuse_gaps(source: Source, series: Series, cure: str) -> None:
+    """For a series that was put together, and so has no row to name."""
+    jumps = np.flatnonzero(series.start_s[1:] > series.end_s[:-1])
+    if len(jumps) and not source.request.allow_gaps:
+        span = f"{utc_text(series.end_s[jumps[0]])} to {utc_text(series.start_s[jumps[0] + 1])}"
+        raise source.error(f"a gap: nothing from {span}; {cure}, or give --allow-gaps")
 
 
 def ordered_rows(table: Table, name: str, stamps_s: Floats, values: Floats) -> Rows:

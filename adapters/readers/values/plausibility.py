@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....config.price_levels import STRONG_CURRENCY, price_level
+from ....config.errors import InputError
+from ....config.price_levels import ANY_CURRENCY, STRONG_CURRENCY, price_level
 from ..names.meanings import site_column
 from ..names.units import Unit, split_name
 from ..source import quoted
@@ -13,11 +14,6 @@ from .intervals import Intervals
 if TYPE_CHECKING:
     from ....config.site import SiteFile
 
-# Per kWh, about the price cap of each currency's markets, with tax. Others have no check.
-_CEILINGS = {
-    "EUR": 5.0, "GBP": 5.0, "CHF": 5.0, "USD": 10.0, "CAD": 10.0, "AUD": 25.0, "NZD": 25.0,
-    "PLN": 20.0, "DKK": 40.0, "NOK": 50.0, "SEK": 50.0,
-}  # fmt: skip
 _SPIKE_OVER_MEDIAN = 25.0
 _LOWEST_PEAK = 0.01
 _POWER_OVER_SITE = 20.0
@@ -26,10 +22,19 @@ _ANY_SITE_KW = 100.0
 
 def highest_price(currency: str | None, timezone: str) -> float:
     """Per kWh, by the currency, or else by the place. Where neither tells, that of any currency."""
-    level = price_level(timezone)
-    return min(
-        _CEILINGS.get(currency, np.inf) if currency else level.peak if level else np.inf, 1e5
-    )
+    return min((price_level(timezone, currency) or ANY_CURRENCY).peak, 1e5)
+
+
+def check_prices(prices: Intervals, unit: Unit) -> None:
+    """For a unit that a person wrote down. Wholesale prices can be near zero for a whole day."""
+    source = prices.table.source
+    refuse_high_prices(prices, unit)
+    try:
+        refuse_low_prices(prices)
+    except InputError:
+        if unit.factor < 1 and source.request.unit is None:
+            raise
+        source.notes.append("every price is under 0.01 per kWh; is the unit a hundred times off?")
 
 
 def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
@@ -37,12 +42,12 @@ def refuse_high_prices(prices: Intervals, unit: Unit) -> None:
     sizes = np.abs(prices.values)
     if np.isnan(sizes).all():
         return
-    median = float(np.nanmedian(sizes))
+    median, zone = float(np.nanmedian(sizes)), str(prices.table.source.request.timezone)
     if unit.currency is None:
-        ceiling, peak = price_level(str(prices.table.source.request.timezone)) or STRONG_CURRENCY
+        ceiling, peak = price_level(zone) or STRONG_CURRENCY
         spike = max(peak, _SPIKE_OVER_MEDIAN * median)
     else:
-        ceiling = _CEILINGS.get(unit.currency, np.inf)
+        ceiling = (price_level(zone, unit.currency) or ANY_CURRENCY).peak
         spike = 2 * ceiling
     if len(suspects := np.flatnonzero(sizes > (ceiling if median > ceiling else spike))):
         also = "; for prices per MWh, name EUR/MWh or the like"

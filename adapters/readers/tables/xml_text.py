@@ -1,0 +1,26 @@
+"""XML from outside, which may define no entities of its own."""
+
+import re
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from ..source import Source
+
+_DECLARATION = re.compile(r"<\?xml[^>]{0,200}\?>")
+
+
+def parse_xml(source: Source, text: str, format_name: str, cure: str) -> Element:
+    try:
+        # The text is decoded already, whatever encoding its declaration names.
+        root: Element = fromstring(_DECLARATION.sub("", text, count=1), forbid_dtd=True)
+    except (ParseError, DefusedXmlException) as error:
+        cause = str(error) if isinstance(error, ParseError) else "it has a DOCTYPE"
+        raise source.error(f"not {format_name}'s XML ({cause}); {cure}") from None
+    return root
+
+
+def text_at(element: Element, path: str) -> str:
+    """That of a child such as `timePeriod/start`, in any namespace; empty if there is none."""
+    return (element.findtext("{*}" + path.replace("/", "/{*}")) or "").strip()
