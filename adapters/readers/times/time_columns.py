@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ....controller.forecasting.local_time import HOUR_S
 from ..names.headers import edge, says, speaks_of_time, time_role, words
 from ..request import KINDS
-from ..source import listed, quoted
+from ..source import Source, listed, quoted
 from ..tables.table import Table
 from ..values.numbers import is_number
 from .spellings import (
@@ -28,7 +28,9 @@ from .zones import header_zone, title_zone
 
 _STEP_NUMBER = re.compile(r"\d{1,3}")
 _MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00)?|12:00(?::00)? ?[Aa][Mm])$")
+_ORDERS: tuple[DateOrder, ...] = "day-first", "month-first"
 _HOUR = timedelta(hours=1)
+_TO_MIDNIGHT = "it opens one step after midnight and closes on midnight"
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,7 +123,7 @@ class TimeColumns:
 
     def _ends_steps(self, table: Table, cells: list[Any], zone: tzinfo | None) -> bool:
         """For stamps whose name says neither start nor end."""
-        source = table.source
+        source, site_zone = table.source, table.source.request.timezone
         is_metered = source.request.kind != "price" and not KINDS.keys() & table.names
         hours = [str(cell) for cell in table.cells(self.clock)] if self.clock else ["0"]
         if re.search("[ T]24:00", "\n".join(map(str, cells))):
@@ -131,16 +133,18 @@ class TimeColumns:
                 f"{quoted(self.clock)} is ambiguous: it has neither hour 0 nor hour 24; "
                 "call the column `hour start` or `hour end`"
             )
-        elif opening := _opening_after_midnight(cells) or _opening_after_midnight(cells[::-1]):
-            reason = "it opens one step after midnight and closes on midnight"
+        elif opening := _opening_after_midnight(cells, zone):
             # So do whole UTC days, by the hour and an hour to the east.
-            offset = opening.replace(tzinfo=opening.tzinfo or zone).utcoffset()
-            if not is_metered or (opening.hour, offset) == (1, _HOUR):
-                cure = "if a stamp ends its step, call the column `end`"
-                source.notes.append(f"{reason}; {cure}{source.or_option('--select stamp=end')}")
-                return False
+            if not is_metered or (opening.hour, opening.utcoffset()) == (1, _HOUR):
+                return _noted_doubt(source)
+            reason = _TO_MIDNIGHT
         elif is_metered and says(self.stamp, "closing"):
             reason = f"{quoted(self.stamp)} does in meters' exports"
+        elif is_metered and (opening := _opening_after_midnight(cells, zone, site_zone)):
+            # The site's days, stamped in UTC. By the hour, they may be standard time's days.
+            if opening.hour == 1:
+                return _noted_doubt(source)
+            reason = _TO_MIDNIGHT
         else:
             return False
         source.notes.append(f"took each stamp for the end of its step, as {reason}")
@@ -218,12 +222,27 @@ def _first_clock(text: str) -> str:
     return match[1] if match else text or "(no time)"
 
 
-def _opening_after_midnight(cells: list[Any]) -> datetime | None:
-    """The first stamp, if it is one step after a midnight and the last is on one."""
-    texts = [*islice(dict.fromkeys(map(str, cells[:50])), 2), cells[-1]]
-    for order in ("day-first", "month-first"):
-        moments = [parse_stamp(text, order) for text in texts]
-        minutes = [moment.hour * 60 + moment.minute for moment in moments if moment]
+def _opening_after_midnight(
+    cells: list[Any], zone: tzinfo | None, clock: tzinfo | None = None
+) -> datetime | None:
+    """The earliest stamp, if it is one step after a midnight and the latest is on one.
+
+    `zone` is for stamps with no offset. The midnights are those of `clock`, or else as written.
+    """
+    for run, order in product((cells, cells[::-1]), _ORDERS):
+        texts = [*islice(dict.fromkeys(map(str, run[:50])), 2), run[-1]]
+        parsed = filter(None, (parse_stamp(text, order) for text in texts))
+        moments = [moment.replace(tzinfo=moment.tzinfo or zone) for moment in parsed]
+        if clock:
+            moments = [moment.astimezone(clock) for moment in moments]
+        minutes = [moment.hour * 60 + moment.minute for moment in moments]
         if len(minutes) == 3 and 0 < minutes[0] <= 60 and minutes[1:] == [2 * minutes[0], 0]:
             return moments[0]
     return None
+
+
+def _noted_doubt(source: Source) -> bool:
+    """Takes the stamps for starts, as usual, and says how to change that."""
+    cure = "if a stamp ends its step, call the column `end`"
+    source.notes.append(f"{_TO_MIDNIGHT}; {cure}{source.or_option('--select stamp=end')}")
+    return False

@@ -159,6 +159,31 @@ def test_stamps_that_end_their_step_are_not_read_late(text):
     assert_series(read(text, "load", timezone=ZONE), MIDNIGHT, 60, LOAD.tolist())
 
 
+def in_utc(header, stamp, step_minutes, first_step):
+    """The site's whole day, with 1 kW in each step."""
+    step = timedelta(minutes=step_minutes)
+    times = (STARTS[0] + (first_step + n) * step for n in range(1440 // step_minutes))
+    return "\n".join([header, *(stamp.format(t.astimezone(UTC)) + ",1" for t in times)])
+
+
+@pytest.mark.parametrize(("first_step", "taken_for_ends"), [(1, True), (0, False)])
+@pytest.mark.parametrize(
+    ("header", "stamp"), [("timestamp (UTC),kW", "{:%F %R}"), ("time,kW", "{:%FT%RZ}")]
+)
+def test_the_sites_midnight_shows_end_stamps_that_are_in_utc(
+    header, stamp, first_step, taken_for_ends
+):
+    found = reading(in_utc(header, stamp, 30, first_step), "load", timezone=ZONE)
+    assert_series(found.series, MIDNIGHT, 30, [1] * 48)
+    assert ("for the end of its step" in " ".join(found.notes)) == taken_for_ends
+
+
+def test_hours_in_utc_that_open_at_one_may_be_standard_times_day_and_get_a_note():
+    found = reading(in_utc("time,kW", "{:%FT%RZ}", 60, 1), "load", timezone=ZONE)
+    assert found.series.start_s[0] == at("2025-05-14T01:00+02:00")
+    assert "--select stamp=end" in " ".join(found.notes)
+
+
 def test_site_data_and_prices_keep_their_starts_but_get_a_note():
     for header, kind in (("time,load_kw", "load"), ("time,price", "price")):
         found = reading(lines(header, "{e:%FT%R%z},{l}"), kind)
