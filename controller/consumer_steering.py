@@ -73,7 +73,9 @@ class ConsumerSteering:
 
     @property
     def is_left_on_exit(self) -> bool:
-        return self.is_left_alone
+        """A run that the device's own timer will end goes on, which bridges a restart."""
+        able, active = self._contact.capabilities, self.limiter.active
+        return self.is_left_alone or bool(able and able.has_watchdog and active and active.is_on)
 
     @property
     def expected_kw(self) -> float:
@@ -142,6 +144,9 @@ class ConsumerSteering:
                     needed_kw *= min(late_s / self._step_s, 1.0)
                 if needed_kw > power_kw + 1e-6:
                     power_kw, reason = needed_kw, f"{self.doing} at once: {self.due_in_words()}"
+            elif late_s + need.doubt_s > 1e-6 and power_kw < need.most_kw:
+                why = f"to see how fast it can, as {self.due_in_words()}"
+                power_kw, reason = need.most_kw, f"{self.doing} {why}"
             if is_on and not power_kw and need.kwh < self.least_kw * device.min_run_s / 3600:
                 power_kw, reason = self.least_kw, f"{self.doing}: too little is left for a new run"
             hours = max(need.due_s - self._time_s, 0.0) / 3600
@@ -334,6 +339,7 @@ class CarSteering(ConsumerSteering):
                 is_on_one = 0 < (reading.power_kw or 0) < 1.2 * offers_kw[-1]
                 held_kw = offers_kw[-1 if is_on_one else 0]
             uptake.offer(held_kw, -inf if self.is_left_alone else self._time_s, is_ours=False)
+        uptake.wants_all = self.need is not None and self.wanted_kw >= 0.98 * self.need.most_kw
         uptake.observe(car, reading, self._time_s)
         if uptake.needs and not self.is_stepless:
             need = uptake.needs[0]

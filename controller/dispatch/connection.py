@@ -115,7 +115,10 @@ def _rationed(
         commands.append(command := each.within(left, each.wanted_kw))
         if command != wish:
             why = "the grid operator's dimming" if left[4] == min(left) else "the connection"
-            each.reason += f"; {why} allows {-command.power_kw + 0.0:.1f} kW"
+            what = f"{-command.power_kw:.1f} kW"
+            if not command.is_on:
+                what = f"less than the {each.least_kw:.1f} kW that it needs"
+            each.reason += f"; {why} allows {what}"
         left = _less(left, each.weights(command), _taken_kw(each, command))
     return commands
 

@@ -20,6 +20,7 @@ _SAVE_EVERY_S = 60.0
 _CAR_EFFICIENCY = 0.9  # from the charger into the car's battery
 _UNKNOWN_KWH, _UNKNOWN_REST_KWH = 50.0, 5.0  # planned for a car that charges until it stops
 _TAPER_SHARE, _CAR_MARGIN_S, _LOAD_MARGIN_S = 0.1, 1200.0, 60.0
+_SLOW_CAR_KW = 3.6  # 16 A on one phase
 _OTHER_SESSION_S = 3600.0  # unseen for this long across its deadline, the car has been away
 _ROUNDING_KWH = 1e-9
 
@@ -32,6 +33,7 @@ class Need(NamedTuple):
     mode: CarMode = CarMode.AUTOMATIC
     from_s: float = -inf
     is_guess: bool = False  # so it cannot fall short
+    doubt_s: float = 0.0  # how much longer a car of unknown power would take, if it were a slow one
 
 
 def next_s(clock: time, after_s: float, zone: ZoneInfo) -> float:
@@ -113,6 +115,7 @@ class Session(Uptake):
     """A car's, from plugging in to unplugging."""
 
     has_ended = False  # at the latest reading
+    wants_all = False  # so it is offered all that the limits leave
 
     @property
     def has_slept(self) -> bool:
@@ -129,7 +132,8 @@ class Session(Uptake):
         self.has_ended = "due_s" in kept and (is_empty or was_away)
         if self.has_ended:
             rate_kw = kept.get("peak_kw") or kept.get("usual_kw", 0.0)
-            self.kept, self._saved_s, self.soc_percent = {"usual_kw": rate_kw}, -inf, nan
+            self.kept = {"usual_kw": rate_kw, "is_tried": kept.get("is_tried", 0.0)}
+            self._saved_s, self.soc_percent = -inf, nan
         if is_empty:
             self.needs, self.progress, self.is_declining = [], None, False
             self._taking_s, self.range_kw = time_s, (self.power_kw, self.power_kw)
@@ -169,6 +173,8 @@ class Session(Uptake):
         is_settled = time_s - max(self.changed_s, self._first_seen_s) >= _SETTLES_S
         if self.power_kw and is_settled and not reading.is_exact:
             is_all = self.offered_kw >= car.power_kw(car.max_current_a)
+            if self.wants_all:
+                kept["is_tried"] = 1.0
             if is_all or self.power_kw < 0.8 * self.offered_kw:
                 kept["rate_kw"] = self.power_kw
                 kept["peak_kw"] = max(kept.get("peak_kw", 0.0), self.power_kw)
@@ -194,10 +200,12 @@ class Session(Uptake):
         if time_s < kept.get("from_s", 0.0):  # its day was begun by a clock that ran ahead
             due_s = min(due_s, next_s(car.ready_by, time_s, self._zone))
         most_kw = min(kept.get("rate_kw") or kept.get("usual_kw") or inf, car.max_charge_kw)
-        margin_s = 0.0
+        margin_s = doubt_s = 0.0
         if not reading.is_exact:
             margin_s = _CAR_MARGIN_S + _TAPER_SHARE * 3600 * (done_kwh + left_kwh) / most_kw
-        need = Need(left_kwh, due_s, most_kw, margin_s, mode, is_guess=goal_kwh is None)
+            if not kept.get("is_tried") and most_kw > _SLOW_CAR_KW:
+                doubt_s = (1 + _TAPER_SHARE) * 3600 * left_kwh * (1 / _SLOW_CAR_KW - 1 / most_kw)
+        need = Need(left_kwh, due_s, most_kw, margin_s, mode, -inf, goal_kwh is None, doubt_s)
         self.needs = [need] if left_kwh and car.is_steered else []
         self.progress = Progress(done_kwh, left_kwh if self.needs else 0.0, due_s)
 

@@ -106,14 +106,19 @@ def foreseen_kw(
 def _battery(battery: Battery, horizon: Horizon, energy_kwh: float) -> Store:
     rules, surplus_kw = horizon.rules, (horizon.pv_kw - horizon.load_kw).clip(min=0)
     charge_kw = rules.charge_kw if rules.charge_from_grid else surplus_kw.clip(max=rules.charge_kw)
+    # A running loss counts as it does at full power, which is how a battery meets a car.
+    loss_kw = max(rules.running_loss_kw - rules.standby_kw, 0.0)
+    stored, given = (
+        kw / (kw + loss_kw) if kw else 1 for kw in (rules.charge_kw, rules.discharge_kw)
+    )
     limits = Limits(
         energy_kwh,
         horizon.min_kwh,
         np.array([horizon.max_kwh]),
         charge_kw * horizon.hours,
-        rules.discharge_kw * horizon.hours,
-        rules.charge_efficiency,
-        rules.discharge_efficiency,
+        rules.discharge_kw * given * horizon.hours,
+        rules.charge_efficiency * stored,
+        rules.discharge_efficiency * given,
         -inf,
     )
     terminal = piecewise(np.array([[0.0, horizon.max_kwh]]), np.array([[-horizon.end_value]]))

@@ -16,6 +16,7 @@ from thetawatt.controller.model.device import (
     WriteCounts,
 )
 from thetawatt.controller.model.forecast import FeedData
+from thetawatt.controller.model.saved import save_numbers
 from thetawatt.controller.model.series import Series
 from thetawatt.controller.model.site import Battery, Grid, Site
 from thetawatt.controller.model.store import MemoryStore
@@ -172,6 +173,12 @@ class Home:
             self.site, timing, self.devices, self, self.store, self.clock, sensors=sensors
         )
         self.loop.observers.append(self)
+
+    def know_the_cars(self):
+        """As after a first session, in which each has shown its power."""
+        for car in self.site.cars:
+            save_numbers(self.store, f"need.{car.id}", {"is_tried": 1})
+        self.restart()
 
     async def run(self, hours=0.0, ticks=0):
         await self.loop.run(ticks or round(hours * 3600 / self.tick_s))

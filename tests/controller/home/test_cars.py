@@ -8,6 +8,7 @@ from tests.controller.home.rig import BATTERY, NO_BATTERY, ZONE, Charger, Home, 
 from thetawatt.controller.estimation.needs import next_s
 from thetawatt.controller.model.consumers import Car, CarMode
 from thetawatt.controller.model.device import Control
+from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.site import Grid
 
 CAR = Car(id="car", max_charge_kw=11, energy_kwh=20, ready_by=time(6, 30))
@@ -20,6 +21,7 @@ def home_with(charger, prices=NIGHT, car=CAR, battery=NO_BATTERY, tick_s=60, **m
 
 async def test_a_car_charges_in_the_cheapest_hours_in_whole_amps():
     home = home_with(charger := Charger())
+    home.know_the_cars()
     assert (await home.run(ticks=1)).devices["car"].reason.startswith("waiting: ")
     planned_kwh = sum(
         s.devices["car"].power_kw * (s.end_s - s.start_s) for s in home.loop.schedule()
@@ -34,19 +36,35 @@ async def test_a_car_charges_in_the_cheapest_hours_in_whole_amps():
     assert max(sample.load_kw for sample in home.store.history()) == pytest.approx(0.4, abs=0.01)
 
 
-async def test_a_slow_car_is_planned_at_its_own_power_also_next_time():
+@pytest.mark.parametrize("most_kw", [3.6, 7.2])
+async def test_a_slow_car_is_ready_the_first_time_and_planned_at_its_power_the_next(most_kw):
     car = replace(CAR, energy_kwh=24)
-    home = home_with(charger := Charger(most_kw=3.6), car=car, tick_s=120)
+    home = home_with(charger := Charger(most_kw=most_kw), car=car, tick_s=120)
     await home.run(8.5)
+    assert charger.taken_kwh >= 24
+    charger.is_plugged = False
+    await home.run(ticks=1)
+    charger.is_plugged = True
+    await home.run(ticks=1)
+    planned_kw = max(step.devices["car"].power_kw for step in home.loop.schedule())
+    assert planned_kw == pytest.approx(most_kw)
+    assert not home.faults("target")
+
+
+async def test_a_car_too_slow_for_its_deadline_is_reported_within_minutes():
+    home = home_with(Charger(most_kw=2.3), tick_s=60)
+    await home.run(2.5)
     said_s, message = home.faults("target")[0]
     assert said_s - home.column("time")[home.column("car") > 0][0] <= 240
     assert "will be late" in message
-    charger.is_plugged, charger.taken_kwh = False, 0.0
-    await home.run(15.5)
-    charger.is_plugged, home.ticks = True, []
-    await home.run(8.5)
-    assert charger.taken_kwh >= 24
-    assert not home.faults("target")
+
+
+async def test_a_new_car_that_proves_fast_goes_back_to_waiting_for_the_cheap_hours():
+    home = home_with(charger := Charger())
+    await home.run(2.9)
+    assert any("to see how fast" in tick.devices["car"].reason for tick in home.ticks)
+    assert list(home.runs_s("car")[0]) == [CAR.min_run_s]
+    assert charger.taken_kwh < 1.2
 
 
 async def test_a_car_that_tapers_is_ready_though_the_last_hour_is_the_cheapest():
@@ -96,6 +114,19 @@ async def test_the_battery_supplies_a_car_where_that_pays():
     assert home.column("grid").clip(min=0).sum() / 60 < 0.3
 
 
+@pytest.mark.parametrize(("loss_kw", "is_worth_it"), [(0.0, True), (0.3, False)])
+async def test_a_car_waits_for_the_battery_only_if_that_pays_for_its_running(loss_kw, is_worth_it):
+    """What the cheap hour has no room for costs 0.24, or comes through the battery."""
+    car = replace(CAR, max_charge_kw=3.68, phases=1, energy_kwh=6, ready_by=time(2))
+    battery = replace(BATTERY, losses=Losses(running_loss_kw=loss_kw))
+    home = home_with(
+        Charger(), [0.2, 0.24, 0.3, 0.3, 0.05], car, battery, load_kw=0, export_price=0
+    )
+    home.devices["battery"].soc_percent = 0
+    theta = (await home.run(ticks=1)).devices["car"].theta
+    assert theta == pytest.approx(0.2 / 0.95**2 if is_worth_it else 0.24, abs=0.002)
+
+
 @pytest.mark.parametrize("seed", range(3))
 async def test_prices_that_hardly_differ_start_a_car_at_most_three_times(seed):
     prices = 0.2 + 0.001 * np.random.default_rng(seed).integers(0, 2, 40)
@@ -134,6 +165,7 @@ async def test_a_car_is_ready_on_the_local_clock(plugged, clock, hours):
     home = home_with(
         charger := Charger(), [0.4, 0.1, 0.1, 0.2, 0.3], car, start=plugged, tick_s=120
     )
+    home.know_the_cars()
     await home.run(hours[0])
     assert charger.taken_kwh == pytest.approx(24.2, abs=0.2)
     assert len(home.runs_s("car")[0]) == 1

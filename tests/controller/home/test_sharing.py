@@ -193,6 +193,7 @@ async def test_cars_are_ready_though_one_fuse_slows_them(cars, l1_kw):
     more = {"start": "2026-01-13T02:00", "battery": NO_BATTERY, "tick_s": 150}
     home = Home(devices, [0.5, 0.4, 0.3, 0.2, 0.1], cars=cars, grid=grid, **more)
     home.l1_kw = l1_kw
+    home.know_the_cars()
     await home.run(5)
     assert all(devices[each.id].taken_kwh >= each.energy_kwh for each in cars)
     assert all(len(home.runs_s(each.id)[0]) <= 3 for each in cars)
@@ -269,3 +270,33 @@ async def test_a_car_that_starts_as_the_battery_does_is_no_wrong_sign():
     home.loop.set_mode(Mode.DISCHARGE, 600)
     await home.run(ticks=5)
     assert list(home.column("grid")[3:]) == pytest.approx([6.04] * 5)
+
+
+@pytest.mark.parametrize("has_timer", [True, False])
+async def test_a_clean_restart_opens_only_a_relay_that_has_no_timer(has_timer):
+    relay = Relay(has_watchdog=has_timer)
+    home = Home({"boiler": relay}, [0.1, 0.1, 0.5], loads=(BOILER,), battery=NO_BATTERY)
+    await home.run(ticks=4)
+    await home.loop.close()
+    assert relay.reading().is_on == has_timer
+    if has_timer:
+        home.restart()
+        await home.run(2.1)
+        assert list(home.runs_s("boiler")[0]) == pytest.approx([7200], abs=60)
+
+
+async def test_a_car_paused_by_dimming_is_told_that_too_little_is_left():
+    car, grid = replace(CAR, mode=CarMode.NOW), Grid(dimmed_kw=3)
+    home = Home({"car": Charger()}, [0.05, 0.6], cars=(car,), grid=grid)
+    home.signal.is_on = True
+    reason = (await home.run(ticks=1)).devices["car"].reason
+    assert reason.endswith("dimming allows less than the 4.1 kW that it needs")
+
+
+async def test_a_new_car_that_a_fuse_holds_back_is_tried_only_once():
+    charger, grid = Charger(), Grid(max_phase_kw=2.5)
+    prices, more = [0.4] * 4 + [0.1], {"battery": NO_BATTERY, "tick_s": 120}
+    home = Home({"car": charger}, prices, cars=(CAR,), grid=grid, **more)
+    await home.run(9)
+    assert charger.taken_kwh >= 25
+    assert list(home.runs_s("car")[0][:-1]) == [CAR.min_run_s]
