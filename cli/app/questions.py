@@ -16,6 +16,7 @@ from .folder import BROKER_PASSWORD
 from .supervisor import TOKEN_VARIABLE, Known
 
 _FROM_HOME = {"timezone": "time_zone"} | {key: key for key in ("currency", "latitude", "longitude")}
+_OPEN_THE_PORT = "Open that port in this app's Configuration, under Network."
 
 
 class _AppDraft(Draft):
@@ -107,5 +108,7 @@ class Questions:
         if question.key == "home_assistant" and not self._known.broker:
             about = "No broker was found. To get one, install the Mosquitto app and start again."
             return replace(question, about=about)
+        if question.key.endswith(".station_id"):
+            return replace(question, about=f"{question.about} {_OPEN_THE_PORT}")
         known = self._known.home.get(_FROM_HOME.get(question.key.rpartition(".")[2], ""))
         return question if known is None else replace(question, default=str(known))

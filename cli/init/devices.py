@@ -1,7 +1,8 @@
-"""The questions about the inverter, a meter and the broker, as their profiles call for."""
+"""The questions about how each device is reached, as its profile calls for."""
 
 import re
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from ...adapters.devices import capabilities_of
@@ -12,11 +13,12 @@ from ...config.errors import InputError
 from ...config.loader import load_yaml
 from ...config.profile.profile import Profile
 from ...config.sections.inverter import PROFILE_FOLDER, InverterSettings
+from ...config.site import SiteFile
 from ...controller.dispatch.realise import why_not_controlled
 from ...controller.model.device import Control
 from ...controller.model.timing import Timing
 from ..site_model import timing_model
-from .draft import Draft, Question, Script, choice, one_of, words, yes_or_no
+from .draft import Draft, Question, Script, choice, one_of, settings_at, words, yes_or_no
 
 SIMULATED = {"profile": "sunspec", "host": "127.0.0.1", "port": 5020}
 SIMULATED_ADDRESS = "{host}:{port}".format_map(SIMULATED)
@@ -31,11 +33,13 @@ _ENTITIES = {
     "grid": "grid power, positive when importing",
     "pv": "PV power",
 }
+_CONSUMER_ENTITIES = {"plugged": "whether a car is plugged in", "power": "the power that it takes"}
+_NEEDED = {"inverter": ["soc"], "meter": ["grid"], "charger": ["plugged", "power"], "switch": []}
 
 
 @cache
-def _profiles() -> dict[str, Profile]:
-    return {path.stem: load_yaml(path, Profile) for path in sorted(PROFILE_FOLDER.glob("*.yaml"))}
+def profiles_in(folder: Path) -> dict[str, Profile]:
+    return {path.stem: load_yaml(path, Profile) for path in sorted(folder.glob("*.yaml"))}
 
 
 def _is_battery(profile: Profile) -> bool:
@@ -54,16 +58,17 @@ def _label(name: str, profile: Profile) -> str:
     )
 
 
-def ask_inverter(draft: Draft) -> Script[None]:
-    known = {name: _label(name, each) for name, each in _profiles().items() if _is_battery(each)}
-    name = yield choice("inverter.profile", "Inverter", known | _ON_MQTT, "sunspec", _UNLISTED)
+def ask_inverter(draft: Draft, place: str = "inverter") -> Script[None]:
+    profiles = profiles_in(PROFILE_FOLDER)
+    known = {name: _label(name, each) for name, each in profiles.items() if _is_battery(each)}
+    name = yield choice(f"{place}.profile", "Inverter", known | _ON_MQTT, "sunspec", _UNLISTED)
     if name not in _ON_MQTT:
-        yield _address("inverter", name)
+        yield address(place, name)
         return
     yield from ask_broker(draft)
     if name == "victron-mqtt":
         yield Question("mqtt.portal_id", "VRM portal id", None)
-    draft.set("inverter", {"profile": name})
+    draft.set(place, {"profile": name})
 
 
 def ask_broker(draft: Draft) -> Script[None]:
@@ -71,8 +76,8 @@ def ask_broker(draft: Draft) -> Script[None]:
         yield Question("mqtt.host", "MQTT broker's address", "127.0.0.1")
 
 
-def _address(section: str, name: str) -> Question:
-    transport = _profiles()[name].transport
+def address(section: str, name: str, folder: Path = PROFILE_FOLDER) -> Question:
+    transport = profiles_in(folder)[name].transport
 
     def read(text: str) -> dict[str, Any]:
         if text.startswith("/") and transport == "modbus":
@@ -92,37 +97,40 @@ def _address(section: str, name: str) -> Question:
     return Question(section, text, default, read)
 
 
-def ask_details(draft: Draft) -> Script[None]:
-    assert draft.site.inverter is not None
-    if not draft.site.inverter.on_mqtt:
-        profile = yield from _ask_profile(draft, "inverter")
-        if not (profile.sunspec or profile.read.grid_w):
+def ask_details(draft: Draft, place: str = "inverter") -> Script[None]:
+    """Of the latest battery. A further one goes by the meter of the first."""
+    if not draft.at(place).on_mqtt:
+        profile = yield from ask_profile(draft, place)
+        if place == "inverter" and not (profile.sunspec or profile.read.grid_w):
             yield from _ask_meter(draft)
-    yield from _ask_risk(draft)
+    yield from _ask_risk(draft, place)
 
 
 def _ask_meter(draft: Draft) -> Script[None]:
     meters = {
         name: each.name
-        for name, each in _profiles().items()
+        for name, each in profiles_in(PROFILE_FOLDER).items()
         if each.sunspec or (each.read.grid_w and not _is_battery(each)) or name == "home-assistant"
     }
     if name := (yield choice("meter.profile", "It shows no grid power. Which meter?", meters, "")):
-        yield _address("meter", name)
-        yield from _ask_profile(draft, "meter")
+        yield address("meter", name)
+        yield from ask_profile(draft, "meter")
     else:
         draft.notes.append("It cannot run until you add a `meter`, as it shows no grid power.")
 
 
-def _ask_profile(draft: Draft, section: str) -> Script[Profile]:
+def ask_profile(draft: Draft, section: str) -> Script[Profile]:
     """Its variant, login, options and entities. Returns the profile, fitted to them."""
-    name, is_meter = draft.settings[section]["profile"], section == "meter"
+    owner, _, role = section.rpartition(".")
+    name, is_meter = draft.at(section).profile, role == "meter"
+    plain = profiles_in(draft.at(section).folder)[name]
+    whose = f"{draft.at(owner).name}'s {role}" if owner else f"the {role}"
 
     def fitting(key: str, value: Any) -> Any:
         """What else the profile lacks is asked later."""
         _, trial = draft.with_setting(key, value)
         try:
-            load_profile(getattr(trial, section), section)
+            load_profile(settings_at(trial, section), section)
         except InputError as error:
             if str(error).startswith(f"{key}: "):
                 raise InputError(str(error).removeprefix(f"{key}: ")) from None
@@ -132,19 +140,19 @@ def _ask_profile(draft: Draft, section: str) -> Script[Profile]:
         key = f"{section}.{key}"
         return Question(key, text, default, lambda said: fitting(key, read(said)), **more)
 
-    variants = {k.replace("_", "-"): x.description for k, x in _profiles()[name].variants.items()}
-    if variants and not (is_meter and _is_battery(_profiles()[name])):
+    variants = {k.replace("_", "-"): x.description for k, x in plain.variants.items()}
+    if variants and not (is_meter and _is_battery(plain)):
         yield ask(
             "variant", f"Any variants of {name}", "", partial(_some, variants), choices=variants
         )
-    profile = with_variants(getattr(draft.site, section), section)
+    profile = with_variants(draft.at(section), section)
     if profile.transport == "home-assistant":
         draft.set(f"{section}.token", draft.home_assistant_token())
     elif profile.link.auth != "none":
-        key, usual = secret_key(profile), "no" if is_meter else "yes"
+        key, usual = secret_key(profile), "yes" if role == "inverter" else "no"
         text = f"Does it need a {key}?"
         if (yield Question(f"{section}.{key}", text, usual, yes_or_no, is_stored=False)):
-            draft.set(f"{section}.{key}", draft.secret(f"{name}_{key}", f"the {section}'s {key}"))
+            draft.set(f"{section}.{key}", draft.secret(f"{name}_{key}", f"the {key} of {whose}"))
             if key == "password" and not profile.link.username:
                 yield ask("username", "Its user name", None)
     for key, option in profile.options.items():
@@ -160,14 +168,15 @@ def _ask_profile(draft: Draft, section: str) -> Script[Profile]:
             )
     if profile.transport == "home-assistant":
         steered = [step.point for step in profile.control.steps] if profile.control else []
-        needed = ["grid"] if is_meter else ["soc", *steered]
+        needed = _NEEDED[role] + steered * (not is_meter)
+        meanings = _ENTITIES if role in ("inverter", "meter") else _CONSUMER_ENTITIES
         for key, point in profile.points.items():
-            is_wanted = key in needed or (key in _ENTITIES and not is_meter)
+            is_wanted = key in needed or (key in meanings and not is_meter)
             if is_wanted and not (point.entity or point.write_only):
-                text = f"The entity of {_ENTITIES.get(key, f'`{key}`')}"
+                text = f"The entity of {meanings.get(key, f'`{key}`')}"
                 yield ask(f"entities.{key}", text, None if key in needed else "", words)
     try:
-        return load_profile(getattr(draft.site, section), section)
+        return load_profile(draft.at(section), section)
     except InputError as error:
         draft.notes.append(f"Mend this first: {error}.")
         return profile
@@ -177,19 +186,23 @@ def _some(choices: dict[str, str], text: str) -> list[str]:
     return [one_of(choices, word) for word in text.replace(",", " ").split()]
 
 
-def _ask_risk(draft: Draft) -> Script[None]:
-    device = capabilities_of(draft.site)
+def _ask_risk(draft: Draft, place: str) -> Script[None]:
+    device = capabilities_of([draft.site, *draft.site.each_battery().values()][-1])
     assert device is not None
-    if device.control is not Control.NONE and not (device.has_watchdog and device.hold_expires):
+    is_safe = device.control is Control.NONE or (device.has_watchdog and device.hold_expires)
+    if not (is_safe or draft.site.control.allow_without_watchdog):
         lack = "Its watchdog does not end a hold" if device.has_watchdog else "It has no watchdog"
         loss = "never told to hold, and saves less" if device.has_watchdog else "only watched"
         about = f"{lack}, so a killed daemon can leave a command standing. "
         about += f"Unless you accept that, it is {loss}."
-        key = "control.allow_without_watchdog"
-        yield Question(key, "Accept it?", "no", yes_or_no, about=about)
-    why = why_not_controlled(device, timing_model(draft.site))
+        text = "Accept it?" if place == "inverter" else "Accept it, for every device of the site?"
+        yield Question("control.allow_without_watchdog", text, "no", yes_or_no, about=about)
+
+
+def why_watched(alone: SiteFile) -> str | None:
+    """For a site with one battery."""
+    device = capabilities_of(alone)
+    assert device is not None
     if device.control is Control.NONE:
-        why = device.notes[0].removeprefix("Read-only: ")
-    draft.is_steered = not why
-    if why:
-        draft.notes.append(f"The battery will only be watched: {why.rstrip('.')}.")
+        return device.notes[0].removeprefix("Read-only: ").rstrip(".")
+    return why_not_controlled(device, timing_model(alone))

@@ -68,6 +68,13 @@ def choice(
     )
 
 
+def settings_at(site: SiteFile, place: str) -> Any:
+    found: Any = site
+    for key in place.split("."):
+        found = found[int(key)] if key.isdigit() else getattr(found, key)
+    return found
+
+
 class Draft:
     """Holds a valid site file throughout, so that the models can judge each answer at once."""
 
@@ -78,9 +85,13 @@ class Draft:
         self.answers: dict[str, str] = {}  # as given, by key
         self.notes: list[str] = []  # for whoever reads the file
         self.is_usable = False  # every later question refines it
-        self.is_steered = False
+        self.steered: list[str] = []  # the ids of the batteries that may be written to
         self._folder = folder
         self.site = SiteFile.model_validate(self.settings)
+
+    def at(self, place: str) -> Any:
+        """The settings at a place such as `cars.0.charger`."""
+        return settings_at(self.site, place)
 
     def set(self, key: str, value: Any) -> None:
         """Raises InputError, and then changes nothing."""
@@ -104,6 +115,8 @@ class Draft:
     def secret(self, variable: str, about: str) -> dict[str, str]:
         """The setting for a secret, which is kept out of the file."""
         variable = variable.upper().replace("-", "_")
+        if self.variables.get(variable, about) != about:  # a second device of one brand
+            variable += f"_{len(self.variables) + 1}"
         self.variables[variable] = about
         return {"env": variable}
 

@@ -7,8 +7,10 @@ import yaml
 
 from ...config.errors import InputError
 from ...config.writer import commented_yaml
-from .devices import SIMULATED, ask_broker, ask_details, ask_inverter
+from ..service.parts import by_battery
+from .devices import SIMULATED, ask_broker, ask_details, ask_inverter, why_watched
 from .draft import Draft, Question, Script, choice, number, words, yes_or_no
+from .home import ask_more_devices, ask_size
 from .prices import ask_prices
 
 _HEADER = (
@@ -59,24 +61,28 @@ class Interview:
 
     def site_file(self, header: str = _HEADER) -> str:
         stubs = yaml.safe_load(Path(__file__).with_name("stubs.yaml").read_text(encoding="utf-8"))
+        if self.draft.site.batteries:
+            del stubs["battery"]
         return commented_yaml(self.draft.settings, stubs, [header, *self.draft.notes])
 
     def next_steps(self) -> list[tuple[str, str]]:
         """Commands, each with what it is for."""
         draft, path = self.draft, shlex.quote(str(self._path))
         steps = [(f"export {name}=...", about) for name, about in draft.variables.items()]
-        if draft.settings["inverter"] == SIMULATED:
+        if draft.settings.get("batteries", [draft.settings])[0]["inverter"] == SIMULATED:
             steps.append((f"thetawatt simulate {path}", "in another terminal"))
         steps += [
             (f"thetawatt check {path}", "tries prices and inverter, read-only"),
             (f"thetawatt plan {path}", "what it would do, and why"),
             (f"thetawatt run {path} --dry-run", "watch for a day; never writes"),
         ]
-        if draft.is_steered:
+        for name in draft.steered:
+            which = f" --battery {shlex.quote(name)}" * bool(draft.site.batteries)
             steps += [
-                (f"thetawatt check {path} --exercise", "proves that the battery obeys"),
-                (f"thetawatt run {path}", "controls it; Ctrl-C hands it back"),
+                (f"thetawatt check {path} --exercise{which}", "proves that the battery obeys")
             ]
+        if draft.steered or draft.site.has_more_than_batteries:
+            steps.append((f"thetawatt run {path}", "takes control; Ctrl-C hands it back"))
         return steps
 
 
@@ -93,18 +99,22 @@ def _script(draft: Draft) -> Script[None]:
         yield Question(key, text, "", number)
     yield from _ask_solar(draft)
     yield from _ask_home_assistant(draft)
+    yield from ask_more_devices(draft)
+    if "mqtt" in draft.settings and (yield Question("mqtt.username", "User name on the broker")):
+        draft.set("mqtt.password", draft.secret("MQTT_PASSWORD", "that of the broker's user"))
+    for name, alone in by_battery(draft.site).items():
+        if why := why_watched(alone):
+            which = f" {name}" * bool(draft.site.batteries)
+            draft.notes.append(f"The battery{which} will only be watched: {why}.")
+        else:
+            draft.steered.append(name)
 
 
 def _ask_battery() -> Script[None]:
     here = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
     yield Question("name", "Name of the site", "home")
     yield Question("timezone", "Time zone", here or "Europe/Berlin")
-    kwh = yield Question("battery.capacity_kwh", "Battery capacity, kWh", "10", number)
-    kw = yield Question(
-        "battery.max_charge_kw", "Highest charging power, kW", f"{kwh / 2:g}", number
-    )
-    yield Question("battery.max_discharge_kw", "Highest discharging power, kW", f"{kw:g}", number)
-    yield Question("battery.min_soc_percent", "Lowest SoC to use, %", "5", number)
+    yield from ask_size("battery")
     yield Question("battery.charge_from_grid", "May it charge from the grid?", "yes", yes_or_no)
     yield Question("battery.export_to_grid", "May it discharge into the grid?", "yes", yes_or_no)
 
@@ -144,5 +154,3 @@ def _ask_home_assistant(draft: Draft) -> Script[None]:
         yield from ask_broker(draft)
         text = "May anyone on that broker set the mode and the reserve?"
         yield Question("home_assistant.controls", text, "no", yes_or_no)
-    if "mqtt" in draft.settings and (yield Question("mqtt.username", "User name on the broker")):
-        draft.set("mqtt.password", draft.secret("MQTT_PASSWORD", "that of the broker's user"))

@@ -11,8 +11,13 @@ grid:
   netting_minutes: 60
   demand_charge: {price_per_kw: 6, interval_minutes: 15}
   quotas: [{flow: export, kwh: 15, per: day, add_beyond: -0.05}]
+  dimming: {max_kw: 4.2, signal: {profile: shelly, host: 192.168.1.32}}
 pv:
   curtail: true
-cars: [{name: car, max_charge_kw: 11, energy_kwh: 20, ready_by: "07:00", charger: {profile: ocpp, station_id: box1}}]
+pv_inverter: {profile: sunspec, host: 192.168.1.21}
+forecast:
+  history: past.csv
+cars: [{name: car, max_charge_kw: 11, energy_kwh: 20, ready_by: "07:00", charger: {profile: keba, host: 192.168.1.30}}]
 loads: [{name: boiler, power_kw: 2, hours_per_day: 3, done_by: "18:00", switch: {profile: shelly, host: 192.168.1.40}}]
+page: {controls: true, token: {env: PAGE_TOKEN}}
 state_dir: /var/lib/thetawatt

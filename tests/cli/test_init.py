@@ -1,18 +1,21 @@
 import re
 from itertools import cycle
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from click.testing import CliRunner
 
 from tests.cli.conftest import load_once
-from thetawatt.adapters.devices import Context
 from thetawatt.cli.init.interview import Interview
 from thetawatt.cli.main import main
-from thetawatt.cli.service.parts import make_inverter, make_sensors
+from thetawatt.cli.service.claims import claims_of
+from thetawatt.cli.service.parts import make_parts
 from thetawatt.config.loader import load_site
 from thetawatt.config.price_sources import source_names
 from thetawatt.config.profile.profile import Profile
-from thetawatt.config.sections.inverter import PROFILE_FOLDER
+from thetawatt.config.sections.inverter import PROFILE_FOLDER, profile_names
+from thetawatt.config.sections.links import ChargerSettings, SwitchSettings
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore
 
@@ -128,10 +131,7 @@ def test_every_battery_and_variant_gives_a_device_and_says_if_it_is_only_watched
             answers = {"inverter.profile": path.stem, "inverter.variant": variant}
             answers |= {"meter.profile": "shelly-3em", "prices.import": "fixed"}
             interview, site = interviewed(tmp_path, answers)
-            for name in interview.draft.variables:
-                monkeypatch.setenv(name, "x")
-            make_inverter(site, None, MemoryStore(), Context(VirtualClock(0)))
-            make_sensors(site, None, Context(VirtualClock(0)))
+            built(interview, site, monkeypatch)
             if "only be watched" in interview.site_file():
                 watched.add(f"{path.stem} {variant}".strip())
                 assert "--exercise" not in str(interview.next_steps())
@@ -176,10 +176,64 @@ def test_a_whole_site_with_its_stubs(tmp_path):
     assert [(x.kwp, x.facing) for x in planes] == [(4, 90), (2.5, 270)]
     assert (site.currency, len(site.meter.entities["grid"]), site.cars) == ("GBP", 3, ())
 
-    (tmp_path / "site.yaml").write_text(re.sub(r"(?m)^#(?! \S)", "", interview.site_file()))
-    site = load_site(tmp_path / "site.yaml")
+    site = with_its_stubs(tmp_path, interview)
     assert (site.battery.reserve_soc_percent, site.grid.max_export_kw) == (30, 0)
     assert all((site.cars, site.loads, site.grid.demand_charge, site.battery.targets))
+    assert all((site.grid.dimming, site.pv_inverter, site.forecast.history, site.page.controls))
+
+
+def with_its_stubs(folder, interview):
+    (folder / "site.yaml").write_text(re.sub(r"(?m)^#(?! \S)", "", interview.site_file()))
+    return load_site(folder / "site.yaml")
+
+
+def built(interview, site, monkeypatch):
+    """As the daemon would, once the owner has set the variables that were named."""
+    for name in interview.draft.variables:
+        monkeypatch.setenv(name, name)
+    claims_of({Path("site.yaml"): site}, dry_run=False)
+    return make_parts(site, Mock(), MemoryStore(), VirtualClock(0), may_write=True).devices
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "model"),
+    [("car", "cars.0.charger", ChargerSettings), ("load", "loads.0.switch", SwitchSettings)],
+)
+def test_every_charger_and_relay_gives_a_device(tmp_path, monkeypatch, kind, place, model):
+    for name in profile_names(model.folder, model.built_in):
+        path = model.folder / f"{name}.yaml"
+        for variant in ["", *(load_once(path, Profile).variants if path.exists() else ())]:
+            answers = {"prices.import": "fixed", "device": [kind, ""]}
+            answers |= {f"{place}.profile": name, f"{place}.variant": variant}
+            interview, site = interviewed(tmp_path, answers)
+            assert (interview.draft.notes, len(built(interview, site, monkeypatch))) == ([], 2)
+
+
+def test_several_batteries_and_cars_each_keep_their_own_answers(tmp_path, monkeypatch):
+    answers = {
+        "prices.import": "fixed",
+        "inverter.profile": "sonnen",
+        "inverter": "192.0.2.1",
+        "battery.export_to_grid": "no",
+        "device": ["car", "battery", "car", "battery", ""],
+        "batteries": ["the shed", ""],
+        "batteries.1.capacity_kwh": "5",
+        "batteries.1.inverter": "192.0.2.2",
+        "batteries.2.inverter.profile": "sonnen",
+    }
+    interview, site = interviewed(tmp_path, answers)
+    assert [*built(interview, site, monkeypatch)] == [
+        *("battery1", "the shed", "battery3", "car", "car2")
+    ]
+    assert [(x.max_charge_kw, x.export_to_grid) for x in site.batteries] == [
+        *((5, False), (2.5, False), (5, False))
+    ]
+    secrets = [site.batteries[n].inverter.token for n in (0, 2)]
+    secrets += [car.charger.password for car in site.cars]
+    assert len({each.reveal("") for each in secrets}) == 4
+    assert "--exercise --battery 'the shed'" in str([*dict(interview.next_steps())])
+    assert "The battery battery3 will only be watched" in interview.site_file()
+    assert with_its_stubs(tmp_path, interview).loads
 
 
 @pytest.mark.parametrize(
