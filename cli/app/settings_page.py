@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -24,6 +25,7 @@ from .supervisor import Known, Supervisor
 _log = logging.getLogger(__name__)
 
 _FILES = {"settings": "text/html", "settings.js": "text/javascript", "settings.css": "text/css"}
+_USER = "X-Remote-User-Id"  # the Supervisor sets it, and drops any that a browser sent
 _CHECK_TIMEOUT_S = 180
 _FINDING = re.compile(r"^(ok|note|warning|problem) +(.*)", re.MULTILINE)
 
@@ -64,8 +66,26 @@ class SettingsPage:
             "save": self._save,
             "run": self._run,
         }
-        posts = [web.post(f"/settings/{name}", _answering(act)) for name, act in actions.items()]
+        posts = (web.post(f"/settings/{x}", partial(self._answer, actions[x])) for x in actions)
         return [*(web.get(f"/{name}", _file) for name in _FILES), *posts]
+
+    async def _answer(
+        self, action: Callable[[bytes], Awaitable[object]], request: web.Request
+    ) -> web.Response:
+        """Ingress may let any user in, and a site file can send the app's token anywhere."""
+        try:
+            if not await self._supervisor.is_administrator(request.headers.get(_USER, "")):
+                raise web.HTTPForbidden(text="Only Home Assistant's administrators may do this.")
+            return web.json_response(await action(await request.read()))
+        except ConnectionError:
+            text = "Home Assistant did not say who you are. Try again once it has started."
+            raise web.HTTPServiceUnavailable(text=text) from None
+        except ValidationError:
+            raise web.HTTPBadRequest(text="that is not a request of this page\n") from None
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        except OSError as error:
+            raise web.HTTPInsufficientStorage(text=f"the disk refused: {error}") from None
 
     async def _read(self, _body: bytes) -> object:
         path, text = self._folder.site_file, None
@@ -142,22 +162,6 @@ class SettingsPage:
                 yield Path(file.name)
             except InputError as error:
                 raise InputError(str(error).replace(file.name, real.name)) from None
-
-
-def _answering(
-    action: Callable[[bytes], Awaitable[object]],
-) -> Callable[[web.Request], Awaitable[web.Response]]:
-    async def handle(request: web.Request) -> web.Response:
-        try:
-            return web.json_response(await action(await request.read()))
-        except ValidationError:
-            raise web.HTTPBadRequest(text="that is not a request of this page\n") from None
-        except InputError as error:
-            raise web.HTTPBadRequest(text=str(error)) from None
-        except OSError as error:
-            raise web.HTTPInsufficientStorage(text=f"the disk refused: {error}") from None
-
-    return handle
 
 
 async def _file(request: web.Request) -> web.Response:

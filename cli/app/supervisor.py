@@ -12,7 +12,8 @@ from .folder import BROKER_PASSWORD, Folder
 _log = logging.getLogger(__name__)
 
 TOKEN_VARIABLE = "SUPERVISOR_TOKEN"
-_TIMEOUT = aiohttp.ClientTimeout(total=5)
+_TIMEOUT_S = 5.0
+_FAILURES = (aiohttp.ClientError, OSError, AttributeError, LookupError, TypeError, ValueError)
 _LOOK_EVERY_S = 60.0
 
 
@@ -45,14 +46,36 @@ class Supervisor:
                     _log.warning("cannot save the broker's password: %s", error)
             await asyncio.sleep(_LOOK_EVERY_S)
 
+    async def is_administrator(self, user_id: str) -> bool:
+        """Raises ConnectionError if Home Assistant does not say."""
+        login = {"type": "auth", "access_token": os.environ.get(TOKEN_VARIABLE, "")}
+        try:
+            async with (
+                asyncio.timeout(_TIMEOUT_S),
+                aiohttp.ClientSession() as session,
+                session.ws_connect(f"{self._url}/core/websocket") as socket,
+            ):
+                for message in (login, {"id": 1, "type": "config/auth/list"}):
+                    await socket.receive_json()
+                    await socket.send_json(message)
+                users = (await socket.receive_json())["result"]
+            return any(
+                user["is_owner"] or (user["is_active"] and "system-admin" in user["group_ids"])
+                for user in users
+                if user["id"] == user_id
+            )
+        except _FAILURES:
+            raise ConnectionError from None
+
     async def _get(self, path: str) -> dict[str, Any]:
         headers = {"Authorization": f"Bearer {os.environ.get(TOKEN_VARIABLE, '')}"}
         try:
-            async with aiohttp.request(
-                "GET", f"{self._url}/{path}", headers=headers, timeout=_TIMEOUT
-            ) as reply:
+            async with (
+                asyncio.timeout(_TIMEOUT_S),
+                aiohttp.request("GET", f"{self._url}/{path}", headers=headers) as reply,
+            ):
                 reply.raise_for_status()  # 400 where there is no broker
                 body = await reply.json()
             return dict(body.get("data", body))  # only the Supervisor's own answers are wrapped
-        except (aiohttp.ClientError, TimeoutError, AttributeError, TypeError, ValueError):
+        except _FAILURES:
             return {}

@@ -35,8 +35,9 @@ async def app(tmp_path, monkeypatch):
         await server.start()
         async with aiohttp.ClientSession(server.url) as client:
 
-            async def post(action, **body):
-                async with client.post(f"/settings/{action}", json=body) as reply:
+            async def post(action, user="owner", **body):
+                headers = {"X-Remote-User-Id": user} if user else {}
+                async with client.post(f"/settings/{action}", json=body, headers=headers) as reply:
                     return await (reply.json() if reply.ok else reply.text())
 
             yield SimpleNamespace(post=post, folder=folder, mock=mock, api=api, reloads=reloads)
@@ -48,7 +49,8 @@ async def interview(app, given, secret="s3cret"):
     answers, asked = [], []
     while "file" not in (step := await app.post("ask", answers=answers)):
         asked.append(step["key"])
-        answers.append(secret if step["is_secret"] else given.get(step["key"], ""))
+        answer = secret if step["is_secret"] else given.get(step["key"], "")
+        answers.append(answer.pop(0) if isinstance(answer, list) else answer)
     assert secret not in step["file"]
     assert await app.post("save", text=step["file"], is_new=True) == {}
     return load_site(app.folder.site_file), asked
@@ -85,6 +87,28 @@ async def test_only_the_owner_ends_a_dry_run_and_new_answers_begin_another(app):
     assert "edited" in app.folder.site_file.with_suffix(".yaml.bak").read_text()
 
 
+async def test_only_an_administrator_sees_or_changes_the_settings(app, monkeypatch):
+    asked = {"text": SITE, "dry_run": False, "answers": []}
+    for action in ("read", "ask", "check", "save", "run"):
+        for user in ("child", "retired", "stranger", None):
+            assert "administrators" in await app.post(action, user, **asked)
+    with monkeypatch.context() as patch:
+        patch.setenv("SUPERVISOR_TOKEN", "refused")
+        assert "did not say who" in await app.post("save", **asked)
+    assert (app.reloads, app.folder.site_file.exists()) == ([], False)
+    assert await app.post("save", "admin", **asked) == {}
+
+
+async def test_a_whole_home_needs_no_token_and_no_environment(app):
+    entities = {f"loads.0.switch.entities.{key}": f"{key}.boiler" for key in ("switch", "power")}
+    given = {"inverter": "127.0.0.1", "prices.import": "fixed", "prices.import.fixed": "1.5"}
+    given |= {"device": ["car", "load", ""], "loads.0.switch.profile": "home-assistant"}
+    site, asked = await interview(app, given | entities)
+    assert "loads.0.switch" not in asked
+    assert site.loads[0].switch.token.reveal("") == TOKEN
+    assert (site.ocpp.host, site.cars[0].charger.password.reveal("")) == ("0.0.0.0", "s3cret")
+
+
 @pytest.mark.parametrize("stored", ["", "[]", '{"version": 2, "dry_run": false}'])
 def test_a_choice_that_cannot_be_read_is_a_dry_run(tmp_path, stored):
     (tmp_path / "app.json").write_text(stored)
@@ -118,6 +142,7 @@ def test_the_apps_description_fits_the_image_and_the_package():
     assert f"--listen=0.0.0.0:{config['ingress_port']}" in dockerfile
     assert f"--config={config['map'][0]['path']}" in dockerfile
     assert f"{config['ingress_port']}/tcp" not in config["ports"]
+    assert (ROOT / "icon.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_nothing_else_imports_the_app():

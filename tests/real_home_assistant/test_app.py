@@ -3,6 +3,7 @@
 import asyncio
 import os
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 from playwright.async_api import expect
@@ -58,6 +59,10 @@ async def test_from_questions_to_control_and_a_hand_back(home_assistant, supervi
             environment=os.environ | {"SUPERVISOR_TOKEN": TOKEN},
         )
 
+    async def new_user(group):
+        asked = partial(home_assistant.ask, "config/auth/create", name=group, group_ids=[group])
+        return (await asyncio.to_thread(asked))["user"]["id"]
+
     async def press(name):
         await page.get_by_role("button", name=name, exact=True).click(timeout=PATIENCE_MS)
 
@@ -69,7 +74,11 @@ async def test_from_questions_to_control_and_a_hand_back(home_assistant, supervi
         with Process("simulate", played) as simulator:
             with start() as app:
                 await asyncio.to_thread(app.wait_for, "status page")
+                supervisor.user_id = await new_user("system-users")
                 await page.goto(supervisor.url + PREFIX, timeout=PATIENCE_MS)
+                await expect(page.locator("#said")).to_contain_text("administrators")
+                supervisor.user_id = await new_user("system-admin")
+                await page.reload()
                 await expect(page.locator("#question")).to_have_text("Name of the site")
                 await press("Next")
                 await expect(page.locator("#answer")).to_have_value("Europe/Amsterdam")
