@@ -105,6 +105,7 @@ def test_cells_in_two_units_are_refused():
         ("price", [21, 22, 30], "line 2: 'price' comes to 21 per kWh"),
         ("price", [0.21, 22, 0.3], "line 3: 'price' comes to 22 per kWh"),
         ("price (EUR/kWh)", [21, 22, 30], "a hundred times too high"),
+        ("price (CZK/kWh)", [2100, 2200, 3000], "a hundred times too high"),
         ("price (ct/kWh)", [0.21, 0.22, 0.3], "a hundred times too low"),
     ],
 )
@@ -121,6 +122,7 @@ def test_a_price_a_hundred_times_off_is_refused(name, values, expected):
         ("AUD/kWh", [0.08, 17.5, 0.1]),
         ("AUD/kWh", [17.5, 17.5, 17.5]),
         ("NOK/kWh", [6.2, 7.9, 8.1]),
+        ("CZK/kWh", [3.1, 95, 4.2]),
         ("HUF/kWh", [36, 70, 410]),
         ("JPY/kWh", [12, 31, 250]),
     ],
