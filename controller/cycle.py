@@ -195,7 +195,7 @@ class Cycle:
                 for id_, d in self.devices.items()
                 if d.capabilities and d.capabilities.can_curtail
             )
-            return self._merit.share(wish, site, fit, now, self._forecast, next(able, None))
+            return self._merit.share(wish, site, fit, now, self._forecast, able)
         command = following(wish.command, fit[0], now.devices[fit[0].id], now)
         return {fit[0].id: wish if command == wish.command else wish._replace(command=command)}
 
@@ -253,7 +253,7 @@ class Cycle:
                     urgent=True,
                 )
             powers_kw[battery.id] = device.steer(
-                wish, site, seen_by(battery, inputs.site, now, powers_kw)
+                wish, site, seen_by(battery, inputs.site, now, powers_kw, wish)
             )
 
     def _site_to_plan(self, site: Site, now: Measurement) -> Site:

@@ -4,7 +4,7 @@ The one with the most hours of energy to give, or of room to take, goes first. T
 whole power at hand for longest. Only the last one needed follows the meter; the others get powers.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import copysign, inf, isnan
 
@@ -17,7 +17,7 @@ from ..model.site import Battery, Site
 from ..model.status import Mode
 from ..planning.reasons import price_in_words
 from ..planning.targets import deadlines_in
-from .allocate import following
+from .allocate import following, pv_caps_kw
 
 _LEAD_H = 0.4  # what it takes to pass the one ahead, so that they seldom swap
 _FAR_H = 1e4
@@ -51,7 +51,7 @@ class Merit:
         fit: Sequence[Battery],
         now: Measurement,
         forecast: Forecast | None = None,
-        curtailer: str | None = None,
+        curtailers: Iterable[str] = (),
     ) -> dict[str, Decision]:
         """Each battery's own decision."""
         wanted = wish.command
@@ -97,8 +97,10 @@ class Merit:
                     state = state._replace(**{shut: spares[battery.id][1]})  # type: ignore[arg-type]
                 commands[battery.id] = following(wanted, battery, state, now, given_kw)
         found, by_id = {}, {each.id: each for each in fit}
+        whole_kw = wanted.pv_limit_kw
+        caps_kw = {} if whole_kw is None else pv_caps_kw(whole_kw, curtailers, now)
         for id_, command in commands.items():
-            cap_kw = wanted.pv_limit_kw if id_ == curtailer else None
+            cap_kw = caps_kw.get(id_)
             if command.pv_limit_kw != cap_kw:
                 command = command._replace(pv_limit_kw=cap_kw)
             found[id_] = self._own(wish, command, by_id[id_], site, now, goals.get(id_, 0) < 0)

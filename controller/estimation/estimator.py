@@ -145,6 +145,7 @@ class Estimator:
                 limit_kw(reading.max_charge_kw),
                 limit_kw(reading.max_discharge_kw),
                 reserve_percent if 0 <= reserve_percent <= 100 else 0.0,
+                reading.pv_kw,
             )
         return states, is_whole
 

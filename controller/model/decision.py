@@ -16,6 +16,7 @@ class DeviceState(NamedTuple):
     max_charge_kw: float = inf  # what it accepts now, where that is below its rating
     max_discharge_kw: float = inf
     floor_percent: float = 0.0  # its own reserve, read or learnt
+    pv_kw: float | None = None  # of its own panels, where it reports that
     is_floor_learnt: bool = False
 
 

@@ -46,6 +46,7 @@ class Device:
             has_watchdog=getattr(self, "has_watchdog", True),
             flash_backed=self.flash_backed,
             switches_phases=True,
+            can_curtail=getattr(self, "can_curtail", False),
         )
 
     async def read(self):

@@ -9,7 +9,7 @@ from tests.controller.home.rig import BATTERY, NO_BATTERY, Charger, Home, Invert
 from thetawatt.controller.model.consumers import Car, CarMode, Load
 from thetawatt.controller.model.device import Control, Reading
 from thetawatt.controller.model.losses import Losses
-from thetawatt.controller.model.site import Grid, SocTarget
+from thetawatt.controller.model.site import Grid, Pv, SocTarget
 from thetawatt.controller.model.status import Mode
 
 CAR = Car(id="car", max_charge_kw=11, energy_kwh=25)
@@ -300,3 +300,29 @@ async def test_a_new_car_that_a_fuse_holds_back_is_tried_only_once():
     await home.run(9)
     assert charger.taken_kwh >= 25
     assert list(home.runs_s("car")[0][:-1]) == [CAR.min_run_s]
+
+
+class Hybrid(Inverter):
+    can_curtail, soc_percent = True, 100.0
+
+    @property
+    def pv_kw(self):
+        cap_kw = self.command and self.command.pv_limit_kw
+        return self.sun_kw if cap_kw is None else min(self.sun_kw, cap_kw)
+
+    def reading(self):
+        return super().reading()._replace(pv_kw=self.pv_kw)
+
+
+@pytest.mark.parametrize(
+    ("suns_kw", "can_curtail"), [((4, 3), True), ((0, 6), True), ((6, 0.5), True), ((1, 5), False)]
+)
+async def test_a_cap_on_pv_is_shared_among_the_inverters(suns_kw, can_curtail):
+    hall, shed = Hybrid(sun_kw=suns_kw[0], can_curtail=can_curtail), Hybrid(sun_kw=suns_kw[1])
+    more = {"export_price": -0.1, "tick_s": 1, "pv": Pv(curtail=True)}
+    home = Home({"hall": hall, "shed": shed}, [0.3], batteries=PAIR, **more)
+    for home.load_kw in 2, 3.5, 1.5:
+        for _ in range(12):
+            home.pv_kw = hall.pv_kw + shed.pv_kw
+            await home.run(ticks=1)
+        assert home.pv_kw == pytest.approx(home.load_kw, abs=0.3)
