@@ -23,6 +23,10 @@ def machine(*packages):
     return f"Measured on {cpu} with {os.cpu_count()} logical cores; {', '.join(versions)}.\n"
 
 
+def read_results(name):
+    return _RESULTS.search((DOCS / name).read_text("utf-8"))[0]
+
+
 def write_results(name, sections):
     page = DOCS / name
     text = _RESULTS.sub(lambda _: "\n".join(["", *sections, ""]), page.read_text("utf-8"))

@@ -26,10 +26,14 @@ _DAY_S = 86_400
 _HISTORY_S = 14 * _DAY_S
 _HOMES = 10  # the sites share this many patterns of load and PV
 _METER_MODEL = 203
+_STEP_S = 0.05
 
 
 class Device(SunSpecDevice):
-    """Notes each tick as it sees it, which is as a read of its meter, and the first command."""
+    """Notes each tick as it sees it, which is as a read of its meter, and the first command.
+
+    Its plant moves only when it is asked, so that hundreds take little of the other core.
+    """
 
     def __init__(self, plant):
         super().__init__(plant)
@@ -39,7 +43,12 @@ class Device(SunSpecDevice):
             start for start, _, model in self._blocks if model and model.id == _METER_MODEL
         )
 
+    def catch_up(self):
+        if (behind_s := time.time() - self.plant.time_s) > _STEP_S:
+            self.plant.advance(behind_s)
+
     def read(self, address, count):
+        self.catch_up()
         if address + count > self._meter_address:
             self.ticks_s.append(time.monotonic())
         return super().read(address, count)
@@ -51,11 +60,11 @@ class Device(SunSpecDevice):
 
 
 class Fleet:
-    def __init__(self, folder):
+    def __init__(self, folder, http_port):
         self.folder = folder
         self.devices = {}
         self.site_files = []
-        self.http_port = _free_port()
+        self.http_port = http_port
 
     def publish_prices(self, step_ends_in_s, seed):
         """Quarter-hours, moved so that one ends when wanted and not when the clock says."""
@@ -87,8 +96,8 @@ class Fleet:
 @asynccontextmanager
 async def playing(folder, count):
     """`count` sites whose batteries differ in size and SoC."""
-    fleet, now_s = Fleet(folder), time.time()
-    fleet.publish_prices(899, seed=1)
+    folder.mkdir()
+    now_s, sites = time.time(), []
     homes = [
         generate_site_data(now_s - _HISTORY_S, _HISTORY_S + _DAY_S, _ZONE, seed=seed)
         for seed in range(min(count, _HOMES))
@@ -103,9 +112,11 @@ async def playing(folder, count):
             site, seed = Site(timezone=_ZONE, battery=Battery(**battery)), index % _HOMES
             plant = Plant(site, homes[seed], now_s, 20 + index % 61)
             server = await stack.enter_async_context(ModbusServer(Device(plant)))
-            fleet.add_site(f"site-{index}", server, battery, f"history-{seed}.csv")
-        plants = [device.plant for device in fleet.devices.values()]
-        stack.callback(asyncio.create_task(run_in_real_time(plants)).cancel)
+            sites.append((f"site-{index}", server, battery, f"history-{seed}.csv"))
+        fleet = Fleet(folder, _free_port())  # only now, or a device might take that port
+        fleet.publish_prices(899, seed=1)
+        for site in sites:
+            fleet.add_site(*site)
         yield fleet
 
 
@@ -113,13 +124,15 @@ async def playing(folder, count):
 async def playing_whole_home(folder):
     """One site with a second battery, and a car and a boiler that are due in four hours."""
     async with playing(folder, 1) as fleet, AsyncExitStack() as stack:
-        (path,), (first,) = fleet.site_files, (each.plant for each in fleet.devices.values())
+        (path,), (device,) = fleet.site_files, fleet.devices.values()
+        first = device.plant
         battery = {"capacity_kwh": 5, "max_charge_kw": 2.5, "max_discharge_kw": 2.5}
         empty = replace(first.data, load_kw=0 * first.data.load_kw, pv_kw=0 * first.data.pv_kw)
         second = Plant(Site(timezone=_ZONE, battery=Battery(**battery)), empty, first.time_s, 40)
         server = await stack.enter_async_context(ModbusServer(SunSpecDevice(second)))
 
         def share_the_meter():
+            device.catch_up()
             first.faults.extra_load_kw = -second.battery_kw
             second.faults.extra_load_kw = first.grid_kw + second.battery_kw
 

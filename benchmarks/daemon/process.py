@@ -7,16 +7,17 @@ import time
 from collections import Counter
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import aiohttp
 import psutil
 
+PROGRAM = Path(sys.executable).with_name("thetawatt")
 _SCRAPE_EVERY_S = 5.0
 _PATIENCE_S = 600  # a first start compiles the kernels
 _SAMPLE = re.compile(
-    r"^thetawatt_(healthy|(?:ticks|late_ticks|solves)_total|decision_seconds_bucket)"
-    r'\{(?:le="(.*?)",)?(?:reason=".*?",)?site="(.*?)"\} (.*)$',
-    re.MULTILINE,
+    r"\nthetawatt_(healthy|(?:ticks|late_ticks|solves)_total|decision_seconds_bucket)"
+    r'\{(?:le="(.*?)",)?(?:reason=".*?",)?site="(.*?)"\} (.*)'
 )
 
 
@@ -27,16 +28,22 @@ class Sample:
     start_s: float
     end_s: float
     cpu_s: float
+    own_cpu_s: float  # the benchmark's, which plays the devices
     counts: Counter
 
     def since(self, earlier):
         counts = self.counts.copy()
         counts.subtract(earlier.counts)
-        return Sample(earlier.end_s, self.end_s, self.cpu_s - earlier.cpu_s, counts)
+        cpu_s, own_cpu_s = self.cpu_s - earlier.cpu_s, self.own_cpu_s - earlier.own_cpu_s
+        return Sample(earlier.end_s, self.end_s, cpu_s, own_cpu_s, counts)
 
     @property
     def core_share(self):
         return self.cpu_s / (self.end_s - self.start_s)
+
+    @property
+    def own_core_share(self):
+        return self.own_cpu_s / (self.end_s - self.start_s)
 
     def total(self, metric, without=()):
         return sum(
@@ -71,7 +78,7 @@ class Daemon:
         for metric, bound, site, value in _SAMPLE.findall(text):
             counts[metric, site, bound] += float(value)
         self.peak_memory_bytes = max(self.peak_memory_bytes, self._process.memory_info().rss)
-        return Sample(self.started_s, time.monotonic(), self.cpu_s(), counts)
+        return Sample(self.started_s, time.monotonic(), self.cpu_s(), time.process_time(), counts)
 
     async def watch(self, duration_s):
         """Scrapes as Prometheus would, and returns what changed."""
@@ -94,13 +101,12 @@ class Daemon:
 
 
 @asynccontextmanager
-async def running(fleet):
+async def running(fleet, program=PROGRAM):
     for device in fleet.devices.values():
         device.commanded.clear()
     started_s = time.monotonic()
     with (fleet.folder / "log").open("w") as log:
-        command = sys.executable, "-m", "thetawatt.cli", "run", *fleet.site_files
-        child = await asyncio.create_subprocess_exec(*command, stderr=log)
+        child = await asyncio.create_subprocess_exec(program, "run", *fleet.site_files, stderr=log)
     try:
         async with aiohttp.ClientSession() as session:
             yield Daemon(fleet, child, session, started_s)

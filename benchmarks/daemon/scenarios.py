@@ -1,52 +1,89 @@
-"""The two runs, each as a Markdown table."""
+"""The runs, each as a Markdown table."""
 
 import asyncio
+import gc
+from contextlib import AsyncExitStack
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 from thetawatt.simulator.faults import Link
 
 from ..solver.timing import progress, table
 from .fleet import TICK_S, playing, playing_whole_home
-from .process import running
+from .process import PROGRAM, Sample, running
 
+TITLES = {"one": "One site", "home": "Two batteries, a car and a load"}
 _WARM_STARTS = 5
 _SETTLE_S = 5.0
 _STUCK_ONE_IN = 20
 
 
-async def one_site(folder, duration_s, is_whole_home=False):
-    title = "Two batteries, a car and a load" if is_whole_home else "One site"
-    async with playing_whole_home(folder) if is_whole_home else playing(folder, 1) as fleet:
-        progress(f"{title}: starts")
-        starts = []
-        for _ in range(1 + _WARM_STARTS):
-            async with running(fleet) as daemon:
-                starts.append((await daemon.commands_all(), daemon.cpu_s()))
-        async with running(fleet) as daemon:
-            progress(f"{title}: {duration_s:g} s of ticks")
-            await daemon.commands_all()
-            fleet.publish_prices(duration_s / 2, seed=2)
+class _Single(NamedTuple):
+    starts: list[tuple[float, float]]  # wall and CPU seconds until the first command
+    memory_bytes: int
+    seen: Sample
+
+    def rows(self):
+        """Name, target, the figure in words, and as a number where a ratio makes sense."""
+        seen, (walls_s, cpus_s) = self.seen, zip(*self.starts, strict=True)
+        wall_s = median(walls_s)
+        start = f"{wall_s:.2f} s (worst {max(walls_s):.2f} s; {median(cpus_s):.2f} s of CPU)"
+        ticks, solves = seen.total("ticks_total"), seen.total("solves_total")
+        slowest = f"{_decision(seen, 0.99)} ({ticks:,.0f} ticks, {solves:,.0f} with a solve)"
+        return (
+            ("Memory, resident", "200 MB", f"{self.memory_bytes / 1e6:.0f} MB", self.memory_bytes),
+            ("CPU", "2% of a core", f"{seen.core_share:.2%}", seen.core_share),
+            ("First command after a warm start", "3 s", start, wall_s),
+            ("Decision, median", "", _decision(seen, 0.5), None),
+            ("Decision, 99th percentile", "1 ms", slowest, None),
+        )
+
+
+async def single_sites(folder, parts, duration_s, peer=None):
+    """A table for each of `parts`. They take turns to start, and then run side by side."""
+    programs = dict.fromkeys(parts, PROGRAM) | ({"peer": peer} if peer else {})
+    fleets, daemons, starts = {}, {}, {name: [] for name in programs}
+    async with AsyncExitStack() as stack:
+        for name in programs:
+            own = folder / name
+            play = playing_whole_home(own) if name == "home" else playing(own, 1)
+            fleets[name] = await stack.enter_async_context(play)
+        progress(f"{', '.join(programs)}: starts")
+        for name in [*programs] * (1 + _WARM_STARTS):
+            async with running(fleets[name], programs[name]) as daemon:
+                starts[name].append((await daemon.commands_all(), daemon.cpu_s()))
+        for name, program in programs.items():
+            daemons[name] = await stack.enter_async_context(running(fleets[name], program))
+            await daemons[name].commands_all()
+        progress(f"{', '.join(programs)}: {duration_s:g} s of ticks")
+
+        async def watch(turn, name):
+            await asyncio.sleep(turn)  # so that no scrape warms the caches for another
+            fleets[name].publish_prices(duration_s / 2, seed=2)
             await asyncio.sleep(_SETTLE_S)
-            seen = await daemon.watch(duration_s)
-    # The first start fills the caches and the state file.
-    wall_s, cpu_s = zip(*starts[1:], strict=True)
-    start = f"{median(wall_s):.2f} s (worst {max(wall_s):.2f} s; {median(cpu_s):.2f} s of CPU)"
-    ticks = (
-        f"{seen.total('ticks_total'):,.0f} ticks, {seen.total('solves_total'):,.0f} with a solve"
-    )
-    rows = (
-        ("Memory, resident", "200 MB", f"{daemon.peak_memory_bytes / 1e6:.0f} MB"),
-        ("CPU", "2% of a core", f"{seen.core_share:.2%}"),
-        ("First command after a warm start", "3 s", start),
-        ("Decision, median", "", _decision(seen, 0.5)),
-        ("Decision, 99th percentile", "1 ms", f"{_decision(seen, 0.99)} ({ticks})"),
-    )
-    return table(title, ("", "Target", "Measured"), rows)
+            seen = await daemons[name].watch(duration_s)
+            # The first start fills the caches and the state file.
+            return name, _Single(starts[name][1:], daemons[name].peak_memory_bytes, seen)
+
+        runs = dict(await asyncio.gather(*(watch(*each) for each in enumerate(programs))))
+    beside = {"one": runs.get("peer")}
+    return {name: _single_table(TITLES[name], runs[name], beside.get(name)) for name in parts}
+
+
+def _single_table(title, run, peer):
+    if peer is None:
+        return table(title, ("", "Target", "Measured"), [row[:3] for row in run.rows()])
+    rows = [
+        (*own[:3], other[2], f"{own[3] / other[3]:.2f}" if other[3] else "")
+        for own, other in zip(run.rows(), peer.rows(), strict=True)
+    ]
+    return table(title, ("", "Target", "Measured", "Peer", "Ratio"), rows)
 
 
 async def many_sites(folder, count, duration_s):
-    async with playing(folder, count) as fleet, running(fleet) as daemon:
+    async with playing(folder / "many", count) as fleet, running(fleet) as daemon:
+        gc.freeze()  # a full collection here would hold up every device's reply
         progress(f"{count} sites: start")
         start_s = await daemon.commands_all()
         start_cpu_s = daemon.cpu_s()
@@ -69,6 +106,7 @@ async def many_sites(folder, count, duration_s):
         for name in stuck:
             fleet.devices[name].plant.faults.link = None
     headings = "Ticks", "Late", "Longest gap", "Solves", "Decision, 99th percentile", "CPU"
+    headings += ("Devices' CPU",)
     return table(f"{count} sites", ("", *headings), rows) + (
         f"\nAll had a command {start_s:.1f} s after a first start ({start_cpu_s:.1f} s of CPU), "
         f"and the process took {daemon.peak_memory_bytes / 1e6:.0f} MB. At the end {healthy:.0f} "
@@ -92,6 +130,7 @@ def _figures(fleet, seen, stuck):
         f"{seen.total('solves_total', stuck):,.0f}",
         _decision(seen, 0.99),
         f"{seen.core_share:.0%}",
+        f"{seen.own_core_share:.0%}",
     )
 
 
