@@ -3,23 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
+from itertools import accumulate
 from operator import attrgetter
-
-from prometheus_client.core import (
-    CounterMetricFamily,
-    GaugeMetricFamily,
-    HistogramMetricFamily,
-    Metric,
-)
-from prometheus_client.registry import Collector
+from typing import Any
 
 from ...controller.model.forecast import FeedStatus
 from ...controller.model.status import FaultKind, State
+from .histogram import BOUNDS_S, Histogram
 from .monitor import Monitor
 from .savings import Bills
 from .snapshot import Action, Snapshot
 
 _PREFIX = "thetawatt_"
+_BOUNDS = (*map(repr, BOUNDS_S), "+Inf")
 
 # Name, field of the snapshot, factor to the base unit, help.
 _PLAIN = (
@@ -92,10 +89,11 @@ class _Labelled:
 
 def _flags(choices: type[StrEnum], raised: Callable[[Snapshot], Iterable[object]]) -> _Values:
     """A 0 or 1 for every choice, so that a series exists before it first rises."""
+    members = list(choices)
 
     def values(snapshot: Snapshot) -> Iterable[tuple[str, float]]:
         chosen = set(raised(snapshot))
-        return ((choice.value, choice in chosen) for choice in choices)
+        return [(choice, choice in chosen) for choice in members]
 
     return values
 
@@ -144,66 +142,75 @@ _LABELLED = (
 )
 
 
-class SiteCollector(Collector):
-    """Reads the monitors at each scrape. Families come one at a time, so a caller can pause."""
+def exposition(monitors: Mapping[str, Monitor], bad_files: Iterable[str] = ()) -> Iterator[str]:
+    """Prometheus' text format, in short pieces so that a caller can pause.
 
-    def __init__(self, monitors: Mapping[str, Monitor], bad_files: Iterable[str] = ()) -> None:
-        self._monitors, self._bad_files = monitors, set(bad_files)
+    Its own library takes ten times as long to write it, which hundreds of sites cannot spare.
+    """
+    monitors, bad_files, snapshots = dict(monitors), set(bad_files), {}
+    for site, monitor in monitors.items():
+        snapshots[site] = monitor.snapshot()
+        yield ""
+    yield _family(
+        "healthy",
+        "1 while the loop ticks and the inverter answers.",
+        ((site, s.problem is None) for site, s in snapshots.items()),
+    )
+    yield _family(
+        "site_file_refused",
+        "1 for a site file that is not in force, by the file's name. /healthz says why.",
+        ((name, name in bad_files) for name in sorted({*monitors, *bad_files})),
+    )
+    for name, field, factor, help_text in _PLAIN:
+        values = ((site, getattr(s, field)) for site, s in snapshots.items())
+        yield _family(name, help_text, values, factor=factor)
+    for metric in _LABELLED:
+        rows = ((site, *pair) for site, s in snapshots.items() for pair in metric.values(s))
+        yield _family(metric.name, metric.help, rows, metric.label)
+    devices = [(site, device) for site, s in snapshots.items() for device in s.devices]
+    for name, field, factor, help_text in _OF_DEVICES if devices else ():
+        of_devices = ((site, d.name, d.kind, getattr(d, field)) for site, d in devices)
+        yield _family(f"device_{name}", help_text, of_devices, "device", "kind", factor=factor)
+    yield _family(
+        "solves_total",
+        "Solves for theta, by why it could not be reused.",
+        ((site, *pair) for site, m in monitors.items() for pair in m.solves.items()),
+        "reason",
+    )
+    for name, help_text in _HISTOGRAMS:
+        yield _head(name, help_text, "histogram")
+        for site, monitor in monitors.items():
+            yield _histogram(name, _escaped(site), getattr(monitor, name))
 
-    def collect(self) -> Iterator[Metric]:
-        monitors = dict(self._monitors)
-        snapshots = {site: monitor.snapshot() for site, monitor in monitors.items()}
 
-        yield _family(
-            "healthy",
-            "1 while the loop ticks and the inverter answers.",
-            (([site], s.problem is None) for site, s in snapshots.items()),
-        )
-        yield _family(
-            "site_file_refused",
-            "1 for a site file that is not in force, by the file's name. /healthz says why.",
-            (([name], name in self._bad_files) for name in sorted({*monitors, *self._bad_files})),
-        )
-        for name, field, factor, help_text in _PLAIN:
-            values = (([site], getattr(s, field)) for site, s in snapshots.items())
-            yield _family(name, help_text, values, factor=factor)
-        for metric in _LABELLED:
-            yield _family(
-                metric.name,
-                metric.help,
-                (([site, k], v) for site, s in snapshots.items() for k, v in metric.values(s)),
-                metric.label,
-            )
-        devices = [([site, d.name, d.kind], d) for site, s in snapshots.items() for d in s.devices]
-        for name, field, factor, help_text in _OF_DEVICES if devices else ():
-            values = ((labels, getattr(device, field)) for labels, device in devices)
-            yield _family(f"device_{name}", help_text, values, "device", "kind", factor=factor)
-        yield _family(
-            "solves_total",
-            "Solves for theta, by why it could not be reused.",
-            (([site, k.value], n) for site, m in monitors.items() for k, n in m.solves.items()),
-            "reason",
-        )
-        for name, help_text in _HISTOGRAMS:
-            family = HistogramMetricFamily(_PREFIX + name, help_text, labels=["site"])
-            for site, monitor in monitors.items():
-                samples = getattr(monitor, name).collect()[0].samples
-                buckets = [(each.labels["le"], each.value) for each in samples if each.labels]
-                total_s = next(each.value for each in samples if each.name.endswith("_sum"))
-                family.add_metric([site], buckets, total_s)
-            yield family
+def _head(name: str, help_text: str, kind: str) -> str:
+    return f"# HELP {_PREFIX}{name} {help_text}\n# TYPE {_PREFIX}{name} {kind}\n"
 
 
 def _family(
-    name: str,
-    help_text: str,
-    samples: Iterable[tuple[list[str], float | None]],
-    *labels: str,
-    factor: float = 1,
-) -> Metric:
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(_PREFIX + name, help_text, labels=["site", *labels])
-    for label_values, value in samples:
-        if value is not None:
-            family.add_metric(label_values, value * factor)
-    return family
+    name: str, help_text: str, rows: Iterable[tuple[Any, ...]], *labels: str, factor: float = 1
+) -> str:
+    """Each row holds a site, its other labels, and a value."""
+    pairs = sorted(f'{label}="{{{at}}}"' for at, label in enumerate(("site", *labels), 1))
+    line = (_PREFIX + name + "{{" + ",".join(pairs) + "}} {0!r}\n").format
+    return _head(name, help_text, "counter" if name.endswith("_total") else "gauge") + "".join(
+        line(float(row[-1] * factor), *map(_escaped, row[:-1]))
+        for row in rows
+        if row[-1] is not None
+    )
+
+
+def _histogram(name: str, site: str, histogram: Histogram) -> str:
+    counts = list(accumulate(histogram.counts))
+    lines = [
+        f'{_PREFIX}{name}_bucket{{le="{bound}",site="{site}"}} {count}.0\n'
+        for bound, count in zip(_BOUNDS, counts, strict=True)
+    ]
+    lines.append(f'{_PREFIX}{name}_count{{site="{site}"}} {counts[-1]}.0\n')
+    lines.append(f'{_PREFIX}{name}_sum{{site="{site}"}} {float(histogram.sum_s)!r}\n')
+    return "".join(lines)
+
+
+@lru_cache(maxsize=10_000)
+def _escaped(label: str) -> str:
+    return label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

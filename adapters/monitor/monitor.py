@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from math import isfinite, nan
 
-from prometheus_client import Histogram
-
 from ...controller.model.clock import Clock, SystemClock
 from ...controller.model.decision import PlannedDevice, PlannedStep, SolveReason
 from ...controller.model.device import Command
@@ -20,6 +18,7 @@ from ...controller.model.status import (
     Tick,
 )
 from ...controller.model.store import Store
+from .histogram import Histogram
 from .past_day import Columns, PastDay
 from .savings import Ledger
 from .snapshot import Action, DeviceSnapshot, Snapshot
@@ -27,7 +26,6 @@ from .snapshot import Action, DeviceSnapshot, Snapshot
 # A tick may wait some seconds for a slow device without the loop being stuck.
 _STUCK_AFTER_S = 30.0
 _STUCK_AFTER_TICKS = 3
-_BUCKETS_S = (1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 1e-2, 0.1)
 
 
 class Monitor:
@@ -42,9 +40,8 @@ class Monitor:
         self._ticked_at_s = 0.0
         self._ticks = self._late_ticks = self._reuses = 0
         self.solves = dict.fromkeys(SolveReason, 0)
-        self._solved_s = 0.0
-        self.solve_seconds = Histogram("seconds", "", buckets=_BUCKETS_S, registry=None)
-        self.decision_seconds = Histogram("seconds", "", buckets=_BUCKETS_S, registry=None)
+        self.solve_seconds = Histogram()
+        self.decision_seconds = Histogram()
 
     def observe(self, tick: Tick) -> None:
         self._tick = tick
@@ -54,7 +51,6 @@ class Monitor:
         decision = tick.decision
         if decision.solve_reason is not None:
             self.solves[decision.solve_reason] += 1
-            self._solved_s += decision.solve_seconds
             self.solve_seconds.observe(decision.solve_seconds)
         elif isfinite(decision.theta):
             self._reuses += 1
@@ -94,7 +90,7 @@ class Monitor:
             late_ticks=self._late_ticks,
             solves=solves,
             reuses=self._reuses,
-            mean_solve_seconds=self._solved_s / solves if solves else None,
+            mean_solve_seconds=self.solve_seconds.sum_s / solves if solves else None,
         )
         return _with_tick(snapshot, self._tick) if self._tick else snapshot
 

@@ -2,37 +2,18 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
-from prometheus_client import generate_latest
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
 
-from ..monitor.metrics import SiteCollector
+from ..monitor.metrics import exposition
 from ..monitor.monitor import Monitor
 from ..monitor.savings import Bills
 
-_SAMPLES_PER_PIECE = 200
-
-
-@dataclass(frozen=True)
-class _OneFamily(Collector):
-    family: Metric
-
-    def collect(self) -> list[Metric]:
-        return [self.family]
-
 
 def metrics(monitors: Mapping[str, Monitor], bad_files: Iterable[Path] = ()) -> Iterator[bytes]:
-    for family in SiteCollector(monitors, [path.stem for path in bad_files]).collect():
-        samples = family.samples
-        for first in range(0, max(len(samples), 1), _SAMPLES_PER_PIECE):
-            family.samples = samples[first : first + _SAMPLES_PER_PIECE]
-            text = generate_latest(_OneFamily(family))
-            # Only the first piece keeps the lines HELP and TYPE.
-            yield text.split(b"\n", 2)[2] if first else text
+    return map(str.encode, exposition(monitors, [path.stem for path in bad_files]))
 
 
 def all_sites(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:

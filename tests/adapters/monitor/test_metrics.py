@@ -1,12 +1,11 @@
 import re
 
 import pytest
-from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.adapters.monitor.fakes import COVERING, LOST, Watched, with_devices
 from tests.deploy.programs import ROOT, program, succeed
-from thetawatt.adapters.monitor.metrics import SiteCollector
+from thetawatt.adapters.monitor import metrics
 from thetawatt.controller.model.decision import SolveReason
 from thetawatt.controller.model.forecast import FeedStatus
 
@@ -14,9 +13,7 @@ ODD_NAME = 'Oma\'s "Häuschen" \\ {x="1"}'
 
 
 def exposition(*sites):
-    registry = CollectorRegistry()
-    registry.register(SiteCollector({w.running.site.name: w.monitor for w in sites}))
-    return generate_latest(registry).decode()
+    return "".join(metrics.exposition({w.running.site.name: w.monitor for w in sites}))
 
 
 def scrape(*sites):

@@ -4,14 +4,15 @@ import socket
 import time
 from dataclasses import replace
 from math import nan
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from prometheus_client import generate_latest
+from prometheus_client.parser import text_string_to_metric_families
 from pydantic import ValidationError
 
 from tests.adapters.monitor.fakes import LOST, Watched, planned
-from thetawatt.adapters.monitor.metrics import SiteCollector
 from thetawatt.adapters.web import pacing
 from thetawatt.adapters.web.server import MAX_CONNECTIONS, ListenError, WebServer
 from thetawatt.config.sections.http import HttpSettings
@@ -38,11 +39,17 @@ async def test_health_names_each_site_that_is_unwell_and_why(client, monitors):
     assert await get(client, "/healthz") == (503, "no site is running\n")
 
 
-async def test_metrics_sent_in_pieces_are_what_the_library_writes_at_once(client, monitors):
-    monitors.update({str(n): Watched(str(n)).tick().monitor for n in range(40)})
+async def test_metrics_are_what_prometheus_own_library_would_write(client, monitors):
+    names = [*map(str, range(40)), 'a "b" \\n {0}\nü']
+    monitors.update({name: Watched(name).tick().monitor for name in names})
     async with client.get("/metrics") as reply:
         assert reply.headers["Content-Type"] == "text/plain; version=0.0.4; charset=utf-8"
-        assert await reply.read() == generate_latest(SiteCollector(monitors))
+        text = await reply.text()
+    families = list(text_string_to_metric_families(text))
+    assert {sample.labels["site"] for family in families for sample in family.samples} == {
+        *monitors
+    }
+    assert text == generate_latest(SimpleNamespace(collect=lambda: families)).decode()
 
 
 async def test_a_site_is_strict_json_whatever_numbers_it_holds(client, monitors):
