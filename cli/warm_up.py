@@ -10,6 +10,7 @@ from numba.core import event
 
 from ..controller import cycle
 from ..controller.forecasting import forecaster
+from ..controller.model.site import Site
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
 from ..controller.solver.cores import usable_cores
@@ -22,6 +23,18 @@ def warm_up() -> None:
     """Compile or load every kernel. A second process shares the compiling, through the cache."""
     with ExitStack() as stack, on_first_compile(lambda: _start_second_half(stack)):
         cycle.warm_up()
+
+
+def warm_up_for(site: Site) -> None:
+    """The kernels that only some sites need."""
+    if site.real_time_prices and site.uncertainty:
+        from ..controller.planning.uncertainty import real_time
+
+        real_time.warm_up()
+    if site.cars or site.loads:
+        from ..controller.planning import joint
+
+        joint.warm_up()
 
 
 @contextmanager

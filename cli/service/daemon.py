@@ -66,7 +66,7 @@ class Daemon:
     async def run(self) -> bool:
         """Until SIGTERM or Ctrl-C. False if a battery was not handed back, or the Lease is lost."""
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
-        following, beside = None, []
+        following = feeding = keeping = None
         try:
             # Until the handlers are set a signal simply ends the process: nothing is written yet.
             with on_first_compile(lambda: _log.info(COMPILING)):
@@ -82,11 +82,11 @@ class Daemon:
             release_start_up_memory()
             systemd.notify("READY=1")
             # Not sooner: the first sign of life starts systemd's timer, which compiling outlasts.
-            beside.append(asyncio.create_task(systemd.feed_watchdog()))
+            feeding = asyncio.create_task(systemd.feed_watchdog())
             if self._lease:
-                beside.append(asyncio.create_task(self._lease.keep(self._reload_is_due.set)))
+                keeping = asyncio.create_task(self._lease.keep(self._reload_is_due.set))
             following = asyncio.create_task(self._follow_files())
-            ends = [asyncio.create_task(stop.wait()), following, *beside[1:]]
+            ends = [asyncio.create_task(stop.wait()), *filter(None, (following, keeping))]
             for task in (await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))[0]:
                 task.result()
         finally:
@@ -94,7 +94,7 @@ class Daemon:
             if following:
                 following.cancel()
             handed_back = await self._sites.close()
-            for task in beside:
+            for task in filter(None, (feeding, keeping)):
                 task.cancel()
             if self._lease:
                 await self._lease.release()

@@ -21,13 +21,12 @@ from ...adapters.owner_requests import Requests
 from ...adapters.state.sqlite_store import SqliteStore
 from ...adapters.web.controls import Panel, token_of
 from ...config.site import SiteFile
-from ...controller.cycle import Cycle
 from ...controller.estimation.clock_check import trust_clock
 from ...controller.model.clock import Clock
 from ...controller.model.series import Series
-from ...controller.model.store import MemoryStore
 from ...controller.runtime.loop import ControlLoop
 from ..site_model import site_model, timing_model
+from ..warm_up import warm_up_for
 from .parts import CONNECT_TIMEOUT_S, make_parts
 
 _log = logging.getLogger(__name__)
@@ -69,6 +68,7 @@ class SiteService:
         self._link = MqttLink(settings.mqtt, status_topic, identity) if settings.mqtt else None
         self._parts = make_parts(settings, self._link, store, clock, may_write=not shared.dry_run)
         self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
+        self._site, self._timing = site_model(settings), timing_model(settings)
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
         self._side_tasks: list[asyncio.Task[None]] = []
@@ -78,17 +78,15 @@ class SiteService:
 
     async def prepare(self) -> None:
         self._history = await self._feeds.history()
-        # Building a cycle compiles the kernels that only some sites need. Here, no tick waits.
-        models = site_model(self.settings), timing_model(self.settings)
-        await asyncio.to_thread(Cycle, *models, MemoryStore())
+        await asyncio.to_thread(warm_up_for, self._site)  # here, no tick waits for it
 
     def start(self, delay_s: float) -> Monitor:
         """A delay of its own keeps each site's ticks and fetches apart from the others'."""
         if self._shared.trust_clock:
             trust_clock(self.store)
         loop = ControlLoop(
-            site_model(self.settings),
-            timing_model(self.settings),
+            self._site,
+            self._timing,
             self._parts.devices,
             self._feeds,
             self.store,

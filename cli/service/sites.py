@@ -80,6 +80,7 @@ class Sites:
         services, claims_by_file = {}, defaultdict[Path, dict[Claim, Path]](dict)
         for claim, path in claims.items():
             claims_by_file[path][claim] = path
+        stores = {x.store.path: x.store for x in self._running.values()}
         for path, settings in sites.items():
             if path in failed:
                 continue
@@ -88,7 +89,7 @@ class Sites:
                 continue
             with excusing(path):
                 await self._claim(claims_by_file[path])
-                services[path] = await self._build(path, settings)
+                services[path] = await self._build(path, settings, stores)
         in_order = [sites[path] for path in self._files.order if path in sites]
         return Change(in_order, services, claims, problems)
 
@@ -119,7 +120,7 @@ class Sites:
         for path, old in list(self._running.items()):
             if old.store.was_read_late:
                 try:
-                    new = await self._build(path, old.settings)
+                    new = await self._build(path, old.settings, {})
                 except (InputError, OSError):
                     continue  # its fault stays on the page
                 await self._stop([path])
@@ -141,12 +142,14 @@ class Sites:
                 raise click.ClickException(f"{path}: {why}")
         await asyncio.to_thread(self._claims.add, claims)
 
-    async def _build(self, path: Path, settings: SiteFile) -> SiteService:
+    async def _build(
+        self, path: Path, settings: SiteFile, stores: dict[Path, SqliteStore]
+    ) -> SiteService:
+        """It takes over the one of `stores` that has its file."""
         with naming(path):
             file = state_path(settings.state_dir.resolve(), settings.name)
-            stores = (each.store for each in self._running.values())
-            store = next((x for x in stores if x.path == file and not x.was_read_late), None)
-            store = store or await asyncio.to_thread(SqliteStore, file, self._disk)
+            if (store := stores.get(file)) is None or store.was_read_late:
+                store = await asyncio.to_thread(SqliteStore, file, self._disk)
             service = await asyncio.to_thread(SiteService, path, settings, store, self.shared)
             await service.prepare()
         return service

@@ -1,30 +1,20 @@
 """One Modbus connection, over TCP or a serial line, whose failures explain themselves."""
 
 import asyncio
-import logging
-from collections.abc import Awaitable, Callable
-
-from pymodbus import FramerType
-from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
-from pymodbus.exceptions import ConnectionException, ModbusException
-from pymodbus.pdu import ModbusPDU
+import struct
 
 from ....config.profile.link import LinkSpec
 from ....config.sections.inverter import LinkSettings
 from ....controller.model.clock import Clock
 from ....controller.model.device import DeviceError
 from ..engine.transport import Message, UnreachableError
+from .connection import Connection, GarbledError, TcpFramer, rtu_framer
 
 _ONE_CLIENT = "many devices take one client at a time, so another program may hold the connection"
-_HEADER_BYTES = 6
 
 
 class SilentError(DeviceError):
     """A request got no reply."""
-
-
-class _GarbledError(Exception):
-    pass
 
 
 class Line:
@@ -40,89 +30,60 @@ class Line:
         self._gap_s = spec.request_gap_s
         if settings.serial_port:  # frames are told apart by 3.5 characters of silence
             self._gap_s = max(self._gap_s, 3.5 * 11 / spec.baud_rate, 0.00175)
-        self._client: ModbusBaseClient | None = None
+        self._framer = rtu_framer() if self._is_rtu else TcpFramer()
+        self._connection: Connection | None = None
         self._turn = asyncio.Lock()
         self._quiet_until_s = -1.0
         self._reply_owed = self._just_wrote = False
-        # pymodbus logs every failure, with a dump of frames; ours reach the user as errors.
-        logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
 
     async def exchange(self, request: Message) -> Message:
         """The reply is `words` to a read, empty to a write, or an `exception`."""
         unit, function, address = request["unit"], request["function"], request["address"]
         count, words = request.get("count", 0), request.get("words")
-
-        def send(client: ModbusBaseClient) -> Awaitable[ModbusPDU]:
-            if words and function == 6:
-                return client.write_register(address, words[0], device_id=unit)
-            if words:
-                return client.write_registers(address, words, device_id=unit)
-            call = client.read_input_registers if function == 4 else client.read_holding_registers
-            return call(address, count=count, device_id=unit)
-
+        if not words:
+            pdu = struct.pack(">BHH", function, address, count)
+        elif function == 6:
+            pdu = struct.pack(">BHH", 6, address, words[0])
+        else:
+            pdu = struct.pack(
+                f">BHHB{len(words)}H", 16, address, len(words), 2 * len(words), *words
+            )
         async with self._turn:
             if self._reply_owed and not words:
                 # RTU replies carry no id, so this may be the late one. Drop it, and its successor.
-                await self._exchange(send, unit)
+                await self._ask(unit, pdu)
                 self._reply_owed = False
                 self._keep_quiet(self._timeout_s)
             try:
-                reply = await self._exchange(send, unit)
+                reply = await self._ask(unit, pdu)
             finally:
                 self._just_wrote = bool(words)
                 if pause_s := max(self._gap_s, self._spec.write_pause_s * bool(words)):
                     self._keep_quiet(pause_s)
-        if reply.isError():
-            return {"exception": reply.exception_code}
-        if reply.address != address if words else len(reply.registers) != count:
+        if reply[0] & 0x80:
+            return {"exception": reply[1]}
+        if reply[1:3] != pdu[1:3] if words else reply[1] // 2 != count:
             self._give_up()
             raise DeviceError(
                 f"{self.name} sent a reply to another request; two programs may share its bus"
             )
-        return {} if words else {"words": list(reply.registers)}
+        return {} if words else {"words": list(struct.unpack_from(f">{count}H", reply, 2))}
 
     def close(self) -> None:
-        client, self._client = self._client, None
-        if client is not None:
-            client.close()
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.transport.close()
+            connection.connection_lost(None)  # a serial port would not say so
 
-    async def _exchange(
-        self, send: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]], unit: int
-    ) -> ModbusPDU:
-        task = asyncio.current_task()
-        cancels = task.cancelling() if task else 0
+    async def _ask(self, unit: int, pdu: bytes) -> bytes:
+        connection = self._connection
+        if connection is None or connection.is_lost:
+            connection = await self._connect()
+        if (wait_s := self._quiet_until_s - self._clock.monotonic_s()) > 0:
+            await self._clock.sleep(wait_s)
         try:
-            client = self._client if self._client and self._client.connected else None
-            client = client or await self._connect()
-            if (wait_s := self._quiet_until_s - self._clock.monotonic_s()) > 0:
-                await self._clock.sleep(wait_s)
-            return await self._await_reply(client, send, unit)
-        finally:
-            # Python 3.11's wait_for, which pymodbus uses, can swallow a cancellation.
-            if task and task.cancelling() > cancels:
-                raise asyncio.CancelledError
-
-    async def _await_reply(
-        self,
-        client: ModbusBaseClient,
-        send: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]],
-        unit: int,
-    ) -> ModbusPDU:
-        try:
-            if not client.connected:
-                raise ConnectionException("lost")
-            client.ctx.next_tid %= 0xFF  # a SAX echoes only the low byte of a transaction's id
-            reply = await send(client)
-        except (ConnectionException, OSError):
-            self._give_up()
-            cause = "check the adapter" if self._settings.serial_port else _ONE_CLIENT
-            raise DeviceError(f"{self.name} dropped the connection; {cause}") from None
-        except _GarbledError:
-            self._give_up()
-            raise DeviceError(
-                f"{self.name} sent a reply that is not Modbus; check port and transport"
-            ) from None
-        except ModbusException:
+            return await connection.ask(unit, pdu, self._timeout_s)
+        except TimeoutError:
             self._give_up()
             cause = f"check unit_id and transport; {_ONE_CLIENT}"
             if self._settings.serial_port:
@@ -132,73 +93,45 @@ class Line:
             raise SilentError(
                 f"unit {unit} at {self.name} did not answer in {self._timeout_s:g} s; {cause}"
             ) from None
+        except OSError:
+            self._give_up()
+            cause = "check the adapter" if self._settings.serial_port else _ONE_CLIENT
+            raise DeviceError(f"{self.name} dropped the connection; {cause}") from None
+        except GarbledError:
+            self._give_up()
+            raise DeviceError(
+                f"{self.name} sent a reply that is not Modbus; check port and transport"
+            ) from None
         except asyncio.CancelledError:
             self._give_up()
             raise
-        return reply
 
-    async def _connect(self) -> ModbusBaseClient:
+    async def _connect(self) -> Connection:
         self.close()
-        self._client = client = self._new_client()
+        connection = Connection(self._framer)
         try:
-            connected = await client.connect()
-        except (ValueError, ModbusException):  # pyserial's word for a bad port or speed
-            connected = False
-        if not connected:
-            self.close()
+            async with asyncio.timeout(self._timeout_s):
+                connection.transport = await self._open(connection)
+        except (OSError, ValueError):  # the second is pyserial's word for a bad port or speed
             cause = f"check host and port, and that Modbus TCP is turned on; {_ONE_CLIENT}"
             if self._settings.serial_port:
                 cause = "check that it exists, is free, and that this user is in the dialout group"
-            raise UnreachableError(f"cannot connect to {self.name}; {cause}")
+            raise UnreachableError(f"cannot connect to {self.name}; {cause}") from None
+        self._connection = connection
         self._keep_quiet(self._spec.connect_delay_s)
-        return client
+        return connection
 
-    def _new_client(self) -> ModbusBaseClient:
-        settings = self._settings
+    async def _open(self, connection: Connection) -> asyncio.Transport:
+        loop, settings, spec = asyncio.get_running_loop(), self._settings, self._spec
+        if not settings.serial_port:
+            host, port = settings.host or "", spec.port or 502
+            return (await loop.create_connection(lambda: connection, host, port))[0]
+        from pymodbus.transport.serialtransport import SerialTransport
 
-        def fail(error: Exception) -> None:
-            if not (waiting := client.ctx.response_future).done():
-                waiting.set_exception(error)
-                waiting.exception()  # nobody may be waiting
-
-        def fail_at_once(connected: bool) -> None:
-            # Left alone, pymodbus waits out the timeout on a socket that is gone.
-            if not connected:
-                fail(ConnectionResetError())
-
-        def receive(data: bytes, addr: tuple[str, int] | None = None) -> int:
-            # Left alone, a reply that cannot be decoded is a traceback from the event loop.
-            try:
-                return decode(data if self._is_rtu else _mend_length(data), addr)
-            except ModbusException:
-                fail(_GarbledError())
-                return len(data)
-
-        client: ModbusBaseClient
-        if settings.serial_port:
-            client = AsyncModbusSerialClient(
-                settings.serial_port,
-                baudrate=self._spec.baud_rate,
-                parity=self._spec.parity[0].upper(),
-                stopbits=settings.stop_bits,
-                timeout=self._timeout_s,
-                retries=0,
-                reconnect_delay=0,
-                trace_connect=fail_at_once,
-            )
-        else:
-            client = AsyncModbusTcpClient(
-                settings.host or "",
-                port=self._spec.port or 502,
-                framer=FramerType.RTU if self._is_rtu else FramerType.SOCKET,
-                timeout=self._timeout_s,
-                retries=0,
-                reconnect_delay=0,
-                trace_connect=fail_at_once,
-            )
-        decode = client.ctx.callback_data
-        client.ctx.callback_data = receive  # type: ignore[method-assign]
-        return client
+        form = spec.baud_rate, 8, spec.parity[0].upper(), settings.stop_bits
+        serial = SerialTransport(loop, connection, settings.serial_port, *form, 0)
+        serial.setup()
+        return serial
 
     def _keep_quiet(self, duration_s: float) -> None:
         self._quiet_until_s = max(self._quiet_until_s, self._clock.monotonic_s() + duration_s)
@@ -207,12 +140,3 @@ class Line:
         """Closing drops a late TCP reply, and frees a device that takes one client."""
         self._reply_owed = self._is_rtu
         self.close()
-
-
-def _mend_length(data: bytes) -> bytes:
-    """Some devices put a wrong length in the TCP header, so it is taken from the reply itself."""
-    if len(data) < _HEADER_BYTES + 3:
-        return data
-    function, byte_count = data[7], data[8]
-    length = 3 if function & 0x80 else 3 + byte_count if function in (3, 4) else 6
-    return data[:4] + length.to_bytes(2) + data[_HEADER_BYTES:]

@@ -145,7 +145,7 @@ print(*sorted({"aiohttp", "aiomqtt", "pymodbus"} & {*sys.modules}))
 """
 
 
-@pytest.mark.parametrize(("name", "library"), [("sunspec", "pymodbus"), ("sonnen", "aiohttp")])
-def test_a_device_imports_only_its_own_transport(name, library):
+@pytest.mark.parametrize(("name", "libraries"), [("sunspec", []), ("sonnen", ["aiohttp"])])
+def test_a_device_imports_only_its_own_transport(name, libraries):
     done = subprocess.run([sys.executable, "-c", MAKE, name], capture_output=True, text=True)
-    assert done.stdout.split() == [library], done.stderr
+    assert done.stdout.split() == libraries, done.stderr
