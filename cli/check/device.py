@@ -43,8 +43,8 @@ def check_findings(site: Site, timing: Timing, found: Findings, report: Report) 
                 "use a meter or a variant that reads each phase",
             )
     if found.problem:
-        readings = [each.reading for each in found.contacts.values() if each.reading]
-        subject = "readings" if len(readings) == len(found.contacts) else "inverter"
+        readings = [read for each in site.devices if (read := found.contacts[each.id].reading)]
+        subject = "readings" if len(readings) == len(site.devices) else "inverter"
         report.add("problem", subject, found.problem + "".join(map(_known_part, readings)))
 
 

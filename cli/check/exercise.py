@@ -74,7 +74,7 @@ class _Exercise:
         bench = self._bench
         if not self._has_budget:
             raise StoppedError(
-                "today's flash writes are used up; try after midnight UTC, "
+                "today's flash writes are used up; try after midnight, "
                 "or raise control.flash_writes_per_day"
             )
         await bench.look()

@@ -12,8 +12,7 @@ from ...controller.model.clock import Clock
 from ...controller.model.device import Inverter, Sensor
 from ...controller.model.store import Store
 from ...controller.runtime.device_session import DeviceSession, SensorSession
-from ...controller.safety.budget import WriteBudget
-from ..service.parts import by_battery, make_inverters, make_sensors, visiting
+from ..service.parts import by_battery, make_inverters, make_sensors, todays_budget, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 from .bench import Bench
@@ -74,8 +73,7 @@ async def visit(
         if report.counts["problem"] or not device or why_not_controlled(device, timing):
             report.add("problem", "exercise", "nothing was written, for the reason above")
             return
-        budget = WriteBudget(timing.flash_writes_per_day, store, exercised)
-        budget.advance(clock.now_s(), clock.monotonic_s())
+        budget = todays_budget(settings, exercised, store, clock)
         inverter, alone = inverters.pop(exercised), by_battery(settings)[exercised]
         others = {role: SensorSession(sensor, clock) for role, sensor in sensors.items()}
         others |= {id_: DeviceSession(each, clock) for id_, each in inverters.items()}

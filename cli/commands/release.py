@@ -13,10 +13,9 @@ from ...config.site import SiteFile
 from ...controller.model.clock import SystemClock
 from ...controller.model.device import Control, DeviceError, Inverter
 from ...controller.model.site import MAIN
-from ...controller.safety.budget import WriteBudget
 from ..options import site_file_argument
 from ..service.claims import Claims, claims_of
-from ..service.parts import make_parts, visiting
+from ..service.parts import make_parts, todays_budget, visiting
 
 _FATES = {Control.CURRENT: "at its fallback current", Control.SWITCH: "off"}
 
@@ -56,9 +55,7 @@ async def _release_all(settings: SiteFile) -> list[str]:
                     problems.append(f"{'inverter' if id_ == MAIN else id_}: {error}")
                 finally:
                     await device.close()
-                    budget = WriteBudget(settings.control.flash_writes_per_day, store)
-                    budget.advance(clock.now_s(), clock.monotonic_s())
-                    budget.count(device.writes.flash)
+                    todays_budget(settings, id_, store, clock).count(device.writes.flash)
                     await store.flush()
     return problems
 

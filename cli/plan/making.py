@@ -2,7 +2,6 @@
 
 import click
 
-from ...adapters.devices import Context
 from ...adapters.feeds.site_feeds import SiteFeeds
 from ...config.site import SiteFile
 from ...controller.dispatch.owner import Controls
@@ -14,7 +13,7 @@ from ...controller.model.decision import Measurement, PlannedStep
 from ...controller.model.device import DeviceError
 from ...controller.model.forecast import feed_errors
 from ...controller.planning.planner import Planner
-from ..service.parts import make_inverters, make_sensors, visiting
+from ..service.parts import make_parts, visiting
 from ..service.probe import probe
 from ..site_model import site_model, timing_model
 
@@ -39,9 +38,8 @@ async def make_plan(
             raise click.ClickException(f"there is no price for now; {cure}")
         contacts = {}
         if soc_percent is None:
-            inverters = make_inverters(settings, link, scratch, Context(clock))
-            sensors = make_sensors(settings, link, Context(clock))
-            found = await probe(site, timing, inverters, sensors, clock)
+            parts = make_parts(settings, link, scratch, clock, may_write=False)
+            found = await probe(site, timing, parts.devices, parts.sensors, clock)
             if (now := found.measurement) is None:
                 raise DeviceError(found.problem)
             contacts = found.contacts

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
 from ...adapters import devices
 from ...adapters.mqtt.bus import Bus
@@ -16,10 +17,12 @@ from ...adapters.state.sqlite_store import SqliteStore, state_path
 from ...config.errors import InputError, naming
 from ...config.sections.inverter import DeviceSettings, PvInverterSettings
 from ...config.site import SiteFile
+from ...controller.forecasting.local_time import utc_offset_s
 from ...controller.model.clock import Clock
 from ...controller.model.device import DeviceError, Inverter, Sensor
 from ...controller.model.site import MAIN
 from ...controller.model.store import Store
+from ...controller.safety.budget import WriteBudget
 from ..site_model import site_model
 
 CONNECT_TIMEOUT_S = 20.0
@@ -149,3 +152,10 @@ async def visiting(settings: SiteFile) -> AsyncIterator[tuple[SqliteStore, MqttL
             if task:
                 task.cancel()
                 await asyncio.wait([task])
+
+
+def todays_budget(settings: SiteFile, id_: str, store: Store, clock: Clock) -> WriteBudget:
+    """A device's flash writes, as the daemon counts them: by the local day."""
+    budget, now_s = WriteBudget(settings.control.flash_writes_per_day, store, id_), clock.now_s()
+    budget.advance(now_s + utc_offset_s(now_s, ZoneInfo(settings.timezone)), clock.monotonic_s())
+    return budget

@@ -23,7 +23,7 @@ _QUIET_WAIT_S = 3.0
 class Findings:
     """As far as it got. Without a measurement, `problem` has the cause and the cure."""
 
-    contacts: dict[str, Contact]  # with each battery
+    contacts: dict[str, Contact]  # with each device and sensor
     measurement: Measurement | None
     problem: str
 
@@ -49,7 +49,7 @@ async def probe(
             silent = [r for c in contacts.values() if (r := c.reading) and r.age_s > patience_s]
             if (found.now and not found.unfit) or not silent or now_s - started_s > patience_s:
                 problem = "; ".join(fault.message for fault in found.faults)
-                return Findings({id_: contacts[id_] for id_ in inverters}, found.now, problem)
+                return Findings(contacts, found.now, problem)
             if now_s - started_s > _QUIET_WAIT_S and not has_said:
                 click.echo(f"Waiting up to {patience_s:g} s for {silent[0].source}", err=True)
                 has_said = True

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,7 @@ import yaml
 from click.testing import CliRunner
 
 from tests.adapters.monitor.fakes import planned
+from tests.mosquitto import free_port
 from tests.system.processes import write_site
 from thetawatt.adapters.devices import make_inverter
 from thetawatt.cli.main import main
@@ -22,9 +24,13 @@ from thetawatt.cli.plan import output
 from thetawatt.cli.service.parts import visiting
 from thetawatt.cli.site_model import site_model
 from thetawatt.config.loader import load_site
+from thetawatt.controller.forecasting.local_time import utc_offset_s
 from thetawatt.controller.model.clock import SystemClock
 from thetawatt.controller.model.device import Command
+from thetawatt.controller.safety.budget import WriteBudget
 from thetawatt.simulator.generated import generate_site_data
+from thetawatt.simulator.home.appliances import Vehicle
+from thetawatt.simulator.home.keba import KebaDevice
 from thetawatt.simulator.modbus.server import ModbusServer
 from thetawatt.simulator.modbus.sunspec import SunSpecDevice
 from thetawatt.simulator.plant import Plant
@@ -42,12 +48,18 @@ def path(tmp_path):
     return write_site(tmp_path, prices=PRICES)
 
 
-@pytest.fixture
-async def plant(path):
-    settings = load_site(path)
+@asynccontextmanager
+async def playing(settings):
+    port = (settings.inverter or settings.batteries[0].inverter).port
     data = generate_site_data(time.time(), 86_400, ZoneInfo("UTC"), seed=1)
     plant = Plant(site_model(settings), data, time.time(), soc_percent=42)
-    async with ModbusServer(SunSpecDevice(plant), host="127.0.0.1", port=settings.inverter.port):
+    async with ModbusServer(SunSpecDevice(plant), port=port):
+        yield plant
+
+
+@pytest.fixture
+async def plant(path):
+    async with playing(load_site(path)) as plant:
         yield plant
 
 
@@ -136,3 +148,56 @@ async def test_release_ends_what_a_crashed_run_left(path, plant):
     assert (await thetawatt("release", path)).exit_code == 0
     assert plant.order is None
     assert "writes needed: 0" in (await thetawatt("release", path)).stdout
+
+
+async def test_release_adds_to_the_batterys_own_budget_of_the_local_day(tmp_path):
+    # One of these zones is always on another day than UTC.
+    zone = "Etc/GMT+12" if time.gmtime().tm_hour < 12 else "Etc/GMT-12"
+    one = yaml.safe_load(write_site(tmp_path).read_text())
+    hall = {"name": "hall", **one["battery"], "inverter": one["inverter"]}
+    path = write_site(tmp_path, timezone=zone, battery=None, inverter=None, batteries=[hall])
+    settings, clock = load_site(path), SystemClock()
+    local_s = clock.now_s() + utc_offset_s(clock.now_s(), ZoneInfo(zone))
+
+    def budget(store):
+        (found := WriteBudget(200, store, "hall")).advance(local_s, 0.0)
+        return found
+
+    async with playing(settings) as plant:
+        async with visiting(settings) as (store, _):
+            crashed = make_inverter(settings.batteries[0].inverter, store, clock)
+            await crashed.apply(Command.forced(4), 600)
+            await crashed.close()
+            budget(store).count(100)
+            await store.flush()
+        assert (await thetawatt("release", path)).exit_code == 0
+        assert plant.order is None
+    async with visiting(settings) as (store, _):
+        assert budget(store).used > 100
+
+
+async def test_plan_reads_the_meter_and_the_chargers_of_a_whole_home(tmp_path):
+    here = {"host": "127.0.0.1", "port": free_port()}
+    keba = {"profile": "keba", "variant": "p40", "host": "127.0.0.1", "port": free_port()}
+    car = {"max_charge_kw": 11, "energy_kwh": 5}
+    cars = [
+        {"name": "car", **car, "charger": keba},
+        {"name": "van", **car, "charger": {"profile": "ocpp", "station_id": "box"}},
+    ]
+    path = write_site(tmp_path, prices=PRICES, cars=cars, meter={"profile": "sunspec"} | here)
+    async with playing(load_site(path)) as plant:
+        meter = Plant(plant.site, plant.data, plant.time_s)
+        meter.faults.extra_load_kw = 30
+        meter.advance(5)
+        charger = KebaDevice(Vehicle(plant, plant.site.cars[0], ()))
+        async with (
+            ModbusServer(SunSpecDevice(meter), **here),
+            ModbusServer(charger, port=keba["port"]),
+        ):
+            result = await thetawatt("plan", path, "--json")
+    steps = json.loads(result.stdout)["steps"]
+    assert plant.writes == 0
+    assert steps[0]["load_kw"] - steps[0]["devices"]["van"]["power_kw"] > 4
+    assert result.stderr == "Note: van was not heard, and is planned for as if it were ready.\n"
+    planned_for = {id_ for s in steps for id_, part in s["devices"].items() if part["power_kw"]}
+    assert planned_for - {"battery"} == {"van"}
