@@ -31,8 +31,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solver
 
 reference: .venv/.run
-	$(BIN)/python -m thetawatt.config.reference docs
-	$(BIN)/python -m thetawatt.adapters.devices.table docs/inverters.md
+	$(BIN)/python -m tools.reference
 
 soak: .venv/.test
 	$(BIN)/python -m tests.soak --days 30

@@ -28,6 +28,6 @@ def read_results(name):
 
 
 def write_results(name, sections):
-    page = DOCS / name
+    page = DOCS / "maintainers" / name
     text = _RESULTS.sub(lambda _: "\n".join(["", *sections, ""]), page.read_text("utf-8"))
     page.write_text(text, "utf-8")

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/daemon-performance.md. It takes about 20 minutes."""
+"""Prints the tables of docs/maintainers/daemon-performance.md. It takes about 20 minutes."""
 
 import argparse
 import asyncio

@@ -1,1 +1,1 @@
-"""Times the solver beside HiGHS and Gurobi, and prints the tables of docs/performance.md."""
+"""Times the solver beside HiGHS and Gurobi, for docs/maintainers/performance.md."""

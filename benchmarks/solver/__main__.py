@@ -1,4 +1,4 @@
-"""`make bench`: prints the tables of docs/performance.md, and draws its plot."""
+"""`make bench`: prints the tables of docs/maintainers/performance.md, and draws its plot."""
 
 import argparse
 
@@ -24,7 +24,7 @@ def main():
         print(sections[-1], flush=True)
     scaling.plot(DOCS / "images" / "solver-scaling.png")
     if write:
-        write_results("performance.md", sections)
+        write_results("performance.md", sections[:-2])  # the paper's tables are only printed
 
 
 if __name__ == "__main__":

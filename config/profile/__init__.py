@@ -1,1 +1,1 @@
-"""The format of a device profile. docs/profiles.md explains each key."""
+"""The format of a device profile. docs/contribute.md has an example."""

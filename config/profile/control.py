@@ -8,7 +8,10 @@ from ..base import BadKeyError, Section, plain_key
 from ..fields import Key, Listed
 from .points import Condition
 
-TRACKING = ("grid_power", "inverter_power")  # they move with load or PV
+# What a step may write, scaled. `power` is unsigned, and the next two are positive in the named
+# direction. The tracking ones are the import, or the AC output, that gives the wanted battery power
+# at the present load or PV. A window's ends are positive when discharging.
+TRACKING = ("grid_power", "inverter_power")
 WINDOW_ENDS = ("min_power", "max_power")
 POWERS = ("power", "discharge_power", "charge_power", *TRACKING, *WINDOW_ENDS)
 CURRENTS = ("current", "fallback_current")
@@ -38,22 +41,31 @@ Value = Annotated[bool | int | float | str, BeforeValidator(_constant_or_quantit
 
 
 class Step(Section):
-    """One request to the device."""
+    """One request to the device, sent only if the device holds something else."""
 
     point: Key | None = None
     value: Value | None = None
+    """A raw constant, or one of `QUANTITIES`. `saved` is the value from before our change."""
     values: dict[Key, Value] = Field(default_factory=dict, max_length=32)
+    """Several points that go in one request, or in one Modbus frame."""
     request: Key | None = None
     fill: int | None = Field(None, ge=0, le=0xFFFF)
+    """The word for the registers between the points of `values`."""
     per: Key | None = None
+    """Divide powers by this point or option: a voltage, or a rating, which wants `every_s`."""
     otherwise: bool | int | float | str | None = None
+    """With `saved`: a constant, for when nothing was saved."""
     only_if: Condition = Field(default_factory=dict)
     unless: Condition = Field(default_factory=dict)
     if_saved: Listed[Key] = ()
+    """Sent only while one of these points is waiting to be put back."""
     keep_alive: bool = False
+    """Sent every time, to feed the watchdog. Two such steps on one point toggle it."""
     optional: bool = False
+    """May be refused, and is not read back."""
     wait_s: float = Field(0, ge=0, le=5)
     via_zero_s: float | None = Field(None, ge=0, le=5)
+    """When its power changes sign, write zero first and wait this long."""
 
     @property
     def targets(self) -> dict[str, Any]:
@@ -91,20 +103,31 @@ class ControlSpec(Section):
     """The writes for each command, in an order that is safe if cut after any of them."""
 
     takes: Literal["setpoint", "window", "modes", "limit", "current", "switch"] = "setpoint"
+    """It chooses the lists of steps, as in `_LISTS`. `modes` forces only at full power."""
     watchdog: Literal["none", "fixed", "written", "menu"]
+    """`written` by a step; `fixed` in the device; or in its `menu`, which counts once the owner
+    gives `device_watchdog_s`."""
     watchdog_s: float | None = Field(None, ge=5, le=86_400)
+    """In place of the site's. Commands are repeated at half of it, even with no watchdog."""
     hold_expires: bool = True
+    """False if holds and blocks outlast the watchdog."""
     expiry: Literal["release", "idle"] = "release"
+    """`idle` if the battery rests after the timeout. That counts as no watchdog."""
     rests_on_release: bool = False
+    """The release only stops the battery, and its watchdog then hands it back."""
     fed_by_reads: bool = False
     ac_side: bool = False
+    """Its powers are those of its AC port, so its own PV is added to each forced power."""
     follows_meter: bool = True
+    """False if it does no self-consumption once released. That is then commanded."""
     max_power_w: float | None = Field(None, gt=0)
     step_w: float = Field(1, ge=1, le=1000)
+    """Powers are rounded towards zero to a multiple of this. Less than one count is a hold."""
     charge: Steps = ()
     discharge: Steps = ()
     hold: Steps = ()
     block_discharge: Steps = ()
+    """Store surplus PV up to `power`, and never discharge."""
     block_charge: Steps = ()
     window: Steps = ()
     limit_discharge: Steps = ()
@@ -184,4 +207,5 @@ class Check(Section):
     only_if: Condition = Field(default_factory=dict)
     unless: Condition = Field(default_factory=dict)
     otherwise: str
+    """What to tell the owner if it fails. With `blocks_control`, the device is then read-only."""
     blocks_control: bool = True

@@ -27,7 +27,7 @@ class Range(Section):
 
 Choices = Listed[bool | float | str | Range]
 Condition = Annotated[dict[Key, Choices], Field(max_length=8)]
-"""It holds if every point that it names matches one of its choices."""
+"""It holds if every point named matches one of its choices: scaled, and before the first step."""
 
 
 class RtuFrame(Section):
@@ -42,37 +42,57 @@ class PointSpec(Section):
 
     type: Kind | JsonKind = "number"
     scale: float = 1.0
+    """What one count is worth in W, Wh, % or seconds."""
     offset: float = 0.0
+    """The count that stands for zero."""
     missing: Listed[int] | None = None
+    """Raw values that mean "no value". By default the usual ones, such as 0xFFFF and 0x8000."""
     missing_if: Condition = Field(default_factory=dict)
     negative_if: Key | None = None
+    """For a power given as a size: a point that is not zero when it is negative."""
     optional: bool = False
+    """If it is refused or has no value, a sum goes on without it."""
     every_s: float = Field(0, ge=0, le=86_400)
+    """Poll it only this often. A control is still read before each write."""
     flash: bool = True
     write_only: bool = False
     save: bool | Literal["if-possible"] = False
+    """Saved before its first change, and put back on exit or at the next start. With true it is not
+    changed unless that is on disk; `if-possible` suits one that is harmless once released."""
     if_lost: Key | None = None
+    """A point to put back if the saved value is refused, or a hold's zero is found with none."""
     # Modbus
     address: Address | None = None
+    """As sent on the wire, from 0. Many manuals count from 1."""
     read_at: Address | None = None
+    """Where it is read, if not where it is written."""
     read_length: int = Field(1, ge=1, le=125)
+    """Where it begins a longer value that must be read whole."""
     scale_factor_at: Address | None = None
+    """A register with a power of ten, read in the same request."""
     unit_id: UnitId | None = None
     read_function: Literal[3, 4] | None = None
     word_order: WordOrder | None = None
     mask: int | None = Field(None, ge=1, le=0xFFFF_FFFF)
+    """The bits that belong to this point, unshifted. A write keeps the others."""
     # HTTP and Home Assistant
     states: dict[str, float] = Field(default_factory=dict, max_length=64)
+    """Gives texts a number, as in `{OffGrid: 1}`."""
     write: Key | None = None
+    """The request that carries it, unless the step names one. An entity needs none."""
     # HTTP
     read: Key | None = None
+    """The request that shows it, at `path` in the reply."""
     path: str | None = None
     rtu_frame: RtuFrame | None = None
     # Home Assistant
     entity: str | None = None
+    """Its usual id, which the site's `entities` overrides."""
     attribute: str | None = None
     unit: Unit | None = None
+    """The entity's own unit is converted to this, and constants are in it."""
     max_age_s: float | None = Field(None, ge=5, le=86_400)
+    """It has no value once it has stood still for this long, unless at zero."""
 
     @property
     def is_register(self) -> bool:
@@ -124,13 +144,16 @@ class ReadSpec(Section):
     each_soc_percent: Terms = ()  # of several batteries, weighted by the terms of capacity_wh
     battery_w: Terms = ()
     grid_w: Terms = ()
+    """Three points of one sign are the phases, as are three of each."""
     phase_w: Terms = ()  # of the grid, where a model may lack them and still have the total
     pv_w: Terms = ()
     own_pv_w: Terms = ()  # on its own inputs, where that is not all of pv_w
     max_charge_w: Terms = ()
+    """Commands are clamped to this and the next, and wait for them unless they are `optional`."""
     max_discharge_w: Terms = ()
     capacity_wh: Terms = ()
     reserve_soc_percent: Terms = ()
+    """The lowest SoC that its own settings allow."""
     off_grid: Terms = ()
     # Of a charger or a relay
     power_w: Terms = ()

@@ -22,6 +22,7 @@ class SunSpecSpec(Section):
     meter_unit_id: UnitId | None = None
     step_w: float = Field(0, ge=0, le=1000)
     battery_modules: tuple[int, int] | None = None
+    """The charge and discharge modules of model 160, counted from 1."""
 
 
 class _Parts(Section):
@@ -32,6 +33,7 @@ class _Parts(Section):
     notes: Listed[str] = ()
     link: LinkSpec = Field(default_factory=LinkSpec)
     options: dict[Key, OptionSpec] = Field(default_factory=dict, max_length=32)
+    """Each can be used wherever a point is read, and as a `{placeholder}`."""
     requests: dict[Key, RequestSpec] = Field(default_factory=dict, max_length=32)
     points: dict[Key, PointSpec] = Field(default_factory=dict, max_length=200)
     read: ReadSpec = Field(default_factory=ReadSpec)
@@ -42,7 +44,7 @@ class _Parts(Section):
 
 
 class Variant(_Parts):
-    """What differs on another model or firmware."""
+    """What differs on another model or firmware. `Profile.with_variant` says how it is merged."""
 
     description: str
 
@@ -52,10 +54,12 @@ class Profile(_Parts):
 
     format: Literal[1] = 1
     name: str
+    """Saved settings are tied to it, so release the device before renaming."""
     transport: Transport = "modbus"
     sources: Listed[str] = ()
     tested_on_hardware: bool = False
     sleeps_when_empty: bool = False
+    """It shows no SoC once empty. A low last SoC then stands, and it may only charge."""
     sunspec: SunSpecSpec | None = None
     variants: dict[Key, Variant] = Field(default_factory=dict, max_length=32)
 

@@ -164,7 +164,8 @@ class InverterSettings(DeviceSettings):
     meter_unit_id: UnitId | None = None
     """SunSpec: the unit of the grid meter, if it is not the inverter's."""
     control_model: int | None = None
-    """SunSpec: 124 or 704, on a device that has both. By default 124."""
+    """SunSpec: 124 or 704, on a device that has both. By default 124, unless only 704 has a
+    revert timer."""
     inverter_sign: Literal["output", "input", "unsigned"] = "output"
     """SunSpec: what positive W means in an inverter model. `unsigned` asks model 124."""
     setpoint_includes_pv: bool = False

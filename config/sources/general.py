@@ -41,7 +41,11 @@ def _label_value(text: str) -> str:
 
 
 class MappingSettings(Section):
-    """Where times and values lie in a document, as paths such as `data.prices[area=NO1]`."""
+    """Where times and values lie in a document, as paths such as `data.prices[area=NO1]`.
+
+    A path may also hold `[key!=value]`, a number for a place in a list, or `*` for the only key.
+    A time in pieces is `"{date} {hour}:00"`.
+    """
 
     records: OneOrMore = ""
     """The list of records, or an object of `time: value`, or several; by default the document."""

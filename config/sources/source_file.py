@@ -1,4 +1,11 @@
-"""The format of a source file, which describes a price service. See docs/source-files.md."""
+"""The format of a source file, which describes a price service. docs/contribute.md has an example.
+
+`${name}` stands for a setting, a lookup or a name of `for_import`; `${name:lower}` is in lower
+case. A query parameter, header or `select` that comes out empty is left out. `${start}` and
+`${end}` are the midnights around the span, `${utc_start}` and `${utc_end}` the same in UTC, and
+`${last}` begins its last day. Each takes a format, as in `${start:%d-%m-%Y}`, or `%s` for Unix
+seconds. `${past_steps}` is a day's steps while there are no present prices, and otherwise 6.
+"""
 
 import re
 from datetime import date, time
@@ -38,12 +45,14 @@ class Setting(Section):
     about: str
     kind: Literal["text", "secret", "price", "flag"] = "text"
     choices: Annotated[dict[str, str], BeforeValidator(_as_table)] = Field(default_factory=dict)
+    """A list, or `{name: what is sent}`."""
     pattern: Pattern | None = None
     looks_like: str = "an id of letters, digits and hyphens"
     upper: bool = False
     default: bool | str | None = None
     optional: bool = False
     example: str | None = None
+    """The answer that `thetawatt init` offers."""
 
     @property
     def is_required(self) -> bool:
@@ -58,6 +67,7 @@ class Call(Section):
     query: dict[str, str] = Field(default_factory=dict)
     headers: dict[Identifier, str] = Field(default_factory=dict)
     basic: str | None = None
+    """`user:password`, for basic authentication."""
     body: JsonValue = None
 
     @property
@@ -66,11 +76,15 @@ class Call(Section):
 
 
 class Lookup(Call):
-    """A call for one value that others need, such as a token or the account's only site."""
+    """A call for one value that others need, such as a token or the account's only site.
+
+    One that is named like a setting runs only where the site file leaves that setting out.
+    """
 
     records: OneOrMore = ""
     value: str
     token_minutes: float | None = Field(None, gt=0)
+    """Makes it a login: secret, and renewed after this long or after a failure."""
 
 
 class Hours(Section):
@@ -83,12 +97,16 @@ class PriceRequest(Layout, Call):
     """A call for prices, and how to read its reply."""
 
     when: dict[str, Pattern] = Field(default_factory=dict)
+    """It is made only if these settings match."""
     only_for: Literal["live", "history"] | None = None
     since: date = date.min
     before: date = date.max
     hours: Hours | None = None
+    """Its prices hold only at these times of day."""
     not_yet: str | None = None
+    """Text in a reply that means "not published". HTTP 404 and an empty list always do."""
     provisional: str | None = None
+    """A path. While it finds anything, the service is asked every 8 seconds."""
 
 
 class CheapSpans(Call):
@@ -98,6 +116,7 @@ class CheapSpans(Call):
     start: str
     end: str
     minutes: float = Field(ge=1, le=60)
+    """Each span is widened to whole steps of this length."""
     hours_a_day: float = Field(24, gt=0)
     day_starts: ClockTime = time(0)
 
@@ -108,28 +127,36 @@ class RateLimit(Section):
 
 
 class SourceFile(Section):
-    """A price service."""
+    """A price service. With `like: NAME`, it is a built-in one with these keys replaced."""
 
     title: str
     where: str = ""
     gives: str = ""
     founded: str = ""
+    """What the requests were written from. Recorded replies are the strongest."""
     final: bool = False
+    """Whether the import price includes tax."""
     currency: _Currency | None = None
     address: _Address
     timezone: Timezone
     published_at: ClockTime = time(13)
     every_minutes: float | None = Field(None, ge=1, le=1440)
+    """For prices that change during the day: ask at this pace, `after_s` after each multiple."""
     after_s: float | None = Field(None, ge=0)
     limit: RateLimit = RateLimit(calls=60, minutes=5)
+    """Across sites and restarts."""
     days_per_call: int = Field(1, ge=1, le=366)
     history_days: int | None = Field(None, ge=0, le=36_600)
+    """How far back it goes, if not all the way; 0 for not at all."""
     day_names: tuple[str, str] | None = None
+    """Its words for today and tomorrow, for `${day_name}`."""
     settings: dict[_Name, Setting] = Field(default_factory=dict, max_length=20)
     for_import: dict[_Name, str] = Field(default_factory=dict)
+    """With `for_export`: placeholders whose values differ between the two prices."""
     for_export: dict[_Name, str] = Field(default_factory=dict)
     lookups: dict[_Name, Lookup] = Field(default_factory=dict, max_length=5)
     requests: tuple[PriceRequest, ...] = Field(min_length=1, max_length=10)
+    """Each is laid over those before it, and all must succeed."""
     cheap_spans: CheapSpans | None = None
 
     @property

@@ -43,7 +43,7 @@ class ServiceSettings(Section):
 
 
 class OwnSource(Section):
-    """A [source file](source-files.md) of your own. Its settings stand beside `path`."""
+    """Your own [source file](../contribute.md#a-price-service), with its settings beside `path`."""
 
     path: SitePath
     """The file."""

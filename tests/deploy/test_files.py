@@ -115,7 +115,7 @@ def test_the_dashboard_has_plain_words_for_every_label(title, words):
 
 def test_every_alert_has_a_unit_test_and_is_in_the_manual():
     [group] = read_yaml(DEPLOY / "prometheus/alerts.yml")["groups"]
-    for path in ROOT / "tests/deploy/alert_cases.yml", ROOT / "docs/monitoring.md":
+    for path in ROOT / "tests/deploy/alert_cases.yml", ROOT / "docs/reference/metrics.md":
         named = set(re.findall(r"Thetawatt[A-Z]\w+", path.read_text()))
         assert named == {rule["alert"] for rule in group["rules"]}
 

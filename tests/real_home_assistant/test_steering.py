@@ -11,7 +11,7 @@ import pytest
 from tests.mosquitto import free_port
 from tests.system.processes import Process, wait_until, write_site
 
-MANUAL = Path(__file__).parents[2] / "docs" / "home-assistant-devices.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "home-assistant.md"
 SENSORS = {"soc": "sensor.battery_level", "battery": "sensor.battery_power"}
 SENSORS |= {"grid": "sensor.grid_power", "pv": "sensor.solar_power"}
 ENTITIES = SENSORS | {"setpoint": "number.battery_setpoint", "control": "switch.battery_remote"}

@@ -1,4 +1,4 @@
-# Replace each value with your own. See docs/inverters.md and docs/tariffs.md.
+# Replace each value with your own. See docs/battery.md and docs/tariff.md.
 timezone: Europe/Berlin
 battery:
   capacity_kwh: 9

@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 from thetawatt.adapters.devices import address_of, make_inverter, make_sensor
-from thetawatt.adapters.devices.table import with_tables
 from thetawatt.config.errors import InputError
 from thetawatt.config.loader import load_site, load_yaml
 from thetawatt.config.profile.profile import Profile
@@ -18,7 +17,7 @@ SITE = "timezone: UTC\nbattery: {capacity_kwh: 9, max_charge_kw: 5, max_discharg
 
 
 def example():
-    return re.search(r"```yaml\n(name:.*?)```", (DOCS / "profiles.md").read_text(), re.S)[1]
+    return re.search(r"```yaml\n(name:.*?)```", (DOCS / "contribute.md").read_text(), re.S)[1]
 
 
 def build(tmp_path, section):
@@ -38,20 +37,6 @@ def test_each_profile_states_its_standing_and_has_its_tests(path):
     assert not profile.tested_on_hardware
     assert profile.control or profile.read_only_because or not profile.read.has_soc
     assert (Path(__file__).parent / "brands" / f"test_{path.stem.replace('-', '_')}.py").exists()
-
-
-def test_the_manuals_examples_are_sound(tmp_path):
-    texts = re.findall(r"```yaml\n(name:.*?)```", (DOCS / "profiles.md").read_text(), re.S)
-    transports = []
-    for text in texts:
-        (tmp_path / "mine.yaml").write_text(text)
-        transports.append(load_yaml(tmp_path / "mine.yaml", Profile).transport)
-    assert transports == ["modbus", "http", "home-assistant"]
-
-
-def test_the_manuals_tables_are_current():
-    manual = (DOCS / "inverters.md").read_text()
-    assert manual == with_tables(manual), "run `make reference`"
 
 
 @pytest.mark.parametrize(

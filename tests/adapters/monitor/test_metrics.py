@@ -85,12 +85,6 @@ def test_promtool_accepts_the_metrics():
     succeed(program("promtool"), "check", "metrics", input=text)
 
 
-def test_the_manual_lists_exactly_the_metrics_that_exist():
-    manual = (ROOT / "docs/monitoring.md").read_text()
-    served = re.findall(r"# TYPE (\w+)", exposition(with_devices(Watched())))
-    assert set(re.findall(r"`(thetawatt_\w+)`", manual)) == set(served)
-
-
 def test_the_dashboard_asks_only_for_metrics_that_exist():
     dashboard = (ROOT / "deploy/grafana/dashboards/thetawatt.json").read_text()
     served = re.findall(r"# TYPE (\w+)", exposition(with_devices(Watched())))

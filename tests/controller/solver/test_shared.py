@@ -331,7 +331,7 @@ def test_the_typed_constructor_keeps_no_array(sell):
 
 
 def test_the_manuals_examples_print_what_their_comments_say(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "solver.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/maintainers/solver.md").read_text("utf-8")
     code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)", code, re.M)

@@ -9,7 +9,6 @@ import pytest
 from tests.adapters.feeds.services.stand_ins import TOKEN, spot
 from thetawatt.config.errors import InputError
 from thetawatt.config.price_sources import read_source_file
-from thetawatt.config.sources.source_table import source_table
 
 DOCS = Path(__file__).parents[4] / "docs"
 OWN = """\
@@ -65,14 +64,10 @@ def test_a_mistake_is_named_with_its_line(old, new, words, settings, tmp_path):
     assert words in str(error.value)
 
 
-def test_the_table_of_sources_is_current():
-    assert (DOCS / "price-sources.md").read_text("utf-8") == source_table(), "run `make reference`"
-
-
 def test_the_manuals_source_files_are_valid(tmp_path):
     blocks = re.findall(
         r"```yaml\n((?:title|like):.*?)```",
-        (DOCS / "source-files.md").read_text("utf-8"),
+        (DOCS / "contribute.md").read_text("utf-8"),
         re.DOTALL,
     )
     assert blocks
