@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+_PAGES = DOCS / "maintainers"
 _RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.DOTALL)
 
 
@@ -24,10 +25,10 @@ def machine(*packages):
 
 
 def read_results(name):
-    return _RESULTS.search((DOCS / name).read_text("utf-8"))[0]
+    return _RESULTS.search((_PAGES / name).read_text("utf-8"))[0]
 
 
 def write_results(name, sections):
-    page = DOCS / "maintainers" / name
+    page = _PAGES / name
     text = _RESULTS.sub(lambda _: "\n".join(["", *sections, ""]), page.read_text("utf-8"))
     page.write_text(text, "utf-8")

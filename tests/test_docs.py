@@ -18,6 +18,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
+from benchmarks.page import read_results
 from tests.mosquitto import free_port
 from tests.system.processes import Process, write_site
 from thetawatt.adapters.devices import make_inverter
@@ -84,6 +85,11 @@ def test_the_pages_that_other_files_name_exist():
 @pytest.mark.parametrize("name", reference.NAMES)
 def test_the_reference_is_current(name):
     assert reference.path_of(name).read_text("utf-8") == reference.fresh(name), "make reference"
+
+
+@pytest.mark.parametrize("name", ["performance.md", "daemon-performance.md"])
+def test_the_benchmarks_find_their_place_in_the_page(name):
+    assert read_results(name).startswith("\nMeasured on")
 
 
 def test_the_example_site_is_valid():
