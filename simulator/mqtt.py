@@ -17,7 +17,7 @@ _MAX_COMMAND_BYTES = 4096
 _RETRY_S = 1.0
 _CUT_OFF = (Link.SILENT, Link.DROPPED, Link.TAKEN)
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 class _Command(BaseModel):
@@ -59,7 +59,7 @@ class MqttDevice:
             try:
                 async with new_client() as client, asyncio.TaskGroup() as tasks:
                     await client.subscribe(self._command_topic, qos=1)
-                    log.info("Connected to the broker; listening on %s", self._command_topic)
+                    _log.info("Connected to the broker; listening on %s", self._command_topic)
                     complained = False
                     tasks.create_task(self._report(client))
                     async for message in client.messages:
@@ -68,7 +68,7 @@ class MqttDevice:
                             self.receive(message.payload)
             except* aiomqtt.MqttError as errors:
                 if not complained:
-                    log.warning("No broker (%s); is it running? Retrying", errors.exceptions[0])
+                    _log.warning("No broker (%s); is it running? Retrying", errors.exceptions[0])
                 complained = True
             await asyncio.sleep(_RETRY_S)
 
@@ -81,7 +81,9 @@ class MqttDevice:
             command = _Command.model_validate_json(payload[:_MAX_COMMAND_BYTES])
         except ValidationError as error:
             first = error.errors()[0]
-            log.warning("Ignored a command: %s", ": ".join([*map(str, first["loc"]), first["msg"]]))
+            _log.warning(
+                "Ignored a command: %s", ": ".join([*map(str, first["loc"]), first["msg"]])
+            )
             return
         if command.release or command.power_kw is None:
             self.reboot()
@@ -102,10 +104,8 @@ class MqttDevice:
         plant, battery = self.plant, self.plant.site.battery
         state = {name: (value := plant.sensor(name)) and round(value, 4) for name in SENSORS}
         extras: dict[str, float] = {}
-        if (limits_kw := plant.reported_limits_kw()) != (
-            battery.max_charge_kw,
-            battery.max_discharge_kw,
-        ):
+        limits_kw = plant.reported_limits_kw()
+        if limits_kw != (battery.max_charge_kw, battery.max_discharge_kw):
             extras["max_charge_kw"], extras["max_discharge_kw"] = limits_kw
         if plant.faults.grid_down:
             extras["grid_up"] = False

@@ -1,12 +1,15 @@
 """Loads a device's profile, and fits it to the site file: variants, options and entities."""
 
+from functools import cache
+from pathlib import Path
+
 from ...config.base import plain_key
 from ...config.errors import InputError
 from ...config.loader import load_yaml
 from ...config.profile.link import LinkSpec
 from ...config.profile.problems import problems
 from ...config.profile.profile import Profile
-from ...config.sections.inverter import LinkSettings
+from ...config.sections.inverter import PROFILE_FOLDER, LinkSettings
 from .home_assistant.entity_names import with_entities
 from .options import with_options
 
@@ -19,11 +22,21 @@ _OWN_KEYS = {
 }
 
 
+def read_profile(path: Path) -> Profile:
+    """One that ships with us is read only once. An owner's own may change before a reload."""
+    return _shipped(path) if path.is_relative_to(PROFILE_FOLDER) else load_yaml(path, Profile)
+
+
+@cache
+def _shipped(path: Path) -> Profile:
+    return load_yaml(path, Profile)
+
+
 def with_variants(settings: LinkSettings, section: str) -> Profile:
     """The profile with its variants, and with the site file's settings of the link."""
     if settings.on_mqtt:
         raise InputError(f"{section}.profile: {settings.profile} has no profile file")
-    profile = load_yaml(settings.profile_path, Profile)
+    profile = read_profile(settings.profile_path)
     for name in map(plain_key, settings.variant):
         if name not in profile.variants:
             choices = ", ".join(profile.variants).replace("_", "-")

@@ -1,16 +1,15 @@
 """The questions about how each device is reached, as its profile calls for."""
 
 import re
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...adapters.devices import capabilities_of
 from ...adapters.devices.credentials import secret_key
 from ...adapters.devices.engine.capabilities import capabilities_from
-from ...adapters.devices.loading import load_profile, with_variants
+from ...adapters.devices.loading import load_profile, read_profile, with_variants
 from ...config.errors import InputError
-from ...config.loader import load_yaml
 from ...config.profile.profile import Profile
 from ...config.sections.inverter import PROFILE_FOLDER, InverterSettings
 from ...config.site import SiteFile
@@ -37,9 +36,8 @@ _CONSUMER_ENTITIES = {"plugged": "whether a car is plugged in", "power": "the po
 _NEEDED = {"inverter": ["soc"], "meter": ["grid"], "charger": ["plugged", "power"], "switch": []}
 
 
-@cache
 def profiles_in(folder: Path) -> dict[str, Profile]:
-    return {path.stem: load_yaml(path, Profile) for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: read_profile(path) for path in sorted(folder.glob("*.yaml"))}
 
 
 def _is_battery(profile: Profile) -> bool:

@@ -12,6 +12,7 @@ import aiohttp
 from .appliances import Vehicle
 
 _LOOK_EVERY_S, _REPORT_EVERY_S, _REDIAL_S = 1.0, 10.0, 5.0
+_POWER = "Power.Active.Import"
 
 
 class OcppBox:
@@ -87,14 +88,9 @@ class OcppBox:
                 self._transaction = None
                 self._obey()
             elif self._transaction is not None and time_s - reported_s >= _REPORT_EVERY_S:
-                power = {
-                    "measurand": "Power.Active.Import",
-                    "value": f"{1000 * vehicle.power_kw:.0f}",
-                }
-                reported_s, values = (
-                    time_s,
-                    [{"sampledValue": [{"value": f"{count_wh}"}, power], **at}],
-                )
+                reported_s, power_w = time_s, f"{1000 * vehicle.power_kw:.0f}"
+                samples = [{"value": f"{count_wh}"}, {"measurand": _POWER, "value": power_w}]
+                values = [{"sampledValue": samples, **at}]
                 await call(
                     "MeterValues", connectorId=1, transactionId=self._transaction, meterValue=values
                 )
@@ -104,20 +100,17 @@ class OcppBox:
         vehicle = self._vehicle
         if not vehicle.is_plugged or self._transaction is None:
             return "Preparing" if vehicle.is_plugged else "Available"
-        return (
-            "Charging" if vehicle.power_kw else "SuspendedEV" if vehicle.offer else "SuspendedEVSE"
-        )
+        if vehicle.power_kw:
+            return "Charging"
+        return "SuspendedEV" if vehicle.offer else "SuspendedEVSE"
 
     def _take(self, profile: Any) -> bool:
         schedule = profile["chargingSchedule"]
+        kind, unit = profile["chargingProfileKind"], schedule["chargingRateUnit"]
         is_plain = (
-            profile["chargingProfileKind"] == "Absolute" and schedule["chargingRateUnit"] == "A"
+            kind == "Absolute" and unit == "A" and len(schedule["chargingSchedulePeriod"]) < 2
         )
-        if (
-            not is_plain
-            or len(schedule["chargingSchedulePeriod"]) > 1
-            or not self._applies(profile)
-        ):
+        if not (is_plain and self._applies(profile)):
             return False
         self._profiles[profile["chargingProfileId"]] = profile
         self._obey()
@@ -137,8 +130,7 @@ class OcppBox:
             end_s = start_s + schedule.get("duration", inf)
             changes_s += [time_s for time_s in (start_s, end_s) if time_s > now_s]
             rank = profile["chargingProfilePurpose"] == "TxProfile", profile["stackLevel"]
-            valid += [(rank, schedule["chargingSchedulePeriod"][0]["limit"])] * (
-                start_s <= now_s < end_s
-            )
+            if start_s <= now_s < end_s:
+                valid.append((rank, schedule["chargingSchedulePeriod"][0]["limit"]))
         self._expiry.deadline_s = min(changes_s)
         vehicle.tell(max(valid)[1])

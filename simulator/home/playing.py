@@ -21,10 +21,8 @@ async def play_home(
     """Until `stack` closes. Raises `InputError`, and `OSError` for an address that is not free."""
     played: list[Appliance] = []
     for each, car in zip(settings.cars, plant.site.cars, strict=True):
-        vehicle, box = (
-            Vehicle(plant, car, daily_visits(car, plant.site.timezone, plant.time_s)),
-            each.charger,
-        )
+        visits = daily_visits(car, plant.site.timezone, plant.time_s)
+        vehicle, box = Vehicle(plant, car, visits), each.charger
         played.append(vehicle)
         if box and box.profile == "keba" and box.host:
             device = KebaDevice(vehicle, box.unit_id or 255)
@@ -34,9 +32,8 @@ async def play_home(
             await stack.enter_async_context(server)
         elif box and box.station_id and box.connector == 1:
             host = settings.ocpp.host if settings.ocpp.is_loopback else "127.0.0.1"
-            url = (
-                f"ws://{f'[{host}]' if ':' in host else host}:{settings.ocpp.port}/{box.station_id}"
-            )
+            host = f"[{host}]" if ":" in host else host
+            url = f"ws://{host}:{settings.ocpp.port}/{box.station_id}"
             secret = box.password.reveal(f"cars.{car.id}.charger.password") if box.password else ""
             login = aiohttp.BasicAuth(box.station_id, secret, "utf-8") if secret else None
             task = asyncio.create_task(OcppBox(vehicle, url, login).run())

@@ -17,8 +17,6 @@ from thetawatt.cli.app.folder import Folder
 from thetawatt.cli.app.settings_page import SettingsPage
 from thetawatt.config.loader import load_site
 
-pytestmark = pytest.mark.usefixtures("profiles_read_once")
-
 ROOT = Path(__file__).parents[2]
 BROKER = {"host": "127.0.0.1", "port": 1884, "ssl": False, "username": "addons", "password": "pw"}
 SITE = "timezone: UTC\nbattery: {capacity_kwh: 9, max_charge_kw: 5, max_discharge_kw: 5}\n"

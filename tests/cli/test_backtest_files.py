@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from tests.system.virtual_time import InlineExecutor
 from thetawatt.cli.main import main
 
 START = datetime(2025, 5, 14, tzinfo=UTC)
@@ -18,6 +19,13 @@ NIGHT_RATE = """prices:
 """
 # 1 kW is bought but from 12:00 to 14:00, when 2 kW is sold.
 NIGHT_RATE_DAY = 1.1 * (5 * 0.1 + 17 * 0.3) - 4 * 0.05
+
+
+@pytest.fixture(autouse=True)
+def _cases_in_this_process(monkeypatch):
+    """Each worker takes seconds to start. The test of `--sweep` has real ones."""
+    pool = "thetawatt.simulator.backtest.sweep.ProcessPoolExecutor"
+    monkeypatch.setattr(pool, lambda *_, **__: InlineExecutor())
 
 
 def write(name, header, cells, hours=range(48), step_h=1):

@@ -6,20 +6,17 @@ from unittest.mock import Mock
 import pytest
 from click.testing import CliRunner
 
-from tests.cli.conftest import load_once
+from thetawatt.adapters.devices.loading import read_profile
 from thetawatt.cli.init.interview import Interview
 from thetawatt.cli.main import main
 from thetawatt.cli.service.claims import claims_of
 from thetawatt.cli.service.parts import make_parts
 from thetawatt.config.loader import load_site
 from thetawatt.config.price_sources import source_names
-from thetawatt.config.profile.profile import Profile
 from thetawatt.config.sections.inverter import PROFILE_FOLDER, profile_names
 from thetawatt.config.sections.links import ChargerSettings, SwitchSettings
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore
-
-pytestmark = pytest.mark.usefixtures("profiles_read_once")
 
 
 def init(path, *answers):
@@ -125,7 +122,7 @@ def test_every_battery_and_variant_gives_a_device_and_says_if_it_is_only_watched
 ):
     watched = set()
     for path in PROFILE_FOLDER.glob("*.yaml"):
-        profile = load_once(path, Profile)
+        profile = read_profile(path)
         steering = [name for name, variant in profile.variants.items() if variant.control]
         for variant in ["", *steering] if profile.sunspec or profile.read.has_soc else ():
             answers = {"inverter.profile": path.stem, "inverter.variant": variant}
@@ -202,7 +199,7 @@ def built(interview, site, monkeypatch):
 def test_every_charger_and_relay_gives_a_device(tmp_path, monkeypatch, kind, place, model):
     for name in profile_names(model.folder, model.built_in):
         path = model.folder / f"{name}.yaml"
-        for variant in ["", *(load_once(path, Profile).variants if path.exists() else ())]:
+        for variant in ["", *(read_profile(path).variants if path.exists() else ())]:
             answers = {"prices.import": "fixed", "device": [kind, ""]}
             answers |= {f"{place}.profile": name, f"{place}.variant": variant}
             interview, site = interviewed(tmp_path, answers)

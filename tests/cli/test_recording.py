@@ -18,8 +18,6 @@ from thetawatt.config.site import SiteFile
 from thetawatt.controller.model.clock import VirtualClock
 from thetawatt.controller.model.store import MemoryStore
 
-pytestmark = pytest.mark.usefixtures("profiles_read_once")
-
 STEERED = sorted(
     path.stem for path in PROFILE_FOLDER.glob("*.yaml") if "\ncontrol:" in path.read_text()
 )

@@ -82,14 +82,16 @@ async def test_check_says_what_is_wrong_with_an_inverter_that_is_away(path):
 )
 async def test_a_bad_file_is_named_and_nothing_is_written(path, plant, command, sections, named):
     path.write_text(path.read_text() + yaml.safe_dump(sections))
-    result = await asyncio.to_thread(
-        subprocess.run,
-        [sys.executable, "-m", "thetawatt.cli", command, path],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert (result.returncode, plant.writes) == (2, 0)
+    if command == "run":  # it takes over the signals of its process
+        line = [sys.executable, "-m", "thetawatt.cli", command, path]
+        result = await asyncio.to_thread(
+            subprocess.run, line, capture_output=True, text=True, timeout=120
+        )
+        code = result.returncode
+    else:
+        result = await thetawatt(command, path)
+        code = result.exit_code
+    assert (code, plant.writes) == (2, 0)
     assert str(path) in result.stderr
     assert named in result.stderr
     assert "Traceback" not in result.stderr

@@ -57,7 +57,9 @@ class SavedSettings:
         return self._on_disk
 
     async def forget(self, names: Iterable[str]) -> None:
-        if [self.originals.pop(name) for name in set(names) & self.originals.keys()]:
+        if held := set(names) & self.originals.keys():
+            for name in held:
+                del self.originals[name]
             self._put()
             self._on_disk = not self._is_newer and await self._store.flush()
 
@@ -77,12 +79,9 @@ class SavedSettings:
 
     def _put(self) -> None:
         self._on_disk = False
-        own = (
-            {self._identity: [list(pair) for pair in self.originals.items()]}
-            if self.originals
-            else {}
-        )
-        devices = self._others() | own
+        devices = self._others()
+        if self.originals:
+            devices[self._identity] = [list(pair) for pair in self.originals.items()]
         if not self._is_newer:
             self._store.put(
                 self._record, {"version": _VERSION, "devices": devices} if devices else None

@@ -113,9 +113,8 @@ class Writer:
             except RefusedError as error:
                 if whole != self._transport.whole:
                     raise
-                if error.is_about_request and (
-                    unset := [w for w in frame if w.fallback is not None]
-                ):
+                unset = [write for write in frame if write.fallback is not None]
+                if error.is_about_request and unset:
                     for write in unset:
                         write.raw, write.fallback = write.fallback, None
                     return await self._send(frame, values)

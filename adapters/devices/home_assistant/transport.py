@@ -93,9 +93,8 @@ class HomeAssistantTransport(Transport):
             if is_needed and entity.entity_id not in states:
                 key = entity.name.partition("_#")[0]
                 raise self._absent(entity.entity_id, f"name yours as entities.{key}")
-            if (state := states.get(entity.entity_id or "")) and (
-                raw := entity.take(state)
-            ) is not None:
+            state = states.get(entity.entity_id or "")
+            if state and (raw := entity.take(state)) is not None:
                 values[entity] = raw
         return values
 

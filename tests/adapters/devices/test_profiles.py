@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from thetawatt.adapters.devices import address_of, make_inverter, make_sensor
+from thetawatt.adapters.devices.loading import read_profile
 from thetawatt.config.errors import InputError
 from thetawatt.config.loader import load_site, load_yaml
 from thetawatt.config.profile.profile import Profile
@@ -161,3 +162,11 @@ async def test_amperes_masks_pauses_and_other_units(bench, tmp_path):
     registers[2] = 0
     with pytest.raises(DeviceError, match="no value for volts"):
         await device.apply(Command.forced(-2), 60)
+
+
+def test_a_shipped_profile_is_read_once_and_an_owners_own_each_time(tmp_path):
+    shipped, own = PROFILE_FOLDER / "eastron.yaml", tmp_path / "mine.yaml"
+    assert read_profile(shipped) is read_profile(shipped)
+    for name in ("Old", "New"):
+        own.write_text(shipped.read_text().replace(read_profile(shipped).name, name))
+        assert read_profile(own).name == name

@@ -1,13 +1,12 @@
 """Makes a SunSpec inverter's driver, or a SunSpec sensor."""
 
-from .....config.loader import load_yaml
 from .....config.profile.profile import Profile, SunSpecSpec
 from .....config.sections.inverter import PROFILE_FOLDER, DeviceSettings, InverterSettings
 from .....controller.model.clock import Clock
 from ...engine.driver import Driver
 from ...engine.sensors import Role
 from ...engine.transport import Transport
-from ...loading import notes_on
+from ...loading import notes_on, read_profile
 from ..transport import ModbusTransport
 from .device import SunSpecDriver
 from .discovery import Scanner
@@ -41,7 +40,7 @@ class Identifier:
         paths = {path.stem: path for path in PROFILE_FOLDER.glob("*.yaml")}
         if self._settings.profile != "sunspec" or maker not in paths:
             return self._profile, []
-        own = load_yaml(paths[maker], Profile)
+        own = read_profile(paths[maker])
         if own.sunspec:
             return own, []
         return self._profile, [f"`profile: {maker}` knows this maker's signs and habits."]
