@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 EXPECTED = (InputError, OSError, click.ClickException)
+_SAVES_S = 15.0
 _STAGGER_S = 0.0101  # not a divisor of any usual tick, so no two sites share a beat
 
 
@@ -168,6 +169,8 @@ class Sites:
             self._stopping.add(asyncio.create_task(service.stop()))
         stopped = await asyncio.shield(asyncio.gather(*self._stopping, return_exceptions=True))
         self._stopping.clear()
+        if stopped:  # saves queue up when many stop at once, and the next holder must find them
+            await asyncio.wait([asyncio.wrap_future(self._disk.submit(int))], timeout=_SAVES_S)
         for outcome in stopped:
             if isinstance(outcome, BaseException):
                 _log.error("a site did not stop cleanly", exc_info=outcome)
