@@ -5,7 +5,8 @@ sites: {}
 #    battery: {capacity_kwh: 9, max_charge_kw: 5, max_discharge_kw: 5}
 #    inverter: {profile: sunspec, host: 10.8.0.21}
 
-# Settings for every site. A site's own win, key by key.
+# Settings for every site. A site's own win, key by key, and null drops one. Quote "NO" and "on",
+# which Helm takes for booleans.
 common: {}
 
 # Text files beside the site files, by name: your own profiles and price sources.

@@ -1,6 +1,7 @@
 """Sites move between real daemons, and each battery says who wrote to it."""
 
 import asyncio
+import json
 import re
 import shutil
 import signal
@@ -66,6 +67,16 @@ async def until(condition):
 
 async def commands(pod, witnesses):
     await until(lambda: all(sum(w.leaves_a_command for w in x.of(pod)) > 2 for x in witnesses))
+
+
+def silence_s(cluster, pod):
+    """How long after its last renewal another took a Lease away. Slow starts do not hide that."""
+    leases = json.loads(cluster.kubectl("get", "leases", "--output=json").stdout)["items"]
+    own = (each for each in leases if each["spec"]["holderIdentity"] == pod.name)
+    oldest = min(own, key=lambda each: each["metadata"]["creationTimestamp"])
+    name = f"lease/{oldest['metadata']['name']}"
+    cluster.kubectl("wait", "--for=delete", f"--timeout={PATIENCE_S}s", name)
+    return time.time() - datetime.fromisoformat(oldest["spec"]["renewTime"]).timestamp()
 
 
 async def get(pod, route):
@@ -138,8 +149,9 @@ async def test_no_battery_ever_has_two_controllers(cluster, tmp_path):
         fourth = await start("thetawatt-0", two, sees_locks=False)
         await until(lambda: "waiting for the Lease of thetawatt-0" in fourth.log)
         first.api.is_cut, cut_s = True, time.monotonic()
+        assert await asyncio.to_thread(silence_s, cluster, first) > LEASE_S
         await commands(fourth, staying)
-        assert first.wait() == 1
+        assert await asyncio.to_thread(first.wait) == 1
         for witness in staying:
             assert not witness.of(first)[-1].leaves_a_command
             assert witness.of(first)[-1].time_s - cut_s < LEASE_S
