@@ -123,17 +123,21 @@ class Tick:
 
     @property
     def status(self) -> DeviceStatus:
-        """Of all batteries as one."""
+        """Of all batteries as one. One that rests or is handed back speaks only if all are."""
         batteries = [each for each in self.devices.values() if each.kind is Kind.BATTERY]
-        first, *others = sorted(batteries, key=lambda d: d.state is State.FALLBACK)
-        if not others:
-            return first
+        if len(batteries) == 1:
+            return batteries[0]
+        first = min(batteries, key=lambda d: (d.state is State.FALLBACK, _is_hold(d.wanted)))
         active = total(each.active for each in batteries)
         return replace(first, active=active, wanted=total(each.wanted for each in batteries))
 
     @property
     def state(self) -> State:
         return self.status.state
+
+
+def _is_hold(command: Command | None) -> bool:
+    return command is not None and command.min_kw == command.max_kw == 0
 
 
 class Observer(Protocol):

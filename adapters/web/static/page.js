@@ -6,6 +6,7 @@ const TIMEOUT_MS = 8000;
 const IDLE_KW = 0.02;
 const SPELLS_SHOWN = 6;
 const RUNS_SHOWN = 3;
+const DAY_S = 86400;
 
 const STATES = {
   controlling: ["Controlling", "good"],
@@ -171,7 +172,7 @@ function modelRows(model, _, all) {
 }
 
 // When a car or a load is planned to run, or a battery to charge, as times of day.
-function runsOf({ name, kind, due_s }, plan, timezone) {
+function runsOf({ name, kind, state, due_s }, plan, { timezone, action }) {
   const runs = [];
   const way = kind === "battery" ? -1 : 1;
   plan.devices?.forEach((devices, i) => {
@@ -180,17 +181,21 @@ function runsOf({ name, kind, due_s }, plan, timezone) {
     if (runs.at(-1)?.[1] === plan.start_s[i]) runs.at(-1)[1] = plan.end_s[i];
     else runs.push([plan.start_s[i], plan.end_s[i]]);
   });
-  const shown = runs.slice(0, RUNS_SHOWN).map((run) => run.map(clock(timezone, TIME)).join("–"));
+  const day = ([start_s]) =>
+    start_s - plan.start_s[0] < DAY_S ? "" : `${clock(timezone, { weekday: "short" })(start_s)} `;
+  const shown = runs.slice(0, RUNS_SHOWN).map((run) => day(run) + run.map(clock(timezone, TIME)).join("–"));
   const more = runs.length > RUNS_SHOWN ? ", and later" : "";
-  return runs.length ? `${kind === "load" ? "Runs" : "Charges"} ${shown.join(", ")}${more}` : "";
+  const verb = kind === "load" ? "run" : "charge";
+  const isWish = kind === "battery" ? action === "own_mode" : state === "dry_run";
+  return runs.length ? `${isWish ? `Would ${verb}` : capital(`${verb}s`)} ${shown.join(", ")}${more}` : "";
 }
 
-function deviceRow(device, plan, timezone) {
+function deviceRow(device, plan, now) {
   const { name, kind, power_kw, soc_percent, done_kwh, left_kwh, short_kwh, due_s } = device;
   const way = kind !== "battery" ? "" : power_kw > IDLE_KW ? "gives " : power_kw < -IDLE_KW ? "takes " : "";
   const figures = [soc_percent != null && socText(device), way + kw(power_kw && Math.abs(power_kw))];
   const need_kwh = done_kwh + left_kwh;
-  const due = due_s == null ? "" : ` by ${clock(timezone, { weekday: "short", ...TIME })(due_s)}`;
+  const due = due_s == null ? "" : ` by ${clock(now.timezone, { weekday: "short", ...TIME })(due_s)}`;
   const need = need_kwh > 0 && `${fixed(done_kwh, 1)} of ${fixed(need_kwh, 1)} kWh${due}`;
   const level = element("span", "");
   level.style.width = `${need ? (100 * done_kwh) / need_kwh : (soc_percent ?? 0)}%`;
@@ -208,15 +213,15 @@ function deviceRow(device, plan, timezone) {
     ),
     element("span", "bar", level),
     element("span", "", device.reason.replace(/^./, (first) => first.toUpperCase())),
-    line("note", [need, runsOf(device, plan, timezone)]),
+    line("note", [need, runsOf(device, plan, now)]),
   );
 }
 
-function showDevices({ devices, timezone }, plan) {
+function showDevices(now, plan) {
   // The headline already speaks for a site's only battery.
-  const shown = devices.filter((device) => device.name !== "battery");
+  const shown = now.devices.filter((device) => device.name !== "battery");
   byId("devices").hidden = !shown.length;
-  setChildren(byId("devices"), shown.map((device) => deviceRow(device, plan, timezone)));
+  setChildren(byId("devices"), shown.map((device) => deviceRow(device, plan, now)));
 }
 
 function details(now) {

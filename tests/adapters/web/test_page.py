@@ -1,6 +1,7 @@
 """The page in Chromium, under its own content security policy."""
 
 import re
+from dataclasses import replace
 
 import aiohttp
 import pytest
@@ -13,6 +14,8 @@ from tests.adapters.monitor.fakes import COVERING, LOST, Watched, local_s, plann
 from tests.adapters.web.browser import new_page, open_browser
 from thetawatt.adapters.web.assets import asset
 from thetawatt.adapters.web.server import WebServer
+from thetawatt.controller.model.decision import PlannedDevice
+from thetawatt.controller.model.device import Command
 from thetawatt.controller.model.forecast import FeedStatus
 from thetawatt.controller.model.status import BatteryModel, DeviceStatus, State
 
@@ -190,6 +193,23 @@ async def test_each_device_has_a_row_that_fits_a_phone(page, server, monitors):
     await expect(car).to_contain_text("9.0 of 20.0 kWh by Tue 07:00 · Charges 12:00–13:00")
     await expect(boiler).to_contain_text("No answer")
     assert await page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+async def test_a_resting_battery_does_not_speak_for_the_site(page, server, monitors):
+    hold, gives = Command.forced(0.0), Command.forced(2.0)
+    resting = DeviceStatus(State.CONTROLLING, hold, hold, "resting: shed goes first")
+    shed = DeviceStatus(State.CONTROLLING, gives, gives, "supplying the house: it is dear")
+    watched = add_site(monitors, others={"battery": resting, "shed": shed})
+    watched.running.steps = tuple(
+        replace(step, devices={"shed": PlannedDevice(-2.0 * (i % 96 < 4), 0.3, "")})
+        for i, step in enumerate(planned(local_s("2024-05-06T15:00"), 100))
+    )
+    await page.goto(server.url)
+    await expect(page.locator("h1")).to_have_text("Supplying the house")
+    await expect(page.locator("#devices")).to_contain_text("Charges 15:00–16:00, Tue 15:00–16:00")
+    off = DeviceStatus(State.MANUAL, None, None, "set to off by hand")
+    watched.tick(others={"battery": off, "shed": off})
+    await expect(page.locator("#devices")).to_contain_text("Would charge 15:00")
 
 
 async def test_it_shows_what_was_learnt_of_the_battery(page, server, monitors):
