@@ -13,6 +13,8 @@ from .reference import fields_of, section_in, summary
 from .sections.prices import Pricing, with_services
 from .site import SiteFile
 
+_WIDTH = 96
+
 
 def commented_yaml(settings: dict[str, Any], stubs: dict[str, Any], notes: Sequence[str]) -> str:
     """`stubs` are shown commented out, where `settings` lack them."""
@@ -37,14 +39,21 @@ def _lines(
             yield from _lines(values.get(key, {}), stubs.get(key, {}), section, f"{indent}  ")
         elif section and isinstance(value, list):
             yield f"{start}{key}:"
-            yield from (f"{start}  - {_flow(entry)}" for entry in value)
+            yield from (f"{start}  {line}" for entry in value for line in _entry(entry))
         else:
             yield f"{start}{key}: {_flow(value)}"
 
 
+def _entry(values: dict[str, Any]) -> list[str]:
+    """Of a list. One that is too long for a line gets a line for each key."""
+    if len(line := f"- {_flow(values)}") <= _WIDTH:
+        return [line]
+    return [f"{' ' if n else '-'} {key}: {_flow(values[key])}" for n, key in enumerate(values)]
+
+
 def _comment(text: str, indent: str) -> list[str]:
     """Without links to the manual, which an installed package lacks."""
-    lines = textwrap.wrap(re.sub(r"\[([^]]+)]\([^)]+\)", r"\1", text), 96 - len(indent))
+    lines = textwrap.wrap(re.sub(r"\[([^]]+)]\([^)]+\)", r"\1", text), _WIDTH - len(indent))
     return [f"{indent}# {line}" for line in lines]
 
 

@@ -27,6 +27,10 @@ _log = logging.getLogger(__name__)
 _FILES = {"settings": "text/html", "settings.js": "text/javascript", "settings.css": "text/css"}
 _USER = "X-Remote-User-Id"  # the Supervisor sets it, and drops any that a browser sent
 _CHECK_TIMEOUT_S = 180
+_BUSY = (
+    "The saved site runs meanwhile, and keeps its OCPP port, its serial ports and any device that "
+    "takes only one connection. If only those fail, save anyway."
+)
 _FINDING = re.compile(r"^(ok|note|warning|problem) +(.*)", re.MULTILINE)
 
 
@@ -116,8 +120,10 @@ class SettingsPage:
                 if code == 2:
                     raise InputError(said.rpartition("Error: ")[2])
         findings = _FINDING.findall(said.replace(str(path), self._folder.site_file.name))
-        if code and not any(level == "problem" for level, _ in findings):
-            findings.append(("problem", f"the check did not finish: {said[-300:]}"))
+        if not any(level == "problem" for level, _ in findings):
+            findings += [("problem", f"the check did not finish: {said[-300:]}")] * bool(code)
+        elif not self.needs_setup:
+            findings.insert(0, ("note", _BUSY))
         return {"findings": findings}
 
     async def _save(self, body: bytes) -> object:

@@ -18,6 +18,7 @@ _HEADER = (
     "setting. To use an example such as `#state_dir`, remove the # from it and from its section. "
     "A systemd service needs that one."
 )
+_FIRST = ("name", "timezone", "battery", "batteries")
 _RULES = {
     "grid.max_import_kw": "Highest import that the connection allows, kW",
     "grid.max_export_kw": "Highest export, kW",
@@ -63,7 +64,8 @@ class Interview:
         stubs = yaml.safe_load(Path(__file__).with_name("stubs.yaml").read_text(encoding="utf-8"))
         if self.draft.site.batteries:
             del stubs["battery"]
-        return commented_yaml(self.draft.settings, stubs, [header, *self.draft.notes])
+        in_order = sorted(self.draft.settings.items(), key=lambda item: item[0] not in _FIRST)
+        return commented_yaml(dict(in_order), stubs, [header, *self.draft.notes])
 
     def next_steps(self) -> list[tuple[str, str]]:
         """Commands, each with what it is for."""

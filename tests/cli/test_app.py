@@ -5,6 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import aiohttp
 import pytest
@@ -12,7 +13,7 @@ import yaml
 
 from tests.supervisor import TOKEN, Supervisor
 from thetawatt.adapters.web.server import WebServer
-from thetawatt.cli.app import supervisor
+from thetawatt.cli.app import settings_page, supervisor
 from thetawatt.cli.app.folder import Folder
 from thetawatt.cli.app.settings_page import SettingsPage
 from thetawatt.config.loader import load_site
@@ -119,6 +120,14 @@ async def test_a_bad_file_is_refused_by_its_line_and_replaces_nothing(app, actio
     assert (await app.post(action, text=SITE + "nmae: x")).startswith("site.yaml, line 3: nmae")
     assert (await app.post("read"))["text"] == SITE
     assert not [*tmp_path.glob(".*")]
+
+
+async def test_a_check_beside_the_running_site_says_why_it_may_fail(app, monkeypatch):
+    said = "problem cars.car.charger: the port is in use"
+    monkeypatch.setattr(settings_page, "_thetawatt", AsyncMock(return_value=(1, said)))
+    for levels in (["problem"], ["note", "problem"]):
+        assert [*dict((await app.post("check", text=SITE))["findings"])] == levels
+        await app.post("save", text=SITE)
 
 
 async def test_the_brokers_password_is_followed(app, monkeypatch, tmp_path):
