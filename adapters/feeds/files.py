@@ -1,6 +1,8 @@
 """Files, read again when they change."""
 
 import asyncio
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -34,7 +36,8 @@ class FileFeed(Feed):
         self._good_at_s = context.clock.now_s()
 
     def is_due(self, now_s: float) -> bool:
-        return True
+        """A local disk answers from memory, for far less than a hop to a thread would cost."""
+        return not _is_on_local_disk(self._version) or _version(self._path) != self._version
 
     async def _update(self) -> None:
         version = await asyncio.to_thread(_version, self._path)
@@ -43,9 +46,11 @@ class FileFeed(Feed):
         if version == self._version or (version == doubted and 0 <= now_s - since_s < _SETTLE_S):
             return
         self._version = version
-        columns = self._believed(await asyncio.to_thread(self._read, self._path))
-        if await asyncio.to_thread(_version, self._path) != version:
+        path = self._path
+        columns, after = await asyncio.to_thread(lambda: (self._read(path), _version(path)))
+        if after != version:
             return  # it is still being written, and its last number may be cut short
+        columns = self._believed(columns)
         last_s = _span_s(columns)[1]
         if version != doubted and last_s <= now_s and last_s < _span_s(self.columns)[1]:
             # Its writer may not have reached the present yet.
@@ -82,6 +87,9 @@ class SiteDataFeed(FileFeed):
     """The forecast file. Once it has run out, it gives nothing to estimate from either."""
 
     _ran_out = False
+
+    def is_due(self, now_s: float) -> bool:
+        return (now_s >= self._covers_until_s(now_s)) != self._ran_out or super().is_due(now_s)
 
     async def _update(self) -> None:
         now_s = self._context.clock.now_s()
@@ -130,4 +138,9 @@ def _version(path: Path) -> tuple[int, ...] | None:
         stat = path.stat()
     except OSError:
         return None
-    return stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size, stat.st_ino
+    return stat.st_dev, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size, stat.st_ino
+
+
+def _is_on_local_disk(version: tuple[int, ...] | None) -> bool:
+    """Linux gives major number 0 to all that might hang, such as NFS, Samba and FUSE."""
+    return sys.platform == "linux" and os.major(version[0]) != 0 if version else False

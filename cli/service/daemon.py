@@ -114,7 +114,8 @@ class Daemon:
         tried_s = clock.monotonic_s()
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._reload_is_due.wait(), _LOOK_EVERY_S)
+                async with asyncio.timeout(_LOOK_EVERY_S):
+                    await self._reload_is_due.wait()
             is_asked = self._reload_is_due.is_set()
             may_retry = self._sites.problems and clock.monotonic_s() - tried_s > _RETRY_AFTER_S
             is_settled = self._watch and await asyncio.to_thread(files.are_settled)
