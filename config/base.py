@@ -62,7 +62,6 @@ class Section(BaseModel):
         coerce_numbers_to_str=True,
         str_strip_whitespace=True,
         str_max_length=4096,
-        use_attribute_docstrings=True,
         hide_input_in_errors=True,
         defer_build=True,
     )

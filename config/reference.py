@@ -1,6 +1,11 @@
 """What the models say of themselves: the JSON Schema, and each key's meaning."""
 
+import ast
+import inspect
 import json
+import sys
+from functools import cache
+from itertools import pairwise
 from typing import Any, get_args
 
 from pydantic import BaseModel
@@ -30,6 +35,13 @@ class _WithShorthands(GenerateJsonSchema):
         single = [full["items"]] if full.get("items") else []
         return {"anyOf": [full, *single, {"type": _SCALARS}]}
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        full = super().model_schema(schema)
+        for key, field in fields_of(schema["cls"]).items():
+            if field.description and key in full.get("properties", ()):
+                full["properties"][key]["description"] = field.description
+        return full
+
     def time_schema(self, schema: core_schema.TimeSchema) -> JsonSchemaValue:
         return {"type": "string"}  # the format "time" would demand seconds and a zone
 
@@ -49,8 +61,25 @@ def json_schema() -> str:
 
 
 def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """By the key that the file uses."""
+    """By the key that the file uses, and described by their docstrings."""
+    for name, field in model.model_fields.items():
+        owner = next(each for each in model.__mro__ if name in inspect.get_annotations(each))
+        field.description = field.description or _docstrings(owner.__module__).get(
+            (owner.__name__, name)
+        )
     return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
+@cache
+def _docstrings(module: str) -> dict[tuple[str, str], str]:
+    """By class and attribute. Pydantic could read them, but it would slow every start."""
+    found = {}
+    for owner in ast.parse(inspect.getsource(sys.modules[module])).body:
+        for pair in pairwise(owner.body) if isinstance(owner, ast.ClassDef) else ():
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[owner.name, name] = inspect.cleandoc(text)
+    return found
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:

@@ -49,12 +49,14 @@ class SiteFeeds:
         self._zone = ZoneInfo(settings.timezone)
         self._data = FeedData()
         self._built_s = -math.inf
+        self._turn_s = math.inf  # from when, on the monotonic clock, `data` shows a change
+        self._fetcher = fetcher or Fetcher()
         self._tasks: dict[Feed, asyncio.Task[None]] = {}
         self._closed = False
         settings.refuse_cents()
         published_at = settings.prices.published_at
         context = Context(settings.name, self._zone, clock, store, self._invalidate, published_at)
-        maker = FeedMaker(context, bus, fetcher or Fetcher(), self._start)
+        maker = FeedMaker(context, bus, self._fetcher, self._start)
         self._prices = [(p, self._price_feed(maker, p)) for p in sources_of(settings.prices)]
         self._sources = self._forecast_feeds(maker)
         feeds = [feed for _, feed in self._prices if feed]
@@ -62,11 +64,11 @@ class SiteFeeds:
 
     def data(self) -> FeedData:
         now_s = self._clock.now_s()
-        if not -DAY_S < now_s - self._built_s < DAY_S:
+        if self._clock.monotonic_s() >= self._turn_s or not -DAY_S < now_s - self._built_s < DAY_S:
             self._data = FeedData(
                 **{c: self._column(c, now_s) for c in _COLUMNS + _PRICE_FORECASTS}
             )
-            self._built_s = now_s
+            self._built_s, self._turn_s = now_s, math.inf
         return self._data
 
     def status(self) -> tuple[FeedStatus, ...]:
@@ -158,7 +160,11 @@ class SiteFeeds:
         return price
 
     def _invalidate(self) -> None:
-        self._built_s = -math.inf
+        prices = self._data.import_price
+        if not len(prices) or prices.end_s[-1] <= self._clock.now_s():  # so it cannot wait
+            self._turn_s = -math.inf
+        elif self._turn_s == math.inf:
+            self._turn_s = self._fetcher.next_turn_s(self._clock.monotonic_s())
 
     def _start_due(self) -> None:
         now_s = self._clock.now_s()

@@ -1,6 +1,7 @@
 """The daemon as a child process, and what can be seen of it from outside."""
 
 import asyncio
+import os
 import re
 import sys
 import time
@@ -106,7 +107,9 @@ async def running(fleet, program=PROGRAM):
         device.commanded.clear()
     started_s = time.monotonic()
     with (fleet.folder / "log").open("w") as log:
-        child = await asyncio.create_subprocess_exec(program, "run", *fleet.site_files, stderr=log)
+        command = program, "run", *fleet.site_files
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed one has bytecode
+        child = await asyncio.create_subprocess_exec(*command, stderr=log, env=environment)
     try:
         async with aiohttp.ClientSession() as session:
             yield Daemon(fleet, child, session, started_s)

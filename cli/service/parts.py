@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from ...adapters import devices
 from ...adapters.mqtt.bus import Bus
 from ...adapters.mqtt.inverter import MqttInverter
-from ...adapters.mqtt.link import MqttLink
 from ...adapters.mqtt.sensors import MqttSensors
 from ...adapters.mqtt.sources import inverted, own_sources
 from ...adapters.state.sqlite_store import SqliteStore, state_path
@@ -24,6 +24,9 @@ from ...controller.model.site import MAIN
 from ...controller.model.store import Store
 from ...controller.safety.budget import WriteBudget
 from ..site_model import site_model
+
+if TYPE_CHECKING:
+    from ...adapters.mqtt.link import MqttLink
 
 CONNECT_TIMEOUT_S = 20.0
 _DIAL_TRIES = 3
@@ -138,8 +141,10 @@ def _mqtt_sensor(
 
 
 @asynccontextmanager
-async def visiting(settings: SiteFile) -> AsyncIterator[tuple[SqliteStore, MqttLink | None]]:
+async def visiting(settings: SiteFile) -> AsyncIterator[tuple[SqliteStore, "MqttLink | None"]]:
     """A site's store and broker, for a command that may run beside its daemon."""
+    from ...adapters.mqtt.link import MqttLink
+
     link = MqttLink(settings.mqtt) if settings.mqtt else None
     with ThreadPoolExecutor(1) as writer:
         store = SqliteStore(state_path(settings.state_dir, settings.name), writer)

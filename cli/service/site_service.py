@@ -6,17 +6,12 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...adapters.change_log import ChangeLog
 from ...adapters.feeds.polling.fetcher import Fetcher
 from ...adapters.feeds.site_feeds import SiteFeeds
-from ...adapters.home_assistant.announced import Announced
-from ...adapters.home_assistant.bridge import Bridge
-from ...adapters.home_assistant.discovery import Discovery
 from ...adapters.monitor.monitor import Monitor
-from ...adapters.mqtt.inverter import MqttInverter
-from ...adapters.mqtt.link import MqttLink, client_id
-from ...adapters.mqtt.sensors import MqttSensors
 from ...adapters.owner_requests import Requests
 from ...adapters.state.sqlite_store import SqliteStore
 from ...adapters.web.controls import Panel, token_of
@@ -27,13 +22,14 @@ from ...controller.model.series import Series
 from ...controller.runtime.loop import ControlLoop
 from ..site_model import site_model, timing_model
 from ..warm_up import warm_up_for
-from .parts import CONNECT_TIMEOUT_S, make_parts
+from .parts import make_parts
+
+if TYPE_CHECKING:
+    from .broker import Broker
 
 _log = logging.getLogger(__name__)
 
 _RESTART_AFTER_S = 5.0
-_FIRST_CONNECT_S = 1.0
-_FIRST_READING_S = 12.0  # many meters send every 10 s; a command left by a crash stands meanwhile
 _FIRST_PRICES_TENTHS = 15
 
 
@@ -62,12 +58,14 @@ class SiteService:
         self.panel: Panel | None = None  # once started, if the page may control it
         needs_token = settings.page.controls and not shared.is_behind_login
         self._token = token_of(settings.page) if needs_token else None
-        clock = shared.clock
-        status_topic = f"{settings.mqtt_prefix}/status"
-        identity = client_id(store.path, status_topic, shared.dry_run)
-        self._link = MqttLink(settings.mqtt, status_topic, identity) if settings.mqtt else None
-        self._parts = make_parts(settings, self._link, store, clock, may_write=not shared.dry_run)
-        self._feeds = SiteFeeds(settings, clock, store, self._link, shared.fetcher)
+        self._broker: Broker | None = None
+        if settings.mqtt:
+            from . import broker
+
+            self._broker = broker.Broker(site_file, settings, store.path, shared.dry_run)
+        clock, link = shared.clock, self._broker.link if self._broker else None
+        self._parts = make_parts(settings, link, store, clock, may_write=not shared.dry_run)
+        self._feeds = SiteFeeds(settings, clock, store, link, shared.fetcher)
         self._site, self._timing = site_model(settings), timing_model(settings)
         self._history: tuple[Series, Series] | None = None
         self._running: tuple[ControlLoop, Monitor, asyncio.Task[None]] | None = None
@@ -104,14 +102,10 @@ class SiteService:
         self.panel = Panel(requests, self._token) if self.settings.page.controls else None
         if listen := self._parts.listen:
             self._side_tasks.append(self._keep_running("OCPP", listen))
-        if link := self._link:
-            loop.connections.append(link.fault)
-            self._side_tasks.append(self._keep_running("MQTT", link.run))
-            announced = Announced(self.site_file, self.settings)
-            discovery = Discovery(self.settings, link, announced, dry_run=self._shared.dry_run)
-            bridge = Bridge(
-                self.settings, loop, monitor, link, self._shared.clock, discovery, requests
-            )
+        if broker := self._broker:
+            loop.connections.append(broker.link.fault)
+            self._side_tasks.append(self._keep_running("MQTT", broker.link.run))
+            bridge = broker.bridge(loop, monitor, self._shared.clock, requests)
             self._side_tasks.append(self._keep_running("publishing", bridge.run))
 
         async def fetch() -> None:
@@ -120,8 +114,8 @@ class SiteService:
 
         async def control() -> None:
             await asyncio.sleep(delay_s)
-            if self._link:
-                await self._wait_for_mqtt(self._link)
+            if broker:
+                await broker.wait_for((self._parts.devices | self._parts.sensors).values())
             # A first fetch is usually quick, and worth a moment to spare a false alarm.
             for _ in range(_FIRST_PRICES_TENTHS):
                 if len(self._feeds.data().import_price):
@@ -153,13 +147,6 @@ class SiteService:
         monitor.close()
         await self.store.flush()
         return problem is None
-
-    async def _wait_for_mqtt(self, link: MqttLink) -> None:
-        parts = *self._parts.devices.values(), *self._parts.sensors.values()
-        sensors = [part for part in parts if isinstance(part, MqttInverter | MqttSensors)]
-        await link.wait_connected(CONNECT_TIMEOUT_S if sensors else _FIRST_CONNECT_S)
-        wait_s = min(self.settings.control.stale_after_s, _FIRST_READING_S)
-        await asyncio.gather(*(sensor.wait_for_readings(wait_s) for sensor in sensors))
 
     def _keep_running(self, name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
         async def restarting() -> None:

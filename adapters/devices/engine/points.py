@@ -96,10 +96,10 @@ class Values(dict[Point, Raw]):
         """The scaled value, or None where the device gives none."""
         if point is None or (raw := self.get(point)) is None:
             return None
-        count, worth = point.count_in(raw), self.worth(point)
-        if count is None or worth is None or not abs(count) < _MAX_FLOAT:
+        if (count := point.count_in(raw)) is None or not -_MAX_FLOAT < count < _MAX_FLOAT:
             return None
-        return (count - point.offset) * worth
+        worth = self.worth(point) if point.exponent else point.scale
+        return None if worth is None else (count - point.offset) * worth
 
     def overwrite(self, point: Point, raw: Raw) -> None:
         """Also for the other points that share its register."""

@@ -16,6 +16,7 @@ _NO_VALUE: dict[str, tuple[int, ...]] = {
     "s32": (0x8000_0000, 0x7FFF_FFFF),
     "f32": (),
 }
+_SIGN_BITS = {"u16": 0, "s16": 0x8000, "u32": 0, "s32": 0x8000_0000}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -70,8 +71,7 @@ class Register(Point):
     def to_count(self, raw: int) -> float:
         if self.kind == "f32":
             return float(struct.unpack(">f", raw.to_bytes(4))[0])
-        width = 16 * self.size
-        return raw - (1 << width) if self.kind[0] == "s" and raw >> (width - 1) else raw
+        return raw - 2 * (raw & _SIGN_BITS[self.kind])
 
     def count_in(self, raw: int) -> float | None:
         if raw in (_NO_VALUE[self.kind] if self.missing is None else self.missing):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from typing import Any, TypeVar
 from urllib.parse import quote, quote_plus
 
@@ -20,6 +21,7 @@ T = TypeVar("T")
 _FAILURE_REUSE_S = 55.0
 _SAVE_WAIT_S = 2.0
 _MAX_MESSAGE = 500
+_TURN_S, _TURNS_AT_ONCE = 0.025, 40
 
 
 @dataclass(slots=True)
@@ -49,6 +51,12 @@ class Fetcher:
         self._outcomes: dict[str, _Outcome] = {}
         # Parsing holds the interpreter's lock, so more threads would only starve the ticks.
         self._parsing = asyncio.Semaphore(1)
+        self._last_turn_s = -inf
+
+    def next_turn_s(self, monotonic_s: float) -> float:
+        """When a site may take up new data. Hundreds that replanned at once would all be late."""
+        self._last_turn_s = max(self._last_turn_s + _TURN_S, monotonic_s - _TURNS_AT_ONCE * _TURN_S)
+        return self._last_turn_s
 
     def enrol(self, service: Service, context: Context) -> None:
         """Count the calls that this site made before a restart."""

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 
 from ..names.headers import name_words, speaks_of_time, time_role, words
 from ..names.meanings import meaning
@@ -51,7 +51,8 @@ def find_header(source: Source, head: list[Row]) -> tuple[int | None, list[str],
 
 def _first_data(rows: list[Sequence[str]]) -> int | None:
     """A few rows of dates and numbers are details of the export, if another header follows."""
-    data = [index for index, cells in enumerate(rows) if is_data(cells)]
+    found = (index for index, cells in enumerate(rows) if is_data(cells))
+    data = list(islice(found, 2 * _MOST_DETAIL_ROWS))
     for count in range(min(len(data) - 1, _MOST_DETAIL_ROWS), 0, -1):
         earlier, index = data[count - 1], data[count]
         headers = (cells for cells in rows[earlier + 1 : index] if cells not in rows[: data[0]])
