@@ -74,8 +74,9 @@ def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
 def _docstrings(module: str) -> dict[tuple[str, str], str]:
     """By class and attribute. Pydantic could read them, but it would slow every start."""
     found = {}
-    for owner in ast.parse(inspect.getsource(sys.modules[module])).body:
-        for pair in pairwise(owner.body) if isinstance(owner, ast.ClassDef) else ():
+    body = ast.parse(inspect.getsource(sys.modules[module])).body
+    for owner in (each for each in body if isinstance(each, ast.ClassDef)):
+        for pair in pairwise(owner.body):
             match pair:
                 case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                     found[owner.name, name] = inspect.cleandoc(text)

@@ -33,7 +33,7 @@ class PastDay:
         self._load(store.get(_KEY))
 
     def add(self, tick: Tick) -> None:
-        if any(fault.kind is FaultKind.CLOCK for fault in tick.faults):
+        if tick.faults and any(fault.kind is FaultKind.CLOCK for fault in tick.faults):
             return
         step = int(tick.time_s // STEP_S)
         if step != self._step:

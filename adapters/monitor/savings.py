@@ -82,8 +82,8 @@ class Ledger:
             self._enter_day(datetime.fromtimestamp(tick.time_s, site.timezone).date(), site)
         elif self._counted_s >= _SAVE_EVERY_S:
             self.save()
-        if tick.state is not State.FALLBACK:
-            self._in_control = tick.state is not State.DRY_RUN
+        if (state := tick.state) is not State.FALLBACK:
+            self._in_control = state is not State.DRY_RUN
         self._last_s = tick.time_s
         self._import_price = tick.decision.import_price
         self._export_price = tick.decision.export_price

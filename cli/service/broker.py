@@ -11,7 +11,7 @@ from ...adapters.monitor.monitor import Monitor
 from ...adapters.mqtt.inverter import MqttInverter
 from ...adapters.mqtt.link import MqttLink, client_id
 from ...adapters.mqtt.sensors import MqttSensors
-from ...adapters.requests import Requests
+from ...adapters.owner_requests import Requests
 from ...config.site import SiteFile
 from ...controller.model.clock import Clock
 from ...controller.model.device import Sensor

@@ -104,8 +104,7 @@ class BatteryModel:
     measured_round_trip: float | None = None  # as it was run, with the running loss
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Tick:
+class Tick(NamedTuple):
     """The outcome of one pass of the loop."""
 
     time_s: float

@@ -146,22 +146,27 @@ class ControlLoop:
             report.faults.append(Fault(FaultKind.DROPPED, dropped))
         if self._store.error:
             report.faults.append(Fault(FaultKind.STORAGE, self._store.error))
-        problems = filter(None, (ask() for ask in self.connections))
-        report.faults.extend(Fault(FaultKind.CONNECTION, problem) for problem in problems)
-        readings = (contacts[id_].reading for id_ in self.cycle.devices)
-        budgets = [each.limiter.budget for each in self.cycle.steered.values()]
+        for ask in self.connections:
+            if problem := ask():
+                report.faults.append(Fault(FaultKind.CONNECTION, problem))
+        is_up, counts, used, limit = True, WriteCounts(), 0, 0
+        for id_ in self.cycle.devices:
+            reading = contacts[id_].reading
+            is_up = is_up and reading is not None and reading.age_s <= self._timing.stale_after_s
+        for session in self._devices.values():
+            counts += session.inverter.writes
+        for steering in self.cycle.steered.values():
+            used, limit = used + steering.limiter.budget.used, limit + steering.limiter.budget.limit
         self.latest = Tick(
             time_s=clock.now_s(),
-            inverter_up=all(
-                r is not None and r.age_s <= self._timing.stale_after_s for r in readings
-            ),
+            inverter_up=is_up,
             measurement=report.measurement,
             decision=report.decision,
             devices=report.devices,
             faults=tuple(report.faults),
-            writes=sum((each.inverter.writes for each in self._devices.values()), WriteCounts()),
-            flash_writes_today=sum(budget.used for budget in budgets),
-            flash_budget=sum(budget.limit for budget in budgets),
+            writes=counts,
+            flash_writes_today=used,
+            flash_budget=limit,
             decision_seconds=decision_seconds,
             late=late,
             battery_models=tuple(self.cycle.learning.models.values()),
@@ -176,6 +181,7 @@ class ControlLoop:
 
 async def _together(calls: dict[str, Awaitable[T]]) -> dict[str, T]:
     """A single call is awaited in place, which spares a task."""
-    if len(calls) < 2:
-        return {id_: await call for id_, call in calls.items()}
+    if len(calls) == 1:
+        ((id_, call),) = calls.items()
+        return {id_: await call}
     return dict(zip(calls, await asyncio.gather(*calls.values()), strict=True))

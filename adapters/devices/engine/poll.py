@@ -25,7 +25,9 @@ class Poll:
 
     async def read(self, points: tuple[Point, ...]) -> Values:
         now_s = self._clock.monotonic_s()
-        due = tuple(point for point in points if self._due_s.get(point, -inf) <= now_s)
+        due = points
+        if self._due_s:
+            due = tuple(point for point in points if self._due_s.get(point, -inf) <= now_s)
         values = await self.transport.read(due) if due else Values()
         for point in due:
             if point.every_s:

@@ -11,6 +11,7 @@ from ..engine.transport import Message, UnreachableError
 from .connection import Connection, GarbledError, TcpFramer, rtu_framer
 
 _ONE_CLIENT = "many devices take one client at a time, so another program may hold the connection"
+_RECEIVE_BYTES = 400  # asyncio would allocate 256 kB for each reply
 
 
 class SilentError(DeviceError):
@@ -125,7 +126,9 @@ class Line:
         loop, settings, spec = asyncio.get_running_loop(), self._settings, self._spec
         if not settings.serial_port:
             host, port = settings.host or "", spec.port or 502
-            return (await loop.create_connection(lambda: connection, host, port))[0]
+            transport, _ = await loop.create_connection(lambda: connection, host, port)
+            transport.max_size = _RECEIVE_BYTES  # type: ignore[attr-defined]
+            return transport
         from pymodbus.transport.serialtransport import SerialTransport
 
         form = spec.baud_rate, 8, spec.parity[0].upper(), settings.stop_bits

@@ -40,19 +40,22 @@ class Link:
 
     async def read(self, unit: int, function: int, address: int, count: int) -> list[int]:
         request = {"unit": unit, "function": function, "address": address, "count": count}
-        reply = await self._ask(request, f"to read {count} at register {address} of unit {unit}")
-        return list(reply["words"])
+        return list((await self._ask(request))["words"])
 
     async def write(self, unit: int, function: int, address: int, words: list[int]) -> None:
         request = {"unit": unit, "function": function, "address": address, "words": words}
-        await self._ask(request, f"to write {words} to register {address} of unit {unit}")
+        await self._ask(request)
 
     def close(self) -> None:
         self._line.close()
 
-    async def _ask(self, request: Message, purpose: str) -> Message:
+    async def _ask(self, request: Message) -> Message:
         reply = await self._context.exchange(request, partial(self._line.exchange, request))
         if (code := reply.get("exception")) is None:
             return reply
+        asked = (
+            f"write {request['words']} to" if "words" in request else f"read {request['count']} at"
+        )
+        purpose = f"to {asked} register {request['address']} of unit {request['unit']}"
         cause = _REFUSALS.get(code, "see its manual")
         raise RefusedError(f"{self.name} refused {purpose} (exception {code}): {cause}", code)

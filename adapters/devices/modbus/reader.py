@@ -21,6 +21,7 @@ class _Block:
     start: int
     end: int
     in_pieces: bool = False  # one point, whose scale factor is too far off for this device
+    has_answered: bool = False
 
 
 def _extent(point: Register) -> tuple[int, int]:
@@ -105,8 +106,10 @@ class Reader:
                 values.update({first: bits, first.exponent: before})
             return
         words = await self.link.read(*_table(first), block.start, block.end - block.start)
+        if not block.has_answered:
+            block.has_answered = True
+            self._answered.update(point.name for point in block.points)
         for point in block.points:
-            self._answered.add(point.name)
             bits = point.from_words(words, point.address - block.start)
             if point.must_hold is not None and bits != point.must_hold:
                 raise DeviceError(

@@ -16,6 +16,7 @@ _NO_VALUE: dict[str, tuple[int, ...]] = {
     "s32": (0x8000_0000, 0x7FFF_FFFF),
     "f32": (),
 }
+_ONE_WORD = {"u16", "s16"}
 _SIGN_BITS = {"u16": 0, "s16": 0x8000, "u32": 0, "s32": 0x8000_0000}
 
 
@@ -39,7 +40,7 @@ class Register(Point):
 
     @property
     def size(self) -> int:
-        return 1 if self.kind in ("u16", "s16") else 2
+        return 1 if self.kind in _ONE_WORD else 2
 
     @property
     def write_address(self) -> int:
@@ -55,7 +56,7 @@ class Register(Point):
 
     def from_words(self, words: list[int], start: int) -> int:
         first = words[start]
-        if self.size == 1:
+        if self.kind in _ONE_WORD:
             return first
         second = words[start + 1]
         return second << 16 | first if self.low_word_first else first << 16 | second

@@ -2,6 +2,10 @@
 
 import asyncio
 import json
+import os
+import sys
+from pathlib import Path
+from threading import current_thread
 
 import aiomqtt
 import numpy as np
@@ -10,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.adapters.feeds.services.stand_ins import HOUR, iso
+from thetawatt.adapters.feeds.polling.fetcher import Fetcher
 from thetawatt.adapters.feeds.replay import replay_shift_s, replayed
 from thetawatt.adapters.mqtt.bus import Message
 from thetawatt.adapters.mqtt.link import MqttLink
@@ -78,6 +83,44 @@ async def test_a_changed_file_replaces_the_future_and_keeps_the_past(start, csv,
     prices = feeds.data().import_price
     assert (value(prices, began_s), value(prices, clock.now_s())) == (0.3, 0.45)
     assert prices.end_s[-1] == feeds.status()[0].covers_until_s == began_s + 26 * HOUR
+
+
+async def test_a_fleet_takes_up_new_prices_in_turns_unless_a_site_has_run_out(start, csv, clock):
+    write(csv, rows(clock.now_s(), 2))
+    fetcher, text = Fetcher(), "forecast: {file: site.csv}"
+    last = start(text, fetcher=fetcher)
+    last.data()
+    write(csv, rows(clock.now_s(), 3))
+    others = [start(text, fetcher=fetcher) for _ in range(60)]
+    clock.advance(2 * HOUR)
+
+    def have_it(*sites):
+        return sum(value(each.data().import_price, clock.now_s()) == 0.45 for each in sites)
+
+    assert have_it(*others) == 0
+    write(csv, rows(clock.now_s(), 3, price=0.45))
+    for feeds in (*others, last):
+        await feeds.refresh()
+    assert 30 < have_it(*others) < 50
+    assert have_it(last)
+    clock.advance(1)
+    assert have_it(*others) == 60
+
+
+@pytest.mark.parametrize(("major", "is_on_the_loop"), [(8, True), (0, False)], ids=["disk", "NFS"])
+async def test_only_a_local_disk_is_asked_from_the_loop(
+    major, is_on_the_loop, start, csv, clock, monkeypatch
+):
+    write(csv, rows(clock.now_s(), 24))
+    feeds, threads, stat = start("forecast: {file: site.csv}"), set(), Path.stat
+    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setattr(os, "major", lambda _: major)
+    monkeypatch.setattr(Path, "stat", lambda p, **k: threads.add(current_thread()) or stat(p, **k))
+    await feeds.refresh()
+    assert [thread is current_thread() for thread in threads] == [is_on_the_loop]
+    write(csv, rows(clock.now_s(), 24, price=0.45))
+    await feeds.refresh()
+    assert value(feeds.data().import_price, clock.now_s()) == 0.45
 
 
 @pytest.mark.parametrize("damage", [lambda p: p.unlink(), lambda p: p.write_text("time,imp")])

@@ -33,8 +33,13 @@ class Source:
             self.terms.append((sign, point))
 
     def total(self, values: Values) -> float | None:
-        known = [sign * x for sign, point in self.terms if (x := values.number(point)) is not None]
-        return sum(known) if known and (self.partial or len(known) == len(self.terms)) else None
+        total = None
+        for sign, point in self.terms:
+            if (number := values.number(point)) is not None:
+                total = (total or 0.0) + sign * number
+            elif not self.partial:
+                return None
+        return total
 
 
 class Choice(list[Source]):
@@ -193,13 +198,9 @@ class Measurements:
         battery_w, pv_w = self.powers_w(values)
         islanded = values.number(self._running) == 1 and values.number(self._connected) == 0
         tripped = int(values.number(self._events) or 0) & _GRID_DISCONNECT
-        charge_w, discharge_w = (
-            min(
-                (x for x in (rated_w[way], self._limit_w(values, way)) if x is not None),
-                default=None,
-            )
-            for way in (0, 1)
-        )
+        banks = [list(map(values.number, bank)) for bank in self._limits]
+        charge_w = _least(rated_w[0], _limit_w(banks, 0))
+        discharge_w = _least(rated_w[1], _limit_w(banks, 1))
         floors = [x for x in map(values.number, self._floors) if x is not None and 0 <= x <= 100]
         return grid._replace(
             reserve_soc_percent=max(floors, default=None),
@@ -230,22 +231,6 @@ class Measurements:
             self._output_had_pv = self._output_had_pv + 1 if is_pv else 0
         return self._output_had_pv > 0
 
-    def _limit_w(self, values: Values, way: int) -> float | None:
-        """What the banks take (0) or give (1) now. Zero both ways is a block left unfilled."""
-        total_w = 0.0
-        for bank in self._limits:
-            volts, *rest = (values.number(point) for point in bank)
-            amperes, watts = rest[:2], rest[2:]
-            limits_w = []
-            if volts and any(amperes) and (limit_a := amperes[way]) is not None:
-                limits_w.append(volts * limit_a)
-            if any(watts) and (limit_w := watts[way]) is not None:
-                limits_w.append(limit_w)
-            if not limits_w:
-                return None
-            total_w += min(limits_w)
-        return total_w if self._limits else None
-
     async def _sort_ports(self, link: Link, model: Model) -> None:
         pv, battery = Source(partial=True), Source()
         for offset in range(20, model.length + 2 - 24, 25):
@@ -274,3 +259,20 @@ class Measurements:
         self.pv.append(pv)
         if len({sign for sign, _ in battery.terms}) == 2:
             self.battery.append(battery)
+
+
+def _limit_w(banks: list[list[float | None]], way: int) -> float | None:
+    """What the banks take (0) or give (1) now. Zero both ways is a block left unfilled."""
+    total_w = 0.0
+    for bank in banks:
+        volts, amperes, watts = bank[0], bank[1:3], bank[3:]
+        limit_a = amperes[way] if any(amperes) else None
+        by_current_w = volts * limit_a if volts and limit_a is not None else None
+        if (limit_w := _least(by_current_w, watts[way] if any(watts) else None)) is None:
+            return None
+        total_w += limit_w
+    return total_w if banks else None
+
+
+def _least(a: float | None, b: float | None) -> float | None:
+    return b if a is None else a if b is None else min(a, b)
