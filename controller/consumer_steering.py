@@ -3,8 +3,8 @@
 from datetime import datetime
 from math import floor, inf, nan
 
-from .estimation.needs import IDLE_KW, Duty, Need, Session
-from .model.consumers import Car, CarMode, Load
+from .estimation.needs import Duty, Need, Session
+from .model.consumers import IDLE_KW, Car, CarMode, Load
 from .model.device import Call, Command, Contact, Outcome, Plug, Write
 from .model.inputs import Inputs
 from .model.site import Site

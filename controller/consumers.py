@@ -11,9 +11,9 @@ from .background import Job
 from .consumer_steering import CarSteering, ConsumerSteering, LoadSteering
 from .dispatch.connection import allow_for_fuses, blind_rooms_kw, rooms_kw, share_out
 from .estimation.estimator import Estimate
-from .estimation.needs import FOLLOWS_S, IDLE_KW
+from .estimation.needs import FOLLOWS_S
 from .estimation.net_load import Flows
-from .model.consumers import CarMode
+from .model.consumers import IDLE_KW, CarMode
 from .model.decision import Decision, Measurement, PlannedDevice, PlannedStep
 from .model.device import Command
 from .model.forecast import Forecast

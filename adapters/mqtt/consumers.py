@@ -6,7 +6,7 @@ from string import Template
 
 from ...config.sections.links import ConsumerSettings, SignalSettings
 from ...controller.model.clock import Clock
-from ...controller.model.consumers import Car
+from ...controller.model.consumers import IDLE_KW, RELEASED_S, Car
 from ...controller.model.device import (
     Capabilities,
     Command,
@@ -30,8 +30,6 @@ _STANDARD = {
     "soc": "soc_percent",
 }
 _STATES = ("plugged", "on")
-_STANDBY_KW = 0.1
-_RELEASED_S = 60.0
 _POWER_FRESH_S = 300.0
 
 
@@ -93,7 +91,7 @@ class MqttConsumer(OnBroker):
         if not is_timed and age_s > _POWER_FRESH_S:
             power_kw = None
         plug = Plug.CONNECTED if found.get("plugged") else Plug.EMPTY
-        plug = Plug.CHARGING if (power_kw or 0) > _STANDBY_KW else plug
+        plug = Plug.CHARGING if (power_kw or 0) > IDLE_KW else plug
         is_on = None if self._car else bool(found["on"])
         return Reading(
             power_kw=power_kw and max(power_kw, 0.0),
@@ -122,7 +120,7 @@ class MqttConsumer(OnBroker):
             return
         self.writes.volatile += 1
         fallback = Command.taking(0.0, car.fallback_a if car else 0.0)
-        await self._send(fallback, _RELEASED_S, confirm=True)
+        await self._send(fallback, RELEASED_S, confirm=True)
 
     async def restore(self) -> None:
         await self.release()

@@ -5,13 +5,12 @@ from math import inf, isfinite, nan
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from ..model.consumers import Car, CarMode, Load
+from ..model.consumers import IDLE_KW, Car, CarMode, Load
 from ..model.device import Plug, Reading
 from ..model.saved import load_numbers, save_numbers
 from ..model.status import Progress
 from ..model.store import Store
 
-IDLE_KW = 0.1  # less is a charger's or a relay's own use
 FOLLOWS_S = 20.0  # until a car has obeyed a new limit, and the site's meter shows it
 _SETTLES_S = 150.0  # until a charger's own readings show a change; many report once a minute
 _DECLINES_S = 180.0

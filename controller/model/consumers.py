@@ -5,6 +5,9 @@ from datetime import time
 from enum import StrEnum
 from typing import NamedTuple
 
+IDLE_KW = 0.1  # less is a charger's or a relay's own use
+RELEASED_S = 60.0  # the timeout beside a fallback current, which the watchdog only repeats
+
 
 class CarMode(StrEnum):
     AUTOMATIC = "automatic"  # ready by its deadline, at the least cost

@@ -4,16 +4,13 @@ from dataclasses import replace
 
 from ....config.profile.control import Step
 from ....config.profile.profile import Profile
-from ....controller.model.consumers import Car
+from ....controller.model.consumers import IDLE_KW, RELEASED_S, Car
 from ....controller.model.device import Capabilities, Command, Control, Plug, Reading
 from .capabilities import read_only, wears_flash
 from .driver import Saved, Write
 from .measurements import Measurements
 from .points import Values, kilowatts
 from .steps import Steps
-
-_STANDBY_KW = 0.1
-_RELEASED_S = 60.0  # the timeout beside a fallback current, which the watchdog only repeats
 
 
 def consumer_capabilities(profile: Profile) -> Capabilities:
@@ -93,7 +90,7 @@ class ConsumerDriver:
         if self._profile.control is None:
             return []
         fallback = Command.taking(0.0, self._car.fallback_a if self._car else 0.0)
-        return self.command(fallback, _RELEASED_S, values, saved, True)
+        return self.command(fallback, RELEASED_S, values, saved, True)
 
     def _is(self, state: str, values: Values) -> bool | None:
         """None if the profile or the device does not say."""
@@ -107,7 +104,7 @@ class ConsumerDriver:
             return Plug.FAULTED
         is_charging = self._is("charging", values)
         if is_charging is None:
-            is_charging = (power_kw or 0) > _STANDBY_KW
+            is_charging = (power_kw or 0) > IDLE_KW
         if is_charging:
             return Plug.CHARGING
         is_plugged = self._is("plugged", values) if self._profile.state.plugged else False

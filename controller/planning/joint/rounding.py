@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...estimation.needs import IDLE_KW, Need
+from ...estimation.needs import Need
+from ...model.consumers import IDLE_KW
 from ...model.series import Floats
 from .market import Market
 
