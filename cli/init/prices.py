@@ -45,7 +45,7 @@ def ask_prices(draft: Draft) -> Script[None]:
             return {"time_of_use": [{"price": 0}]}
         return {"fixed": number(text)}
 
-    text = "What an exported kWh earns" + ", `same` for the source's price," * can_share
+    text = "What an exported kWh earns: a price" + ", `same` for the source's," * can_share
     export = yield Question("prices.export", f"{text} or `time_of_use`", "0", earning)
     if "time_of_use" in export:
         yield from _ask_periods("prices.export", "0")

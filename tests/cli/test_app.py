@@ -11,7 +11,8 @@ import aiohttp
 import pytest
 import yaml
 
-from tests.supervisor import TOKEN, Supervisor
+from tests.adapters.web.browser import open_page
+from tests.supervisor import PREFIX, TOKEN, Supervisor
 from thetawatt.adapters.web.server import WebServer
 from thetawatt.cli.app import settings_page, supervisor
 from thetawatt.cli.app.folder import Folder
@@ -39,6 +40,7 @@ async def app(tmp_path, monkeypatch):
                 async with client.post(f"/settings/{action}", json=body, headers=headers) as reply:
                     return await (reply.json() if reply.ok else reply.text())
 
+            mock.app_url = server.url
             yield SimpleNamespace(post=post, folder=folder, mock=mock, api=api, reloads=reloads)
         await server.stop()
 
@@ -106,6 +108,22 @@ async def test_a_whole_home_needs_no_token_and_no_environment(app):
     assert "loads.0.switch" not in asked
     assert site.loads[0].switch.token.reveal("") == TOKEN
     assert (site.ocpp.host, site.cars[0].charger.password.reveal("")) == ("0.0.0.0", "s3cret")
+
+
+async def test_variants_can_be_read_and_ticked_on_a_phone(app, tmp_path):
+    answers = [*[""] * 8, "sungrow", "127.0.0.1", "fixed", "1.5", ""]
+    async with open_page(viewport={"width": 360, "height": 600}) as page:
+        await page.goto(app.mock.url + PREFIX + "settings")
+        await page.wait_for_selector("#answer")
+        await page.evaluate("given => ask(given)", answers)
+        await (box := page.get_by_label("which has a watchdog")).check()
+        await page.screenshot(path=tmp_path / "variants.png")
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        await page.get_by_role("button", name="Next").click()
+        await page.get_by_text("Question 15").wait_for()
+        assert await page.evaluate("answers.at(-1)") == "heartbeat"
+        await page.get_by_role("button", name="Back").click()
+        assert await box.is_checked()
 
 
 @pytest.mark.parametrize("stored", ["", "[]", '{"version": 2, "dry_run": false}'])

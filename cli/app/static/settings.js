@@ -42,12 +42,23 @@ function on(id, type, work) {
   });
 }
 
-function fieldFor({ key, choices, is_secret, default: usual }) {
+// Any number of them may hold, and their texts are too long for a list box.
+function boxesFor(choices, given) {
+  const group = make("fieldset");
+  for (const [value, text] of Object.entries(choices)) {
+    const box = make("input", { type: "checkbox", value, checked: given.split(" ").includes(value) });
+    group.appendChild(make("label")).append(box, text.replaceAll("`", ""));
+  }
+  return group;
+}
+
+function fieldFor({ key, choices, is_secret, default: usual }, given) {
+  if (key.endsWith(".variant")) return boxesFor(choices, given);
   const options = Object.hasOwn(YES_OR_NO, usual) ? YES_OR_NO : choices;
   if (!Object.keys(options).length) {
     return make("input", { type: is_secret ? "password" : "text", autocomplete: "off", autocapitalize: "off" });
   }
-  const select = make("select", { multiple: key.endsWith(".variant") });
+  const select = make("select");
   const all = Object.entries(usual === "" ? { "": "None", ...options } : options);
   select.append(...all.map(([value, text]) => new Option(text, value)));
   return select;
@@ -60,7 +71,8 @@ async function ask(given, earlier) {
     return check();
   }
   answers = given;
-  const field = Object.assign(fieldFor(step), { id: "answer", value: earlier ?? step.default ?? "" });
+  const value = earlier ?? step.default ?? "";
+  const field = Object.assign(fieldFor(step, value), { id: "answer", value });
   byId("field").replaceChildren(field);
   byId("count").textContent = `Question ${given.length + 1}. Nothing is written to a device until you say so.`;
   byId("about").textContent = step.about;
@@ -108,8 +120,9 @@ async function finish(action, body) {
 const back = () => (answers.length ? ask(answers.slice(0, -1), answers.at(-1)) : start());
 
 on("ask", "submit", () => {
-  const { selectedOptions, value } = byId("answer");
-  return ask([...answers, selectedOptions ? [...selectedOptions].map((x) => x.value).join(" ") : value]);
+  const { elements, value } = byId("answer");
+  const ticked = elements && [...elements].filter((box) => box.checked).map((box) => box.value);
+  return ask([...answers, ticked?.join(" ") ?? value]);
 });
 on("back", "click", back);
 on("amend", "click", back);
