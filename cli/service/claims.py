@@ -1,6 +1,7 @@
 """Claims each site's state, devices and meter, so that no two sites share any."""
 
 import re
+import resource
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
@@ -17,6 +18,7 @@ from ...config.site import SiteFile
 Claim = Path | str  # a lock file, or the address of an inverter or a meter
 Excusing = Callable[[Path], AbstractContextManager[object]]  # may swallow the error of one file
 
+_FILES_PER_CLAIM, _SPARE_FILES = 2, 40  # its locks, or a lock and a connection
 _METER = "the meter at "
 _AS_ONE_SITE = "their batteries would feed each other, so list both under `batteries` in one file"
 
@@ -106,6 +108,13 @@ class Claims:
         for claim, path in claims.items():
             if claim in self._held:
                 continue
+            # Without a file to spare, a lock would not hold and a device could not be reached.
+            most_files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+            if 0 <= most_files < _FILES_PER_CLAIM * len(self._held) + _SPARE_FILES:
+                raise click.ClickException(
+                    f"{path}: too many sites for a limit of {most_files} open files, as each needs "
+                    "about six; raise `ulimit -n`, or LimitNOFILE in systemd"
+                )
             with ExitStack() as held:
                 try:
                     if isinstance(claim, Path):

@@ -1,5 +1,6 @@
 import errno
 import fcntl
+import resource
 import sys
 
 import click
@@ -106,3 +107,10 @@ def test_a_disk_that_cannot_lock_is_not_taken_as_locked(tmp_path, daemons, monke
     path = write_site(tmp_path)
     with pytest.raises(click.ClickException, match=r"state_dir: cannot lock .*a local disk"):
         daemons[0].add(claims_of({path: load_site(path)}, dry_run=True))
+
+
+def test_more_sites_than_open_files_allow_are_refused_with_the_cure(tmp_path, daemons, monkeypatch):
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (60, 60))
+    claims = {tmp_path / f"{n}.lock": tmp_path / f"{n}.yaml" for n in range(30)}
+    with pytest.raises(click.ClickException, match=r"11\.yaml: too many sites .* 60 .*ulimit -n"):
+        daemons[0].add(claims)
