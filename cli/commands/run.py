@@ -60,11 +60,12 @@ def command(
         signal.signal(number, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start an idle thread a core
-    gc.disable()  # importing leaves no garbage to find
+    gc.disable()  # importing leaves so little garbage that one collection will do
     # These are slow to import, so only once signals are handled.
     from ...adapters.logs import logging_to_stderr
     from ..service.daemon import Daemon
 
+    gc.collect()
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(_THREAD_TURN_S)

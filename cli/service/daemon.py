@@ -78,6 +78,7 @@ class Daemon:
             loop.add_signal_handler(signal.SIGHUP, self._reload_is_due.set)
             loop.set_default_executor(PacedThreads())
             await self._sites.apply(change)
+            gc.collect()
             gc.freeze()  # or each full collection would walk all of numba, and make ticks late
             release_start_up_memory()
             systemd.notify("READY=1")

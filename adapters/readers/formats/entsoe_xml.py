@@ -1,9 +1,11 @@
 """Day-ahead prices from the ENTSO-E Transparency Platform's API."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from xml.etree.ElementTree import Element
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +22,9 @@ from ..times.stamps import Times
 from ..values.intervals import intervals, refuse_gaps
 from ..values.numbers import parse_numbers
 from .market_exports import pick_auction
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 _MAX_STEPS = 1_000_000
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"

@@ -1,11 +1,16 @@
 """Green Button, the XML in which North America's utilities hand out a meter's intervals."""
 
+from __future__ import annotations
+
 import re
-from xml.etree.ElementTree import Element
+from typing import TYPE_CHECKING
 
 from ..source import Source
 from ..tables.table import Table
 from ..tables.xml_text import parse_xml, text_at
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 _FLOWS = {"1": "import", "19": "export", "4": "grid"}  # by flowDirection
 _UNITS = {"72": "Wh", "38": "W"}  # by uom; gas comes in therms or cubic feet

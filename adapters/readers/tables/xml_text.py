@@ -1,17 +1,22 @@
 """XML from outside, which may define no entities of its own."""
 
-import re
-from xml.etree.ElementTree import Element, ParseError
+from __future__ import annotations
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+import re
+from typing import TYPE_CHECKING
 
 from ..source import Source
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 _DECLARATION = re.compile(r"<\?xml[^>]{0,200}\?>")
 
 
 def parse_xml(source: Source, text: str, format_name: str, cure: str) -> Element:
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import ParseError, fromstring
+
     try:
         # The text is decoded already, whatever encoding its declaration names.
         root: Element = fromstring(_DECLARATION.sub("", text, count=1), forbid_dtd=True)
