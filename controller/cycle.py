@@ -121,7 +121,9 @@ class Cycle:
         try:
             steps = self.planner.schedule() if self._now and self._planned else ()
             if self._merit and self._now:
-                steps = self._merit.schedule(self._planned_for[1], steps, self._now.devices)
+                steps = self._merit.schedule(
+                    self._planned_for[1], steps, self._now.devices, self.planner.ladders
+                )
             return self.consumers.schedule(steps) if self.consumers else steps
         except Exception as error:
             self.log_once("planning ahead", error)
@@ -195,7 +197,9 @@ class Cycle:
                 for id_, d in self.devices.items()
                 if d.capabilities and d.capabilities.can_curtail
             )
-            return self._merit.share(wish, site, fit, now, self._forecast, able)
+            return self._merit.share(
+                wish, site, fit, now, self._forecast, able, self.planner.ladders
+            )
         command = following(wish.command, fit[0], now.devices[fit[0].id], now)
         return {fit[0].id: wish if command == wish.command else wish._replace(command=command)}
 

@@ -1,7 +1,8 @@
-"""Shares the site's command among several batteries, so that they go on acting as one.
+"""Shares the site's command among several batteries, which never move in opposite directions.
 
 The one with the most hours of energy to give, or of room to take, goes first. That keeps their
-whole power at hand for longest. Only the last one needed follows the meter; the others get powers.
+whole power at hand for longest. Where each has a θ of its own, the hours are those until it is
+no better than the others. Only the last one needed follows the meter; the others get powers.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,10 +18,11 @@ from ..model.site import Battery, Site
 from ..model.status import Mode
 from ..planning.reasons import price_in_words
 from ..planning.targets import deadlines_in
+from ..planning.unlike_batteries import Ladders
 from .allocate import following, pv_caps_kw
 
 _LEAD_H = 0.4  # what it takes to pass the one ahead, so that they seldom swap
-_FAR_H = 1e4
+_FAR_H, _NOW_H = 1e4, 1e-4
 _SMALL_KW = 0.2
 _LAGS_TICKS, _LAGS_S = 3, 3.0
 _PROBE_KW = 0.5  # asked of a battery that falls short, beyond what it gives
@@ -52,6 +54,7 @@ class Merit:
         now: Measurement,
         forecast: Forecast | None = None,
         curtailers: Iterable[str] = (),
+        ladders: Ladders | None = None,
     ) -> dict[str, Decision]:
         """Each battery's own decision."""
         wanted = wish.command
@@ -62,7 +65,12 @@ class Merit:
         given_kw, free = sum(powers_kw.values()), [b for b in fit if b.id not in powers_kw]
         sign = copysign(1.0, power_kw or (wanted.max_kw + wanted.min_kw))
         sign = -1.0 if given_kw else sign
-        spares = {b.id: _spare(b, site, wish, now, sign, b.id in goals) for b in free}
+        ladder = ladders[sign] if ladders and is_planned else None
+        thetas = {b.id: own_theta(wish.theta, b, site.battery) for b in fit}
+        thetas |= ladder.thetas if ladder else {}
+        spares = {b.id: _spare(b, site, wish, now, sign, thetas[b.id], b.id in goals) for b in free}
+        if ladder:
+            spares = {id_: (ladder.ahead_h.get(id_, 0.0), kw) for id_, (_, kw) in spares.items()}
         for battery in free:
             if now.for_noise(self._lags(battery.id, now, sign)) and len(spares) > 1:
                 most_kw = spares.pop(battery.id)[1]
@@ -80,7 +88,13 @@ class Merit:
             for id_, (left_h, kw) in spares.items()
         }
         order = sorted(ranked, key=lambda id_: -ranked[id_][0])
-        sizes_kw = _levelled([ranked[id_] for id_ in order], rest_kw, hours)
+        sizes_kw = _levelled([ranked[id_] for id_ in order], rest_kw, _NOW_H if ladder else hours)
+        if ladder and order:
+            # A restless load must not move every battery, nor two run where one would do.
+            is_steady = now.is_exact or power_kw == wanted.forced_kw
+            is_free = now.is_exact and not site.battery.losses.pays_to_rest
+            if is_steady and (is_free or rest_kw > ranked[order[0]][1]):
+                sizes_kw = ladder.sizes_kw(rest_kw, {id_: ranked[id_][1] for id_ in order})
         last = max((n for n, kw in enumerate(sizes_kw) if kw), default=0)
         self._order, self._follower = order, order[last] if order else ""
         for id_, size_kw in zip(order, sizes_kw, strict=True):
@@ -103,17 +117,22 @@ class Merit:
             cap_kw = caps_kw.get(id_)
             if command.pv_limit_kw != cap_kw:
                 command = command._replace(pv_limit_kw=cap_kw)
-            found[id_] = self._own(wish, command, by_id[id_], site, now, goals.get(id_, 0) < 0)
+            found[id_] = self._own(
+                wish, command, by_id[id_], thetas[id_], now, goals.get(id_, 0) < 0
+            )
         self._asked = commands
         return found
 
     @staticmethod
     def schedule(
-        site: Site, steps: Sequence[PlannedStep], states: Mapping[str, DeviceState]
+        site: Site,
+        steps: Sequence[PlannedStep],
+        states: Mapping[str, DeviceState],
+        ladders: Ladders | None = None,
     ) -> tuple[PlannedStep, ...]:
         """The site's plan, with each battery's part in each step."""
         merit, fit = Merit(), [each for each in site.batteries if each.id in states]
-        states, found = dict(states), []
+        states, found = dict(states), list[PlannedStep]()
         for step in steps:
             now = Measurement(
                 time_s=step.start_s,
@@ -128,10 +147,11 @@ class Merit:
             wish = Decision(
                 command=Command.forced(step.battery_kw), reason=step.reason, theta=step.theta
             )
-            shares, parts = merit.share(wish, site, fit, now), {}
+            shares = merit.share(wish, site, fit, now, ladders=None if found else ladders)
+            sign, parts = copysign(1, step.battery_kw), {}
             for battery in fit:
                 own, state = shares[battery.id], states[battery.id]
-                most_kw = _spare(battery, site, wish, now, copysign(1, step.battery_kw), False)[1]
+                most_kw = _spare(battery, site, wish, now, sign, own.theta, False)[1]
                 power_kw = (
                     min(max(own.command.power_kw if own.command else 0, -most_kw), most_kw) + 0.0
                 )
@@ -181,11 +201,11 @@ class Merit:
         wish: Decision,
         command: Command,
         battery: Battery,
-        site: Site,
+        theta: float,
         now: Measurement,
         is_due: bool,
     ) -> Decision:
-        theta, reason = own_theta(wish.theta, battery, site.battery), wish.reason
+        reason = wish.reason
         if is_due:
             reason = "charging from the grid: its own target is due"
         elif wish.command and abs(wish.command.power_kw) > 1e-6 >= abs(command.power_kw):
@@ -215,12 +235,17 @@ def _worth(theta: float) -> str:
 
 
 def _spare(
-    battery: Battery, site: Site, wish: Decision, now: Measurement, sign: float, is_kept: bool
+    battery: Battery,
+    site: Site,
+    wish: Decision,
+    now: Measurement,
+    sign: float,
+    theta: float,
+    is_kept: bool,
 ) -> tuple[float, float]:
     """For how many hours it could go in one direction, and at what power in this step."""
     state, wanted = now.devices[battery.id], wish.command
     trades = wanted is not None and sign * wanted.power_kw > max(sign * now.net_load_kw, 0) + 1e-6
-    theta = own_theta(wish.theta, battery, site.battery)
     if sign > 0:
         percent = state.soc_percent - max(battery.floor_percent, state.floor_percent)
         most_kw = min(battery.max_discharge_kw, state.max_discharge_kw)

@@ -26,6 +26,7 @@ from .uncertainty import REBUILD_S, value_curves
 if TYPE_CHECKING:
     from .allowances.keeper import Keeper
     from .uncertainty.real_time import RealTimeCurves
+    from .unlike_batteries import Ladders, OwnCurves
 
 _SHORTFALL_REVIEW_S = 900.0
 _SHORT_PERCENT = 2.0
@@ -38,6 +39,8 @@ class PlanningCache:
     def __init__(self, site: Site, store: Store, executor: Executor | None) -> None:
         self.limits = Limits()
         self.bill: Keeper | None = None
+        self.ladders: Ladders | None = None  # of the latest solve, where batteries are unlike
+        self._own: OwnCurves | None = None
         self._site = site
         self._store, self._executor = store, executor
         self._revision = 0
@@ -66,6 +69,11 @@ class PlanningCache:
             from .allowances.keeper import Keeper
 
             self.bill = Keeper(site, self._store, self._executor)
+        if site.batteries and not self._real_time:
+            from .unlike_batteries import OwnCurves, are_unlike
+
+            self._own = (self._own or OwnCurves(self._executor)) if are_unlike(site) else None
+            self.ladders = self.ladders if self._own else None
         self._site = site
         self.redo()
 
@@ -85,12 +93,17 @@ class PlanningCache:
         terminal = terminals.get(forecast.edges_s.item(index + 1)) if terminals else None
         if self._real_time and forecast.price_states:
             terminal = self._real_time.terminal(forecast, index, miss_kw)
+        if self._own:
+            terminal, self.ladders = self._own.stand_in(forecast.edges_s.item(index + 1)), None
         if terminal is None or self._rules is None or not self._has_spread(forecast):
             return build_horizon(site, forecast, time_s, energy_kwh, limits, miss_kw)
         rules = self._rules[1]
         step = step_in_progress(site, rules, forecast, index, time_s, energy_kwh, limits, miss_kw)
         max_kwh = max(site.battery.energy_kwh(site.battery.max_soc_percent), energy_kwh)
-        return OneStep(rules, index, step, max_kwh, terminal, self._scratch)
+        whole = OneStep(rules, index, step, max_kwh, terminal, self._scratch)
+        if self._own:
+            whole, self.ladders = self._own.lined_up(site, whole, energy_kwh)
+        return whole
 
     def update(self, now: Measurement, forecast: Forecast, recent: ShortTerm) -> SolveReason | None:
         """Start what is due and take in what is done. Says why θ₀ no longer stands, if so."""
@@ -145,6 +158,8 @@ class PlanningCache:
 
         if self._real_time and states:
             return self._real_time.refresh(key, now.time_s, ahead, forecast)
+        if self._own:
+            return self._own.refresh(key, self._site, now, ahead, forecast)
         return self._curves.refresh(key, now.time_s, lambda: partial(_terminals, ahead(), forecast))
 
     def _update_terms(self, now: Measurement, forecast: Forecast) -> None:

@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from math import inf
 from time import perf_counter
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,6 +22,9 @@ from .interval_policy import IntervalPolicy, Leeway
 from .policy import Window
 from .schedule import planned_steps
 from .trajectory import Trajectory, first_step, has_new_prices
+
+if TYPE_CHECKING:
+    from .unlike_batteries import Ladders
 
 _DRIFT_PERCENT = 1.5  # on top of the reading's noise
 _STEADY_PERCENT = 1.0  # within a step, a command changes only for more energy than this
@@ -97,6 +100,10 @@ class Planner:
     @property
     def limits(self) -> Limits:
         return self._cache.limits
+
+    @property
+    def ladders(self) -> "Ladders | None":
+        return self._cache.ladders
 
     def redo(self) -> None:
         """The load ahead has changed by more than time passing changes it."""
