@@ -107,7 +107,7 @@ def _closed_loop(site, data, device, run):
     feeds = ReplayFeeds(site, data, lambda: time_s)
     for time_s, load_kw, pv_kw in np.array([rows.edges_s[1:], rows.load_kw, rows.pv_kw]).T.tolist():
         true, before = run(load_kw, pv_kw), device.command
-        seen = replace(true, soc_percent=round(true.soc_percent), is_exact=False)
+        seen = true._replace(soc_percent=round(true.soc_percent), is_exact=False)
         contacts = {MAIN: Contact(seen, None, device.capabilities)}
         writes = cycle.step(Inputs(time_s, time_s, 60, site, contacts, feeds))
         cycle.record({MAIN: device.write(writes[MAIN])})
