@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,7 +17,7 @@ from .analogues import HISTORY_DAYS, scenario_weights
 from .billed_steps import billed_steps
 from .bursts import BurstMeter
 from .history import History
-from .local_time import DAY_S
+from .local_time import DAY_S, HOUR_S
 from .prices import PricedSteps, priced_steps
 from .profile import Profile
 
@@ -25,6 +25,13 @@ if TYPE_CHECKING:
     from .solar_feed import SolarFeed
 
 _FEED_SPREAD = 0.5  # a load feed is taken to miss by this share of what history alone would
+
+
+class _Powers(NamedTuple):
+    inputs: object
+    edges_s: Floats
+    means_kw: Floats
+    scenarios_kw: Floats
 
 
 class Forecaster:
@@ -39,6 +46,7 @@ class Forecaster:
         self._steps: PricedSteps | None = None
         self._steps_from_s = 0.0
         self._forecast: Forecast | None = None
+        self._powers: _Powers | None = None
         self._edition = (0.0, 0)
         self._real_time = None
         if site.real_time_prices:
@@ -97,14 +105,10 @@ class Forecaster:
             return None
         last = int(steps.edges_s.searchsorted(steps.edges_s[first] + self._site.horizon_s))
         edges_s = steps.edges_s[first : last + 1]
-        scenarios_kw = self._profile.scenarios_kw(now_s, edges_s)
+        (load_kw, pv_kw), scenarios_kw = self._powers_kw(
+            now_s, feeds, steps.edges_s[first:], edges_s
+        )
         count = scenarios_kw.shape[1]
-        weights = scenario_weights(count)
-        load_kw, pv_kw = weights @ scenarios_kw
-        _follow(feeds.load_kw, edges_s, load_kw, scenarios_kw[0])
-        # PV that shows as negative load would count twice.
-        if len(feeds.pv_kw) and (len(feeds.load_kw) or not self._profile.load_includes_pv):
-            self._solar_feed.follow(now_s, feeds.pv_kw, edges_s, pv_kw, scenarios_kw[1])
         self.guesses = self._guesses(feeds, edges_s, has_history=count > 1)
         return Forecast(
             edges_s=edges_s,
@@ -115,11 +119,34 @@ class Forecaster:
             pv_kw=pv_kw,
             load_scenarios_kw=scenarios_kw[0] if count > 1 else None,
             pv_scenarios_kw=scenarios_kw[1] if count > 1 else None,
-            scenario_weights=weights if count > 1 else None,
+            scenario_weights=scenario_weights(count) if count > 1 else None,
             price_states=steps.states,
             published=feeds,
             bursts=None if self._site.grid.netting_s else self._bursts.bursts,
         )
+
+    def _powers_kw(
+        self, now_s: float, feeds: FeedData, all_edges_s: Floats, edges_s: Floats
+    ) -> tuple[Floats, Floats]:
+        """[load or PV, step] and [load or PV, scenario, step], made once for an hour's horizons."""
+        inputs, held = (self._edition, feeds.load_kw, feeds.pv_kw), self._powers
+        first = int(held.edges_s.searchsorted(edges_s[0])) if held else 0
+        if not (
+            held
+            and held.inputs == inputs
+            and np.array_equal(held.edges_s[first : first + len(edges_s)], edges_s)
+        ):
+            ahead_s = all_edges_s[: all_edges_s.searchsorted(edges_s[-1] + HOUR_S) + 1]
+            scenarios_kw = self._profile.scenarios_kw(now_s, ahead_s)
+            means_kw = scenario_weights(scenarios_kw.shape[1]) @ scenarios_kw
+            _follow(feeds.load_kw, ahead_s, means_kw[0], scenarios_kw[0])
+            # PV that shows as negative load would count twice.
+            if len(feeds.pv_kw) and (len(feeds.load_kw) or not self._profile.load_includes_pv):
+                self._solar_feed.follow(now_s, feeds.pv_kw, ahead_s, means_kw[1], scenarios_kw[1])
+            first, held = 0, _Powers(inputs, ahead_s, means_kw, scenarios_kw)
+            self._powers = held
+        part = slice(first, first + len(edges_s) - 1)
+        return held.means_kw[:, part], held.scenarios_kw[:, :, part]
 
     def _guesses(self, feeds: FeedData, edges_s: Floats, *, has_history: bool) -> str | None:
         found = []

@@ -174,3 +174,15 @@ def test_output_at_night_on_the_first_day_is_not_taken_for_a_huge_roof():
     forecaster, evening_s = new_forecaster(), at("2024-06-03 21:00")
     meter(forecaster, evening_s, evening_s + 6 * HOUR, 0.5, 1.0, step_s=900)
     assert forecaster.forecast(evening_s + 6 * HOUR, FLAT).pv_kw.max() < 2
+
+
+def test_steps_that_roll_on_within_an_hour_keep_their_powers_until_a_feed_changes():
+    prices = series(lambda moment: 0.3 + moment.minute / 1000, NOW, NOW + 3 * DAY, 300.0)
+    feeds = replace(FLAT, import_price=prices, pv_kw=series(sun, NOW, NOW + 3 * DAY))
+    later_s, forecaster = NOW + 600, taught()
+    forecaster.forecast(NOW, feeds)
+    for later in (feeds, replace(feeds, load_kw=series(lambda _: 3.0, NOW, NOW + DAY))):
+        kept, anew = (each.forecast(later_s, later) for each in (forecaster, taught()))
+        assert kept.edges_s[0] == later_s
+        for name in ("load_kw", "pv_kw", "load_scenarios_kw", "pv_scenarios_kw"):
+            assert np.allclose(getattr(kept, name), getattr(anew, name)), name
