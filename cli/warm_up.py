@@ -5,12 +5,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from numba.core import event
 
 from ..controller import cycle
 from ..controller.forecasting import forecaster
-from ..controller.model.site import Site
+from ..controller.model.bill import DemandCharge
+from ..controller.model.site import Battery, Grid, Site
 from ..controller.planning import uncertainty
 from ..controller.solver import dynamic
 from ..controller.solver.cores import usable_cores
@@ -77,13 +79,22 @@ def _second_half() -> None:
     forecaster.warm_up()
 
 
+def _optional_kernels() -> None:
+    """Those that only some sites load: for real-time prices, several devices or a bill's rules."""
+    from ..controller.planning import joint
+    from ..controller.planning.allowances import keeper
+    from ..controller.planning.uncertainty import real_time
+
+    real_time.warm_up()
+    joint.warm_up()
+    battery = Battery(capacity_kwh=2, max_charge_kw=1, max_discharge_kw=1)
+    grid = Grid(demand_charge=DemandCharge(interval_s=3600.0, price_per_kw=1.0))
+    keeper.warm_up(Site(timezone=ZoneInfo("UTC"), battery=battery, grid=grid))
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == [_SECOND_HALF]:
         _second_half()
     else:
-        from ..controller.planning import joint
-        from ..controller.planning.uncertainty import real_time
-
         warm_up()
-        real_time.warm_up()
-        joint.warm_up()
+        _optional_kernels()

@@ -15,3 +15,4 @@ def test_the_images_warm_up_leaves_nothing_for_a_tick_to_compile():
     needed = kernels_used("thetawatt.cli", "demo", "--days", "1", "--json")
     assert needed
     assert needed <= warmed
+    assert any("allowances" in path for path in warmed)  # which the demo's bill does without

@@ -35,7 +35,7 @@ class Keeper:
         self._terms: Job[Terms] = Job(executor, is_needed_at_once=True)
         self._last: Measurement | None = None
         self._rules = _rules(site)
-        _warm_up(site)
+        warm_up(site)
 
     def is_for(self, site: Site) -> bool:
         return _rules(site) == self._rules
@@ -114,7 +114,7 @@ def _rules(site: Site) -> Hashable:
     return site.grid.demand_charge, site.grid.netting_s, site.grid.quotas, site.timezone
 
 
-def _warm_up(site: Site) -> None:
+def warm_up(site: Site) -> None:
     """Compile or load the kernels that only these rules need, so that no tick waits for them."""
     row = SiteData(np.arange(2.0), *np.ones((4, 1)))
     horizon = with_columns(site, build_horizon(site, row, 0.0, 0.0))
