@@ -10,7 +10,7 @@ x-locked-down: &locked-down
 x-thetawatt: &thetawatt
   <<: *locked-down
   build: .
-  init: true # or a stop in the first moments would be lost
+  init: true
   stop_grace_period: 30s # time to hand the battery back
   read_only: true
   cap_drop: [ALL]
@@ -22,7 +22,7 @@ x-thetawatt: &thetawatt
 services:
   controller:
     <<: *thetawatt
-    command: [run, /etc/thetawatt/site.yaml, --watch]
+    command: [run, /etc/thetawatt/site.yaml, --watch, "--listen=0.0.0.0:9464"]
     ports: ["127.0.0.1:9464:9464"]
     depends_on:
       simulator: {condition: service_healthy}

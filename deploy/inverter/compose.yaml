@@ -7,7 +7,7 @@ services:
   controller:
     build: ../..
     # Remove --dry-run once you agree with what http://localhost:9464 says it would do.
-    command: [run, site.yaml, --watch, --dry-run]
+    command: [run, site.yaml, --watch, "--listen=0.0.0.0:9464", --dry-run]
     ports: ["127.0.0.1:9464:9464"]
     volumes:
       - ./site:/etc/thetawatt:ro
@@ -16,7 +16,7 @@ services:
     environment:
       THETAWATT_LOCK_DIR: /var/lib/thetawatt-locks
     env_file: [{path: secrets.env, required: false}]
-    init: true # or a stop in the first moments would be lost
+    init: true
     restart: unless-stopped
     stop_grace_period: 30s # time to hand the battery back
     read_only: true
