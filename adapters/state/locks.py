@@ -38,7 +38,9 @@ def _can_write(path: Path) -> bool:
 def lock_address(address: str, held: ExitStack) -> None:
     """A container has names of its own, so it needs a folder that it shares with the others."""
     if folder := os.environ.get("THETAWATT_LOCK_DIR"):
-        lock_file(Path(folder) / f"{_digest(address)}.lock", held)
+        lock_file(path := Path(folder) / f"{_digest(address)}.lock", held)
+        if not os.access(path, os.R_OK):
+            _log.warning("cannot write to %s, so another container may take %s", folder, address)
     lock_name(address, held)
 
 

@@ -99,6 +99,13 @@ def test_containers_that_share_a_lock_folder_share_no_battery(tmp_path, daemons,
         daemons[1].add({"192.0.2.1:502": tmp_path})
 
 
+def test_a_lock_folder_that_cannot_be_used_is_named(tmp_path, daemons, monkeypatch, caplog):
+    (tmp_path / "locks").touch()
+    monkeypatch.setenv("THETAWATT_LOCK_DIR", str(tmp_path / "locks"))
+    daemons[0].add({"192.0.2.3:502": tmp_path})
+    assert "locks, so another container may take 192.0.2.3:502" in caplog.text
+
+
 def test_a_disk_that_cannot_lock_is_not_taken_as_locked(tmp_path, daemons, monkeypatch):
     def no_locks(*_):
         raise OSError(errno.ENOLCK, "No locks available")
