@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := adapters cli config controller simulator
 
-.PHONY: demo test test-home-assistant test-kubernetes lint types bench reference soak clean
+.PHONY: demo test lint types bench reference soak clean
+.PHONY: test-home-assistant test-kubernetes test-image test-compose test-dashboard
 
 demo: .venv/.run
 	$(BIN)/thetawatt demo
@@ -16,6 +17,15 @@ test-home-assistant: .venv/.test
 test-kubernetes: .venv/.test
 	@if tests/isolated.sh true 2>/dev/null; then tests/isolated.sh $(BIN)/pytest tests/real_kubernetes; \
 	else echo "Skipped: it needs Linux with unshare, ip and the right to make a network namespace"; fi
+
+test-image: .venv/.test
+	tests/real_containers/run.sh $(BIN)/pytest tests/real_containers/test_images.py
+
+test-compose: .venv/.test
+	tests/real_containers/run.sh $(BIN)/pytest tests/real_containers/test_compose.py
+
+test-dashboard: .venv/.test
+	tests/grafana_schema/run.sh $(BIN)/pytest tests/grafana_schema
 
 lint: .venv/.lint types
 	$(BIN)/ruff check .

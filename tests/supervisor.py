@@ -22,18 +22,18 @@ USERS = [
 class Supervisor(TestServer):
     """`core` is a real Home Assistant to pass calls on to, and `app_url` where ingress leads."""
 
-    def __init__(self, broker=None, core=None):
+    def __init__(self, broker=None, core=None, **address):
         self.broker, self.core, self.app_url = broker, core, None
         self.user_id = "owner"  # whoever is logged in
         app = web.Application()
         app.router.add_get("/core/websocket", self._websocket)
         app.router.add_route("*", PREFIX + "{path:.*}", self._ingress)
         app.router.add_get("/{path:.*}", self._api)
-        super().__init__(app)
+        super().__init__(app, **address)
 
     @property
     def url(self):
-        return f"http://127.0.0.1:{self.port}"
+        return f"http://{self.host}:{self.port}"
 
     async def _api(self, request):
         if request.headers.get("Authorization") != f"Bearer {TOKEN}":
