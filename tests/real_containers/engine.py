@@ -9,7 +9,7 @@ from time import sleep
 from tests.deploy.programs import succeed
 from tests.system.processes import wait_until
 
-LAN = "192.0.2.1"  # of the tests' namespace, where containers find the simulated devices
+LAN = "198.51.100.1"  # only in the tests' namespace, where containers find the simulated devices
 HANDED_BACK = "In its own self-consumption mode"
 
 
