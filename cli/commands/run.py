@@ -61,12 +61,11 @@ def command(
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])  # the image's entrypoint blocks it
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start an idle thread a core
-    gc.disable()  # importing leaves so little garbage that one collection will do
+    gc.disable()  # importing leaves little garbage to find
     # These are slow to import, so only once signals are handled.
     from ...adapters.logs import logging_to_stderr
     from ..service.daemon import Daemon
 
-    gc.collect()
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(_THREAD_TURN_S)
