@@ -8,12 +8,12 @@ import numpy as np
 from thetawatt.controller.model.series import Floats, SiteData
 from thetawatt.controller.model.site import Battery
 
-_KEPT_S, _SEEN_S = 86400.0, 30 * 3600.0
+_KEPT_S, _SEEN_S = 86400.0, 44 * 3600.0
 _GAP = 0.01  # in money, for each window
 
 
 def best_kw(batteries: Sequence[Battery], data: SiteData, soc_percent: float) -> Floats:
-    """[row, battery]. Each day is a problem of its own, which sees six hours past its end."""
+    """[row, battery]. Each day is a problem of its own, which sees most of the next day too."""
     found, edges_s, row = np.zeros((len(data), len(batteries))), data.edges_s, 0
     held_kwh = [each.energy_kwh(soc_percent) for each in batteries]
     while row < len(data):
