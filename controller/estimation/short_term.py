@@ -2,7 +2,7 @@
 
 from math import exp, inf
 
-from ..model.decision import Measurement
+from ..model.decision import DeviceState, Measurement
 from ..model.site import Battery
 
 _MEAN_OVER_S = 300.0
@@ -46,12 +46,7 @@ class ShortTerm:
 
     def limits_changed(self, battery: Battery, now: Measurement) -> bool:
         """Take in the battery's own power limits. True when they call for a new plan."""
-        charge_kw = _accepted_kw(
-            self.charge_kw, now.max_charge_kw, battery.max_charge_kw, 100 - now.soc_percent
-        )
-        discharge_kw = _accepted_kw(
-            self.discharge_kw, now.max_discharge_kw, battery.max_discharge_kw, now.soc_percent
-        )
+        charge_kw, discharge_kw = lasting_kw(battery, now, (self.charge_kw, self.discharge_kw))
         changed = charge_kw != self.charge_kw or discharge_kw != self.discharge_kw
         self.charge_kw, self.discharge_kw = charge_kw, discharge_kw
         return changed
@@ -69,6 +64,18 @@ class ShortTerm:
         )
         if 1e-6 < unexplained <= _MOST_NOISE_PERCENT:
             self.noise_percent = max(self.noise_percent, unexplained)
+
+
+def lasting_kw(
+    battery: Battery, now: Measurement | DeviceState, held_kw: tuple[float, float] = (inf, inf)
+) -> tuple[float, float]:
+    """The limits on charge and discharge to plan with, given those planned with so far."""
+    room_percent = battery.max_soc_percent - now.soc_percent
+    left_percent = now.soc_percent - max(battery.floor_percent, now.floor_percent)
+    return (
+        _accepted_kw(held_kw[0], now.max_charge_kw, battery.max_charge_kw, room_percent),
+        _accepted_kw(held_kw[1], now.max_discharge_kw, battery.max_discharge_kw, left_percent),
+    )
 
 
 def _accepted_kw(held_kw: float, reported_kw: float, rated_kw: float, room_percent: float) -> float:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..background import Job
+from ..estimation.short_term import lasting_kw
 from ..model.decision import DeviceState, Measurement
 from ..model.forecast import Forecast
 from ..model.site import Battery, Site
@@ -209,9 +210,10 @@ def _curves(
 
 def _rules(battery: Battery, state: DeviceState, site: Site, whole: Rules) -> Rules:
     share, losses = _share(battery, state, site), battery.losses
+    charge_kw, discharge_kw = lasting_kw(battery, state)
     return whole._replace(
-        charge_kw=min(battery.max_charge_kw, state.max_charge_kw) / share,
-        discharge_kw=min(battery.max_discharge_kw, state.max_discharge_kw) / share,
+        charge_kw=min(battery.max_charge_kw, charge_kw) / share,
+        discharge_kw=min(battery.max_discharge_kw, discharge_kw) / share,
         charge_efficiency=float(losses.charge_efficiency),
         discharge_efficiency=float(losses.discharge_efficiency),
         wear_per_kwh=float(battery.wear_per_kwh),

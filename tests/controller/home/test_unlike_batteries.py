@@ -100,3 +100,32 @@ async def test_one_far_below_its_reserve_is_filled_too():
     home = home_with(batteries, [0.1, 0.1, 0.5], battery=replace(BATTERY, reserve_soc_percent=25))
     await home.run(2)
     assert home.devices["fast"].soc_percent > 95
+
+
+@pytest.mark.parametrize(
+    ("soc_percent", "limit", "prices", "power_kw"),
+    [(0.0, "max_discharge_kw", RISING, -1.5), (100.0, "max_charge_kw", [0.3, *RISING], 1.5)],
+)
+async def test_a_limit_that_holds_only_while_it_is_empty_or_full_is_not_planned_with(
+    soc_percent, limit, prices, power_kw
+):
+    home = home_with((SLOW, FAST), prices, soc_percent)
+    for each in home.devices.values():
+        each.reading = lambda read=each.reading: read()._replace(**{limit: 0.0})
+    await home.run(ticks=2)
+    assert sum(each.power_kw for each in home.devices.values()) == pytest.approx(power_kw)
+
+
+async def test_a_lone_battery_that_gives_nothing_at_its_own_reserve_is_still_charged():
+    async def charged_percent(at_reserve_kw):
+        home = Home({}, [0.2, 0.5, 0.5, 0.5, 0.1], load_kw=1.5, tick_s=120)
+        device = home.devices["battery"]
+        device.soc_percent, read = 20.0, device.reading
+        device.reading = lambda: read()._replace(
+            max_discharge_kw=5.0 if device.soc_percent > 20 else at_reserve_kw,
+            reserve_soc_percent=20.0,
+        )
+        await home.run(1)
+        return device.soc_percent - 20
+
+    assert await charged_percent(0.0) == await charged_percent(5.0) > 20
