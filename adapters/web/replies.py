@@ -13,7 +13,8 @@ from ..monitor.savings import Bills
 
 
 def metrics(monitors: Mapping[str, Monitor], bad_files: Iterable[Path] = ()) -> Iterator[bytes]:
-    return map(str.encode, exposition(monitors, [path.stem for path in bad_files]))
+    pieces = exposition(monitors, [path.stem for path in bad_files])
+    return (piece.encode(errors="replace") for piece in pieces)  # a file's name may not be UTF-8
 
 
 def all_sites(monitors: Mapping[str, Monitor]) -> Iterator[bytes]:

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -6,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.adapters.monitor.fakes import COVERING, LOST, Watched, with_devices
 from tests.deploy.programs import ROOT, program, succeed
 from thetawatt.adapters.monitor import metrics
+from thetawatt.adapters.web import replies
 from thetawatt.controller.model.decision import SolveReason
 from thetawatt.controller.model.forecast import FeedStatus
 
@@ -106,3 +108,9 @@ def test_each_device_has_its_own_series_and_a_lone_battery_has_none():
     dashboard = (ROOT / "deploy/grafana/dashboards/thetawatt.json").read_text()
     assert all(f"\n{name}{{" in text for name in re.findall(r"thetawatt_device_\w+", dashboard))
     succeed(program("promtool"), "check", "metrics", input=text)
+
+
+def test_a_refused_file_may_have_any_name():
+    text = b"".join(replies.metrics({}, [Path('k\udcfcche "a"\\\n{0}.yaml')])).decode()
+    (sample,) = [each for family in text_string_to_metric_families(text) for each in family.samples]
+    assert sample.labels == {"site": 'k?che "a"\\\n{0}'}
