@@ -73,9 +73,14 @@ class ConsumerSteering:
 
     @property
     def is_left_on_exit(self) -> bool:
-        """A run that the device's own timer will end goes on, which bridges a restart."""
-        able, active = self._contact.capabilities, self.limiter.active
-        return self.is_left_alone or bool(able and able.has_watchdog and active and active.is_on)
+        """A run that the device's own timer is sure to end goes on, which bridges a restart.
+
+        A timer that is a stored setting would cut the owner's own runs short, so it is put back.
+        """
+        able, command, limiter = self._contact.capabilities, self.command, self.limiter
+        is_timed = able and able.has_watchdog and not able.most_flash_writes and limiter.is_sure
+        is_running = command and command.is_on and command == limiter.active
+        return self.is_left_alone or bool(is_timed and is_running)
 
     @property
     def expected_kw(self) -> float:

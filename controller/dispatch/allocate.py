@@ -27,7 +27,7 @@ def following(
 
 def pv_caps_kw(cap_kw: float, curtailers: Iterable[str], now: Measurement) -> dict[str, float]:
     """The site's cap, less the PV that cannot be turned down, shared by what each one gives."""
-    able = {id_: now.devices[id_].pv_kw for id_ in curtailers if id_ in now.devices}
+    able = {id_: now.devices[id_].pv_kw for id_ in curtailers}
     suns_kw = {id_: max(kw, 0.0) for id_, kw in able.items() if kw is not None and isfinite(kw)}
     if not suns_kw:
         return dict.fromkeys(list(able)[:1], cap_kw)

@@ -111,8 +111,8 @@ class Merit:
                     state = state._replace(**{shut: spares[battery.id][1]})  # type: ignore[arg-type]
                 commands[battery.id] = following(wanted, battery, state, now, given_kw)
         found, by_id = {}, {each.id: each for each in fit}
-        whole_kw = wanted.pv_limit_kw
-        caps_kw = {} if whole_kw is None else pv_caps_kw(whole_kw, curtailers, now)
+        whole_kw, ours = wanted.pv_limit_kw, (id_ for id_ in curtailers if id_ in by_id)
+        caps_kw = {} if whole_kw is None else pv_caps_kw(whole_kw, ours, now)
         for id_, command in commands.items():
             cap_kw = caps_kw.get(id_)
             if command.pv_limit_kw != cap_kw:

@@ -47,6 +47,7 @@ class Device:
             flash_backed=self.flash_backed,
             switches_phases=True,
             can_curtail=getattr(self, "can_curtail", False),
+            most_flash_writes=getattr(self, "most_flash_writes", 8),
         )
 
     async def read(self):

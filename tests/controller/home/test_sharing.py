@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from tests.controller.home.rig import BATTERY, NO_BATTERY, Charger, Home, Inverter, Relay, at
+from tests.controller.scripted import measurement
+from thetawatt.controller.dispatch.merit import Merit
 from thetawatt.controller.model.consumers import Car, CarMode, Load
-from thetawatt.controller.model.device import Control, Reading
+from thetawatt.controller.model.decision import Decision, DeviceState
+from thetawatt.controller.model.device import Command, Control, Reading
 from thetawatt.controller.model.losses import Losses
 from thetawatt.controller.model.site import Grid, Pv, SocTarget
 from thetawatt.controller.model.status import Mode
@@ -272,17 +275,30 @@ async def test_a_car_that_starts_as_the_battery_does_is_no_wrong_sign():
     assert list(home.column("grid")[3:]) == pytest.approx([6.04] * 5)
 
 
-@pytest.mark.parametrize("has_timer", [True, False])
-async def test_a_clean_restart_opens_only_a_relay_that_has_no_timer(has_timer):
-    relay = Relay(has_watchdog=has_timer)
+@pytest.mark.parametrize(("has_timer", "is_stored"), [(True, False), (False, False), (True, True)])
+async def test_a_clean_restart_opens_a_relay_whose_timer_is_absent_or_a_stored_setting(
+    has_timer, is_stored
+):
+    relay = Relay(has_watchdog=has_timer, most_flash_writes=int(is_stored))
     home = Home({"boiler": relay}, [0.1, 0.1, 0.5], loads=(BOILER,), battery=NO_BATTERY)
     await home.run(ticks=4)
     await home.loop.close()
-    assert relay.reading().is_on == has_timer
-    if has_timer:
+    assert relay.reading().is_on == (has_timer and not is_stored)
+    if relay.reading().is_on:
         home.restart()
         await home.run(2.1)
         assert list(home.runs_s("boiler")[0]) == pytest.approx([7200], abs=60)
+
+
+async def test_a_clean_stop_opens_a_relay_that_may_have_lost_its_timer():
+    relay = Relay(most_flash_writes=0)
+    home = Home({"boiler": relay}, [0.1, 0.1, 0.5], loads=(BOILER,), battery=NO_BATTERY)
+    await home.run(ticks=4)
+    relay.is_lost = True
+    await home.run(ticks=1)
+    relay.is_lost = False  # it may have started anew, and closed
+    await home.loop.close()
+    assert not relay.reading().is_on
 
 
 async def test_a_car_paused_by_dimming_is_told_that_too_little_is_left():
@@ -326,3 +342,12 @@ async def test_a_cap_on_pv_is_shared_among_the_inverters(suns_kw, can_curtail):
             home.pv_kw = hall.pv_kw + shed.pv_kw
             await home.run(ticks=1)
         assert home.pv_kw == pytest.approx(home.load_kw, abs=0.3)
+
+
+def test_an_inverter_that_is_left_to_itself_gets_no_share_of_a_cap_on_pv():
+    site = Home({}, [0.3], batteries=PAIR).site
+    states = {each.id: DeviceState(100.0, 0.0, pv_kw=4.0) for each in PAIR}
+    now = measurement(load_kw=5.0, pv_kw=8.0, devices=states)
+    wish = Decision(command=Command.window(0.0, 0.0, 0.0, 5.0), reason="")
+    (share,) = Merit().share(wish, site, PAIR[:1], now, curtailers=states).values()
+    assert share.command.pv_limit_kw == pytest.approx(1.0)

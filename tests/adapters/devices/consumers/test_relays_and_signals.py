@@ -22,7 +22,8 @@ SHELLY = Web({STATUS: {"id": 1, "output": False, "apower": 1950.0}}, shelly_obey
 
 async def test_shelly(bench):
     switch = await relay(bench, SHELLY, "shelly", options={"channel": 1})
-    assert (await switch.open()).has_watchdog
+    able = await switch.open()
+    assert (able.has_watchdog, able.most_flash_writes) == (True, 0)  # so a run outlasts a restart
     lease = get("/rpc/Switch.Set?id=1&on=true&toggle_after=60")
     off = get("/rpc/Switch.Set?id=1&on=false")
     steps = ("restore", []), (ON, lease), ("keep_alive", lease), (OFF, off), ("keep_alive", [])
@@ -64,6 +65,7 @@ async def test_tasmota_and_its_owners_pulse_time_is_put_back(bench, keys, name):
         "/cm?cmnd=Status 8": {"StatusSNS": {"Time": "2026-01-01T00:00:00"}},
     }
     switch = await relay(bench, Web(state, obey), "tasmota", **keys)
+    assert (await switch.open()).most_flash_writes  # so it is put back at every stop
     await exchanges(
         bench,
         switch,
