@@ -22,6 +22,10 @@ class BadKeyError(ValueError):
         self.key = key
 
 
+class UnknownKeyError(BadKeyError):
+    pass
+
+
 def plain_key(key: object) -> str:
     return re.sub(r"[-\s]+", "_", str(key).strip().lower())
 
@@ -76,12 +80,21 @@ class Section(BaseModel):
         for written, value in data.items():
             key = plain_key(written)
             if key not in fields:
-                raise BadKeyError(key, _unknown_key(key, list(fields)))
+                raise UnknownKeyError(key, _unknown_key(key, list(fields)))
             if key in tidy:
                 raise BadKeyError(key, "is given twice; keep one")
             if value is not None:
                 tidy[key] = _as_meant(key, value, fields[key].annotation)
         return tidy
+
+
+def sections_with(key: str, model: type[BaseModel]) -> list[str]:
+    """The model's sections that have such a key."""
+    return [
+        field.alias or name
+        for name, field in model.model_fields.items()
+        if any(key in getattr(leaf, "model_fields", ()) for leaf in _leaves(field.annotation))
+    ]
 
 
 def _unknown_key(key: str, known: list[str]) -> str:

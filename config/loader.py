@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from .base import BadKeyError, plain_key
+from .base import BadKeyError, UnknownKeyError, plain_key, sections_with
 from .errors import InputError
 from .site import SiteFile
 from .text import decode, is_unicode, printable, read_bytes
@@ -35,7 +35,7 @@ def load_yaml(path: Path, model: type[Model]) -> Model:
     try:
         return model.model_validate(data, context={"folder": path.parent})
     except ValidationError as error:
-        problems = [_describe(path, lines, details) for details in error.errors()[:1000]]
+        problems = [_describe(path, lines, details, model) for details in error.errors()[:1000]]
         raise InputError("\n".join(list(dict.fromkeys(problems))[:_MAX_ERRORS])) from None
 
 
@@ -47,7 +47,7 @@ def _refuse_other_code_pages(path: Path, text: str) -> None:
             )
 
 
-def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:
+def _describe(path: Path, lines: Lines, details: ErrorDetails, model: type[BaseModel]) -> str:
     cause = details.get("ctx", {}).get("error")
     steps = [plain_key(step) for step in details["loc"]]
     if isinstance(cause, BadKeyError):
@@ -62,6 +62,10 @@ def _describe(path: Path, lines: Lines, details: ErrorDetails) -> str:
         details["type"] == "missing" or isinstance(cause, BadKeyError)
     ):
         place = (*place, steps[-1])
+    if isinstance(cause, UnknownKeyError) and len(place) <= 2:
+        homes = sections_with(cause.key, model)
+        if len(homes) == 1 and homes[0] != place[0]:
+            cause = f"is not a setting here; put it, indented, under the heading `{homes[0]}:`"
     if is_secret(place[:-1]):
         place = place[:-1]  # a secret in braces reads as a key
     key = f"{'.'.join(printable(step, 60) for step in place)}: " if place else ""

@@ -45,6 +45,10 @@ class Secret(Section):
                 raise InputError(
                     f"{key}: cannot read {self.file}; save the secret there as UTF-8 text"
                 ) from None
-        if text := os.environ.get(self.env or "", "").strip():
+        text = os.environ.get(self.env or "", "").strip()
+        if text not in ("", "..."):  # the dots of our own advice must not become a password
             return text
-        raise InputError(f"{key}: the environment variable {self.env} is not set; export it")
+        raise InputError(
+            f"{key}: the environment variable {self.env} is not set; run `export {self.env}=...` "
+            "with the secret in place of the dots, or for a service put it in secrets.env"
+        )

@@ -24,6 +24,7 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})|0x[0-9a-fA-F]{1,16}")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,17})\.\d+")
 _SECRET_KEY = re.compile("password|token|api_key|secret|url|header")
+_NO_SPACE_AFTER_COLON = re.compile(r" *+([a-z_]{1,40}):[^\s/]")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None})
 _CURLY_QUOTED = re.compile(r"[“„‘‚«](.*)[”“’‘»]")  # noqa: RUF001
 
@@ -45,14 +46,8 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
     except yaml.MarkedYAMLError as error:
         if tab_line and "block" in str(error.problem):
             raise InputError(f"{origin}, line {tab_line}: indent with spaces, not a tab") from None
-        # The parser's own text quotes the line, which may hold a password.
-        mark = error.context_mark if "end>" in str(error.problem) else None
-        mark = mark or error.problem_mark
-        problem = printable(re.sub(r"(alias|handle) '.*", r"\1", str(error.problem)), 200)
-        raise InputError(
-            f"{origin}, line {mark.line + 1 if mark else 1}: {problem}; "
-            "check the indentation, colons, brackets and quotes there and just above"
-        ) from None
+        line, cure = _syntax_fault(error, text)
+        raise InputError(f"{origin}, line {line}: {cure}") from None
     except InputError:
         raise
     except (ValueError, OverflowError):
@@ -70,6 +65,23 @@ def parse_yaml(text: str, origin: str) -> tuple[Any, Lines]:
         raise InputError(f"{origin}, line {line}: a second document starts; use one file for each")
     tree = _Tree(origin)
     return tree.value(documents[0], ()), tree.lines
+
+
+def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
+    """The line and the cure. The parser's own text quotes the line, which may hold a password."""
+    problem = printable(re.sub(r"(alias|handle) '.*", r"\1", str(error.problem)), 200)
+    # What was never closed is found only at the end of the file.
+    mark = (error.context_mark if "stream end>" in problem else None) or error.problem_mark
+    line = mark.line + 1 if mark else 1
+    for number, written in enumerate(text.split("\n")[:line], 1):
+        if glued := _NO_SPACE_AFTER_COLON.match(written):
+            return number, f"put a space after the colon of {glued[1]}:"
+    if "<block end>" in problem:
+        problem = "this does not line up with the lines above"
+    return (
+        line,
+        f"{problem}; check the indentation, colons, brackets and quotes there and just above",
+    )
 
 
 def _refuse_deep_nesting(text: str, origin: str) -> None:
@@ -124,9 +136,14 @@ class _Tree:
                 # What follows the colon may be a secret, so it is not repeated.
                 name = key.value.partition(":")[0]
                 raise self._error(key, f"put a space after the colon of {name}:")
+            inner = (*place, plain_key(key.value))
             if key.value in own:
-                raise self._error(key, f"{key.value} is given twice; keep one")
-            value = self._child(key, child, (*place, plain_key(key.value)))
+                cure = f"move what is under this one to the first, at line {self.lines[inner]}"
+                is_heading = isinstance(own[key.value], dict | list)
+                raise self._error(
+                    key, f"{key.value} is given twice; {cure if is_heading else 'keep one'}"
+                )
+            value = self._child(key, child, inner)
             if key.value == "<<" and isinstance(value, dict):
                 merged = value
             else:

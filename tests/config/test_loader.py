@@ -78,6 +78,12 @@ def test_other_spellings_read_the_same(load, old, new):
         ("Europe/Berlin", "Berlin", r"line 2: timezone: .*did you mean Europe/Berlin"),
         ("name: Küche", "name: a\nname: b", r"line 2: name is given twice"),
         ("  max_charge_kw", "     max_charge_kw", r"line 5: .*indentation"),
+        ("  charge_eff", " charge_eff", r"line 7: this does not line up"),
+        ("kwh: 9.5\n", "kwh:9.5\n  # Highest.\n", r"line 4: put a space after .*capacity_kwh:"),
+        ('"13:00"}', '"13:00"\n\n', r"line 8: .*brackets"),
+        ("prices:", "battery: {standby_kw: 0}\nprices:", r"line 8: .*twice; move .* at line 3"),
+        ("prices:", "  max_import_kw: 9\nprices:", r"line 8: .*under the heading `grid:`"),
+        ("  charge_eff", "charge_eff", r"line 7: .*under the heading `battery:`"),
         ('"13:00"', '"25:00"', r"line 8: prices.published_at: must be a time"),
         ("  capacity", "\tcapacity", r"line 4: indent with spaces"),
         ("Küche", "!secret name", r"line 1: tags"),
@@ -112,6 +118,13 @@ def test_secrets_come_from_text_the_environment_or_a_file(load, tmp_path, monkey
         site = load(f"{SITE}mqtt: {{username: me, password: {written}}}")
         assert site.mqtt.password.reveal("mqtt.password") == "0123"
         assert "'0123'" not in repr(site)
+
+
+def test_the_dots_of_the_advice_are_no_password(load, monkeypatch):
+    monkeypatch.setenv("BROKER_PASSWORD", "...")
+    site = load(f"{SITE}mqtt: {{username: me, password: {{env: BROKER_PASSWORD}}}}")
+    with pytest.raises(InputError, match="in place of the dots"):
+        site.mqtt.password.reveal("mqtt.password")
 
 
 @pytest.mark.parametrize("text", ["1.50", "0x1F", "true", "-0", "1e3"])
