@@ -67,6 +67,7 @@ def command(
 
 async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
     progress = Console(stderr=True, highlight=False)
+    progress.print("Loading the solver; the first run compiles it, which takes a minute or more.")
     async with AsyncExitStack() as stack:
         rig = await stack.enter_async_context(assembled(scenario))
         server = None
@@ -80,7 +81,6 @@ async def _demo(scenario: Scenario, as_json: bool, port: int | None) -> None:
                 raise click.ClickException(str(error).replace("http.port", "--port")) from None
             stack.push_async_callback(server.stop)
             progress.print(f"The status page is at {server.url}")
-        progress.print("Loading the solver; the first run compiles it, which takes a little while.")
         warm_up()
 
         record = Record()

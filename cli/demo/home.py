@@ -16,7 +16,7 @@ from ...simulator.home.keba import KebaDevice
 from ...simulator.home.shelly import serving_shelly
 from ...simulator.modbus.server import ModbusServer
 from ...simulator.plant import Plant
-from .scenario import START_SOC_PERCENT, Scenario
+from .scenario import START_SOC_PERCENT, TIMEOUT_S, Scenario
 
 _HOST = "127.0.0.1"
 
@@ -28,9 +28,11 @@ async def add_home(
     (car,), (load,), context = plant.site.cars, plant.site.loads, Context(clock)
     vehicle, boiler = Vehicle(plant, car, plant.data.sessions[car.id]), SwitchedLoad(plant, load)
     server = await stack.enter_async_context(ModbusServer(KebaDevice(vehicle)))
-    charger = ChargerSettings(profile="keba", variant=("p40",), host=_HOST, port=server.port)
+    charger = ChargerSettings(
+        profile="keba", variant=("p40",), host=_HOST, port=server.port, timeout_s=TIMEOUT_S
+    )
     port = await stack.enter_async_context(serving_shelly(boiler, _HOST, 0))
-    switch = SwitchSettings(profile="shelly", host=_HOST, port=port)
+    switch = SwitchSettings(profile="shelly", host=_HOST, port=port, timeout_s=TIMEOUT_S)
     devices[car.id] = make_consumer(charger, "charger", car, store, context)
     devices[load.id] = make_consumer(switch, "switch", None, store, context)
     return [vehicle, boiler]

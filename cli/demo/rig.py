@@ -16,7 +16,7 @@ from ...simulator.home.appliances import Appliance
 from ...simulator.modbus.server import ModbusServer
 from ...simulator.modbus.sunspec import SunSpecDevice
 from ...simulator.plant import Plant
-from .scenario import START_SOC_PERCENT, Scenario
+from .scenario import START_SOC_PERCENT, TIMEOUT_S, Scenario
 
 TICK_S = 60.0
 
@@ -38,7 +38,9 @@ async def assembled(scenario: Scenario) -> AsyncIterator[Rig]:
     clock.follow(plant.advance)
     async with AsyncExitStack() as stack:
         server = await stack.enter_async_context(ModbusServer(SunSpecDevice(plant)))
-        address = InverterSettings(profile="sunspec", host="127.0.0.1", port=server.port)
+        address = InverterSettings(
+            profile="sunspec", host="127.0.0.1", port=server.port, timeout_s=TIMEOUT_S
+        )
         devices, appliances = {MAIN: make_inverter(address, store, clock)}, []
         if site.consumers:
             from .home import add_home

@@ -15,6 +15,8 @@ from ...simulator.generated import generate_site_data
 from ...simulator.home.appliances import daily_visits
 
 START_SOC_PERCENT = 50.0
+# The devices share our thread, so a busy computer must not pass for a silent device.
+TIMEOUT_S = 60.0
 _DEFAULT_DAYS = 7
 _DEFAULT_START = date(2025, 4, 7)
 _SEED = 1

@@ -45,7 +45,8 @@ def show(
     days = (scenario.end_s - scenario.start_s) / _DAY_S
     start = datetime.fromtimestamp(scenario.start_s, site.timezone)
     console.print(
-        f"{days:.3g} days from {start:%Y-%m-%d} on {scenario.origin}. A simulated "
+        f"{days:.3g} day{'s' * (days != 1)} from {start:%Y-%m-%d} on {scenario.origin}. "
+        "A simulated "
         f"{battery.capacity_kwh:g} kWh, {battery.max_charge_kw:g} kW battery, controlled over "
         f"SunSpec Modbus every {TICK_S:g} s.\n"
     )
@@ -62,12 +63,12 @@ def show(
     written = "devices" if needed_kwh else "inverter"
     console.print(
         f"\nθ was solved {len(record.solve_seconds):,} times, and reused "
-        f"{record.reuses:,} times. A solve took {median(record.solve_seconds or [0]) * 1e6:.0f} µs "
-        f"at the median and {record.solve_seconds_p99 * 1e6:.0f} µs at the 99th percentile."
+        f"{record.reuses:,} times. A solve took {median(record.solve_seconds or [0]) * 1e6:,.0f} "
+        f"µs at the median and {record.solve_seconds_p99 * 1e6:,.0f} µs at the 99th percentile."
     )
     console.print(
         f"The {written} got {record.writes.flash / days:.0f} writes a day that wear "
-        f"flash memory, and {record.writes.keep_alive / days:.0f} keep-alives, which do not."
+        f"flash memory, and {record.writes.keep_alive / days:,.0f} that only feed a watchdog."
     )
     console.print(f"The forecasts knew {_forecasts_knew(scenario)}.")
     for message in record.faults.values():

@@ -1,10 +1,12 @@
 import json
 import socket
+import time
 
 import pytest
 from click.testing import CliRunner
 
 from thetawatt.cli.main import main
+from thetawatt.simulator.modbus.server import ModbusServer
 
 
 def demo(*arguments):
@@ -24,11 +26,25 @@ def two_days(tmp_path):
     return path
 
 
-def test_the_default_says_that_its_data_is_generated_and_shows_chart_and_bills():
+def test_the_default_says_that_its_data_is_generated_and_shows_chart_and_bills(monkeypatch):
+    stalls_s, answer = [2.1], ModbusServer.answer
+
+    def on_a_busy_computer(*arguments):  # a stall is no fault of the simulated inverter
+        if stalls_s:
+            time.sleep(stalls_s.pop())
+        return answer(*arguments)
+
+    monkeypatch.setattr(ModbusServer, "answer", on_a_busy_computer)
     result = demo("--days", 1)
     text = " ".join(result.stdout.split())
     assert result.exit_code == 0
-    for words in ("generated from seed", "SoC (%)", "Perfect foresight", "The forecasts knew"):
+    for words in (
+        "1 day from",
+        "generated from seed",
+        "SoC (%)",
+        "Perfect foresight",
+        "The forecasts knew",
+    ):
         assert words in text
     assert "Fault" not in text
 
