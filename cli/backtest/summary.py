@@ -51,7 +51,7 @@ def _sites(compared: Mapping[str, Backtest]) -> Table:
 
 
 def _strategies(result: Backtest) -> Table:
-    table = _table("Strategy", "Bill", "Saving", "Of foresight's", "Cycles", "Closing SoC")
+    table = _table("Strategy", "Bill", "Saving", "Of ideal", "Cycles", "Closing SoC")
     for key, trace in result.traces.items():
         cells = [STRATEGY_NAMES[key], f"{trace.bill:,.2f}"]
         if trace is not result.no_battery:
@@ -69,7 +69,7 @@ def _months(result: Backtest) -> Table:
 
 
 def _sizes(sizes: Sequence[Backtest]) -> Table:
-    table = _table("Capacity", "Bill", "Saving", "Of foresight's", "Cycles", "Per added kWh")
+    table = _table("Capacity", "Bill", "Saving", "Of ideal", "Cycles", "Per added kWh")
     last_kwh = last_saving = 0.0
     for size in sizes:
         capacity_kwh, saving = size.site.battery.capacity_kwh, size.saving(size.thetawatt)

@@ -190,6 +190,7 @@ def command(
         output.write_trace(trace, findings.backtest)
     if report:
         report.write_bytes(render(findings))
+        click.echo(f"Wrote {report}. Open it in a browser.", err=True)
 
 
 def _run(

@@ -74,6 +74,10 @@ async def test_in_a_browser_it_needs_nothing_else_and_agrees_with_json_and_trace
         await expect(page.locator("#name")).to_have_text(MARKUP)
         await expect(page.locator("#method b")).to_have_text(f"{MARKUP}.csv")
         await expect(page.locator("h1")).to_contain_text(f"gains {told['gain']:.2f} over")
+        # It shares the status page's styles, whose rules must not catch its own cards.
+        for card in await page.locator("section.card").all():
+            await expect(card).to_have_css("font-weight", "400")
+        assert f"Wrote {tmp_path / 'report.html'}" in result.stderr
         bills = await cells(page, "#bills")
         assert [value(row[1]) for row in bills] == [round(x, 2) for x in told["cost"].values()]
         assert [value(row[5]) for row in bills] == [round(x, 1) for x in told["cycles"].values()]
