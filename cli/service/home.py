@@ -94,7 +94,12 @@ class Home:
             raise InputError(f"{place}.password: is empty; give the one that the box sends")
         if id_ not in self._stations:
             self._stations[id_] = Station(
-                id_, self._clock, password=password, stated=settings.quirks, tags=settings.tags
+                id_,
+                self._clock,
+                port=self._settings.ocpp.port,
+                password=password,
+                stated=settings.quirks,
+                tags=settings.tags,
             )
         station = self._stations[id_]
         station.is_steered |= self._may_write and car.is_steered

@@ -114,7 +114,7 @@ class Line:
             async with asyncio.timeout(self._timeout_s):
                 connection.transport = await self._open(connection)
         except (OSError, ValueError):  # the second is pyserial's word for a bad port or speed
-            cause = f"check host and port, and that Modbus TCP is turned on; {_ONE_CLIENT}"
+            cause = f"check host, port, power and cable, and that Modbus TCP is on; {_ONE_CLIENT}"
             if self._settings.serial_port:
                 cause = "check that it exists, is free, and that this user is in the dialout group"
             raise UnreachableError(f"cannot connect to {self.name}; {cause}") from None

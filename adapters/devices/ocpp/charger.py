@@ -135,7 +135,7 @@ class OcppCharger:
         if station.connection is None and station.epoch:
             return f"{station.name} has hung up; check its link"
         if station.connection is None:
-            cure = f"set its OCPP server to ws://<this machine>:<ocpp.port>/{station.id}"
+            cure = f"set its OCPP server to {station.url}"
             return station.problem or f"{station.name} has not dialled in; {cure}"
         if self._connector.status is None and not self._connector.error:
             return f"{station.name} has said nothing of connector {self._number}; restart it"

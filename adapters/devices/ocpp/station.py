@@ -30,11 +30,13 @@ class Station:
         id_: str,
         clock: Clock,
         *,
+        port: int,
         password: str | None,
         stated: Quirks,
         tags: tuple[str, ...],
     ) -> None:
         self.id, self.name = id_, f"the charger {id_}"
+        self.url = f"ws://<this machine>:{port}/{id_}"
         self.password = password
         self.connectors: dict[int, Connector] = {}  # those that a car is named for
         self.connection: Connection | None = None

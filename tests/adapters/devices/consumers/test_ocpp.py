@@ -335,6 +335,12 @@ async def test_malformed_frames_get_an_error_and_an_oversized_one_ends_the_link(
             await answer(json.dumps([2, "d", "DataTransfer", {"data": "x" * 70_000}]))
 
 
+async def test_a_box_that_has_not_dialled_in_is_given_the_whole_address(central):
+    charger = await central.start()
+    with pytest.raises(DeviceError, match=f"ws://<this machine>:{central.port}/box"):
+        await charger.read()
+
+
 async def test_a_port_in_use_is_the_chargers_fault_alone(central):
     with socket.create_server(("127.0.0.1", central.port)):
         charger = await central.start()
