@@ -46,7 +46,8 @@ def notes_on(result: Backtest) -> Iterator[str]:
         taken_kwh = float(result.thetawatt.devices_kw[car.id] @ np.diff(data.edges_s)) / 3600
         short_kwh = sum(each.energy_kwh for each in visits) - taken_kwh
         short = f", {short_kwh:,.2f} kWh short of their need" if short_kwh > _SHORT_KWH else ""
-        yield f"{car.id} took {taken_kwh:,.1f} kWh in {len(visits):,} sessions{short}."
+        sessions = f"{len(visits):,} session{'s' * (len(visits) != 1)}"
+        yield f"{car.id} took {taken_kwh:,.1f} kWh in {sessions}{short}."
     if site.cars or site.loads:
         yield (
             "The data's load leaves out cars and switchable loads. Without thetawatt, a car "

@@ -1,12 +1,13 @@
+import asyncio
 import json
 import socket
-import time
+from itertools import count
 
 import pytest
 from click.testing import CliRunner
 
 from thetawatt.cli.main import main
-from thetawatt.simulator.modbus.server import ModbusServer
+from thetawatt.simulator.modbus.server import _Connection
 
 
 def demo(*arguments):
@@ -27,14 +28,15 @@ def two_days(tmp_path):
 
 
 def test_the_default_says_that_its_data_is_generated_and_shows_chart_and_bills(monkeypatch):
-    stalls_s, answer = [2.1], ModbusServer.answer
+    requests, receive = count(), _Connection.data_received
 
     def on_a_busy_computer(*arguments):  # a stall is no fault of the simulated inverter
-        if stalls_s:
-            time.sleep(stalls_s.pop())
-        return answer(*arguments)
+        if next(requests) == 200:
+            asyncio.get_running_loop().call_later(2.1, receive, *arguments)
+        else:
+            receive(*arguments)
 
-    monkeypatch.setattr(ModbusServer, "answer", on_a_busy_computer)
+    monkeypatch.setattr(_Connection, "data_received", on_a_busy_computer)
     result = demo("--days", 1)
     text = " ".join(result.stdout.split())
     assert result.exit_code == 0
