@@ -73,7 +73,7 @@ class NetLoad:
         if not meter.is_exact:
             unseen_kw = self._unseen_kw(grid_kw, battery_kw, pv_kw, active, now_s)
             load_kw -= unseen_kw
-            doubt_kw = self._doubt_kw(grid_kw, battery_kw + pv_kw, load_kw, now_s)
+            doubt_kw = self._doubt_kw(grid_kw, battery_kw, pv_kw, load_kw, now_s)
             is_held_back = has_pv and self._is_held_back(batteries, load_kw, pv_kw, active)
         phases_kw: tuple[float, ...] = ()
         if len(meter.phase_kw) == 3 and isfinite(sum(meter.phase_kw)):
@@ -98,7 +98,7 @@ class NetLoad:
             net_kw = last.load_kw - last.pv_kw
             told_kw = net_kw if active is None else active.at(net_kw)
             move_kw = _up_to(move_kw, told_kw - last.battery_kw)
-        is_capped = active is not None and active.pv_limit_kw is not None
+        is_capped = self._is_at_cap(max(pv_kw, last.pv_kw), active)  # else the sun moved it
         if is_capped or self._was_capped:
             answered_kw = _up_to(battery_kw - last.battery_kw - move_kw, -pv_move_kw)
             move_kw += pv_move_kw + answered_kw
@@ -107,7 +107,9 @@ class NetLoad:
         self._was_capped = is_capped or (self._was_capped and is_recent)
         return self._lag.unseen_kw(now_s, grid_kw, move_kw, awaited_kw)
 
-    def _doubt_kw(self, grid_kw: float, output_kw: float, load_kw: float, now_s: float) -> float:
+    def _doubt_kw(
+        self, grid_kw: float, battery_kw: float, pv_kw: float, load_kw: float, now_s: float
+    ) -> float:
         """A load that moved with battery or PV is unproven until the meter's next value.
 
         So is the first after a tick without one, in which the battery was handed back.
@@ -117,11 +119,19 @@ class NetLoad:
             doubt_kw, self.has_missed_a_tick = load_kw * self.has_missed_a_tick, False
             self._changed_s = now_s
             return doubt_kw
-        change_kw, move_kw = load_kw - last.load_kw, output_kw - last.battery_kw - last.pv_kw
+        change_kw, moves_kw = (
+            load_kw - last.load_kw,
+            (battery_kw - last.battery_kw, pv_kw - last.pv_kw),
+        )
         if is_new or now_s - self._changed_s > self._stale_after_s:
             self._changed_s = now_s
-            return _up_to(change_kw + last.doubt_kw, move_kw)
-        return _up_to(change_kw, move_kw) + last.doubt_kw
+            # The last load may have been right or wrong, and the larger doubt covers both.
+            return max((_within(change_kw + kw, *moves_kw) for kw in (0.0, last.doubt_kw)), key=abs)
+        return _within(change_kw, *moves_kw) + last.doubt_kw
+
+    def _is_at_cap(self, pv_kw: float, active: Command | None) -> bool:
+        cap_kw = inf if active is None or active.pv_limit_kw is None else active.pv_limit_kw
+        return pv_kw > cap_kw - _NEAR_SHARE * self._site.battery.rated_kw
 
     def _is_at_limit(self, load_kw: float, grid_kw: float, output_kw: float) -> bool:
         """The load may itself be out of date, so the meter's own word counts too."""
@@ -133,8 +143,7 @@ class NetLoad:
     ) -> bool:
         battery, power_kw = self._site.battery, batteries.power_kw
         near_kw = _NEAR_SHARE * battery.rated_kw
-        cap_kw = inf if active is None or active.pv_limit_kw is None else active.pv_limit_kw
-        if pv_kw > cap_kw - near_kw:
+        if self._is_at_cap(pv_kw, active):
             return True
         if pv_kw <= near_kw or abs(self._site.output_cap_kw(load_kw) - power_kw - pv_kw) > near_kw:
             return False
@@ -146,6 +155,12 @@ class NetLoad:
             and batteries.soc_percent < battery.max_soc_percent - _NEARLY_FULL_PERCENT
         )
         return not follows
+
+
+def _within(change_kw: float, battery_kw: float, pv_kw: float) -> float:
+    """The part of a change that the meter's missing either move, or both, would explain."""
+    ends_kw = 0.0, battery_kw, pv_kw, battery_kw + pv_kw
+    return min(max(change_kw, min(ends_kw)), max(ends_kw))
 
 
 def _up_to(value: float, end: float) -> float:

@@ -189,11 +189,14 @@ class Limits:
     def _proven_kw(self, least_kw: float, most_kw: float, net_kw: float) -> tuple[float, float]:
         """Room that rests on a doubtful load is not moved into.
 
-        The battery may always rest, supply the house, or leave the grid's power as it is.
+        The battery may always rest, supply the house, or stay as it is. Where a cap on PV makes it
+        move anyway, it moves towards the proven room.
         """
         if not (doubt_kw := self.now.doubt_kw):
             return least_kw, most_kw
-        safe_kw = max(net_kw, 0.0), 0.0, self.now.battery_kw + net_kw - self.now.net_load_kw
+        capped_kw = net_kw - self.now.net_load_kw
+        stay_kw = self.now.battery_kw + capped_kw - min(max(doubt_kw, -capped_kw), capped_kw)
+        safe_kw = max(net_kw, 0.0), 0.0, stay_kw
         if doubt_kw > 0:
             return least_kw, min(most_kw, max(most_kw - doubt_kw, least_kw, *safe_kw))
         return max(least_kw, min(least_kw - doubt_kw, most_kw, *safe_kw)), most_kw
