@@ -95,7 +95,9 @@ class WriteLimiter:
         is_same = purpose == self._purpose and change_kw <= self._timing.deadband_kw
         if self.is_sure and (change_kw == 0 or (is_same and not wish.urgent)):
             return Choice(active, purpose)
-        at_once = wish.urgent or (purpose is Mode.HOLD and self._purpose is not Mode.HOLD)
+        # Taking a rationed device back for what is urgent would only hand it back again.
+        is_urgent = wish.urgent and not (self._purpose == _SPENT and device.follows_meter)
+        at_once = is_urgent or (purpose is Mode.HOLD and self._purpose is not Mode.HOLD)
         if device.wears_flash and self.budget.spent and not at_once:
             offer, purpose = None, _SPENT
         if at_once or not self.is_sure:
