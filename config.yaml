@@ -1,7 +1,7 @@
 # The Home Assistant app. It is at the top, as the Supervisor builds from the folder that holds it.
 name: thetawatt
 slug: thetawatt
-version: 0.1.0
+version: 0.2.0
 description: Runs a home battery, a car and loads on a dynamic tariff
 arch: [aarch64, amd64]
 timeout: 60  # on stop; handing the battery back may take 20 s

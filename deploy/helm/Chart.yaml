@@ -1,5 +1,5 @@
 apiVersion: v2
 name: thetawatt
 description: Real-time control for a fleet of batteries on dynamic tariffs
-version: 0.1.0
-appVersion: "0.1.0"
+version: 0.2.0
+appVersion: "0.2.0"

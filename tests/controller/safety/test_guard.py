@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import inf, nan
 
 import pytest
@@ -107,3 +108,13 @@ def test_a_doubtful_surplus_does_not_let_a_charge_pass_the_import_limit():
     )
     verdict = Guard(Timing()).judge(Command.forced(-5), None, where, SETPOINT, now)
     assert verdict.command == Command.forced(-4)
+
+
+def test_a_new_cap_on_pv_leaves_room_at_the_import_limit_for_a_doubtful_load():
+    where = site(Grid(max_import_kw=5), Pv(curtail=True))
+    now = Measurement(
+        time_s=0, step_s=1, soc_percent=50, battery_kw=-4.5, load_kw=1.5, pv_kw=1, doubt_kw=-0.2
+    )
+    device = replace(SETPOINT, can_curtail=True)
+    verdict = Guard(Timing()).judge(Command.forced(-5, 0.5), None, where, device, now)
+    assert verdict.command.power_kw == pytest.approx(-3.8)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from tests.controller.scripted import SETPOINT, WINDOW, Bench, site
+from thetawatt.controller.model.decision import Decision
 from thetawatt.controller.model.device import Command
 from thetawatt.controller.model.site import Grid
 from thetawatt.controller.model.status import FaultKind, Mode, State
@@ -247,3 +248,15 @@ async def test_sparing_the_flash_never_ends_in_a_hold_that_no_watchdog_ends():
         bench.wanting(-5, -1 - 3 * (turn % 2))
         await bench.run(100)
     assert all(command.forced_kw for command in bench.inverter.applied())
+
+
+async def test_an_urgent_wish_does_not_take_a_rationed_device_back_again_and_again():
+    def decide(site, planned, now, active, *_):
+        # As when a car charges: it is urgent only while the battery is left to feed it.
+        return Decision(command=Command.forced(-3), reason="", purpose=1, urgent=active is None)
+
+    bench = Bench(where=site(Grid(max_import_kw=5)), flash_writes_per_day=1)
+    bench.loop.cycle.policy.decide, bench.inverter.load_kw = decide, 4
+    await bench.run(600)
+    assert bench.inverter.applied() == [Command.forced(-1)]
+    assert bench.inverter.command is None
