@@ -30,5 +30,5 @@ def test_the_doubt_of_a_first_reading_does_not_cancel_that_of_the_second():
 
 
 def test_the_sun_under_a_slack_cap_does_not_hide_a_load():
-    readings = [(3.5, -4, 1), (3.5, -4, 1), (4.5, -4, 1.5)]
-    assert last_flows(readings, Command.forced(-4, pv_limit_kw=5)).load_kw == pytest.approx(2)
+    readings = [(3.5, -4, 1), (3.5, -4, 1), (4.5, -4, 1.1)]
+    assert last_flows(readings, Command.forced(-4, pv_limit_kw=5)).load_kw == pytest.approx(1.6)
