@@ -73,11 +73,13 @@ def command(
         click.echo(f"\nNot ready: mend what is marked as a problem ({problems}).")
         sys.exit(1)
     verdict = "It can be watched, but not controlled" if report.only_reads else "Ready"
+    step = f"Start with a day's dry run: thetawatt run {site_file} --dry-run"
     if exercise:
         verdict = "It did as it was told"
+        step = f"Once a day's dry run looks right, let it take control: thetawatt run {site_file}"
     if report.counts["warning"] and not report.only_reads:
         verdict += f", but see the warnings ({report.counts['warning']})"
-    click.echo(f"\n{verdict}. Start with a day's dry run: thetawatt run {site_file} --dry-run")
+    click.echo(f"\n{verdict}. {step}")
 
 
 def _chosen(settings: SiteFile, name: str | None) -> str:
