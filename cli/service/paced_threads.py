@@ -10,8 +10,8 @@ _Result = TypeVar("_Result")
 
 _THREADS = 6
 _SMALL_JOB_S = 0.001
-_REST_PER_WORK = 5  # the ticks of 500 sites take over half a core
-_LONGEST_REST_S = 0.1  # for one job, so that a big file never holds up a name lookup
+_REST_PER_WORK = 9  # the ticks of 500 sites take over half a core, and more as a price step ends
+_LONGEST_REST_S = 0.15  # for one job, so that a big file never holds up a name lookup
 
 
 class PacedThreads(ThreadPoolExecutor):
