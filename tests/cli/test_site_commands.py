@@ -23,6 +23,7 @@ from thetawatt.cli.main import main
 from thetawatt.cli.plan import output
 from thetawatt.cli.service.parts import visiting
 from thetawatt.cli.site_model import site_model
+from thetawatt.cli.warm_up import COMPILING
 from thetawatt.config.loader import load_site
 from thetawatt.controller.forecasting.local_time import utc_offset_s
 from thetawatt.controller.model.clock import SystemClock
@@ -200,6 +201,7 @@ async def test_plan_reads_the_meter_and_the_chargers_of_a_whole_home(tmp_path):
     steps = json.loads(result.stdout)["steps"]
     assert plant.writes == 0
     assert steps[0]["load_kw"] - steps[0]["devices"]["van"]["power_kw"] > 4
-    assert result.stderr == "Note: van was not heard, and is planned for as if it were ready.\n"
+    notes = result.stderr.replace(f"Note: {COMPILING}\n", "")  # said where no kernel is cached yet
+    assert notes == "Note: van was not heard, and is planned for as if it were ready.\n"
     planned_for = {id_ for s in steps for id_, part in s["devices"].items() if part["power_kw"]}
     assert planned_for - {"battery"} == {"van"}
