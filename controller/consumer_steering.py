@@ -18,6 +18,7 @@ from .safety.write_limiter import WriteLimiter
 _ADJUST_S, _ADJUST_SLOWLY_S = 30.0, 300.0  # slowly on flash, and for a single amp
 _ONE_PHASE_KW = 3.7  # a larger load is spread over more
 _SHORT_KWH = 0.1
+_ALL_SHARE = 0.98  # of the most that a car takes; a wish for more is a wish for all
 _OFF = Command.taking(0.0)
 
 
@@ -288,7 +289,7 @@ class CarSteering(ConsumerSteering):
             power_kw = max(min(power_kw, self._room_kw(rooms_kw) - 1e-9), 0.0)
             return Command.taking(power_kw, power_kw / car.power_kw(1.0), car.phases)
         # A car that takes less than it could is offered all, which shows what it can do.
-        is_all = wanted_kw >= 0.98 * need.most_kw and not self.uptake.is_declining
+        is_all = wanted_kw >= _ALL_SHARE * need.most_kw and not self.uptake.is_declining
         counts = self._phase_counts
         if wanted_kw < car.power_kw(car.min_current_a) and not is_all:
             counts = counts[::-1]
@@ -344,7 +345,9 @@ class CarSteering(ConsumerSteering):
                 is_on_one = 0 < (reading.power_kw or 0) < 1.2 * offers_kw[-1]
                 held_kw = offers_kw[-1 if is_on_one else 0]
             uptake.offer(held_kw, -inf if self.is_left_alone else self._time_s, is_ours=False)
-        uptake.wants_all = self.need is not None and self.wanted_kw >= 0.98 * self.need.most_kw
+        uptake.wants_all = (
+            self.need is not None and self.wanted_kw >= _ALL_SHARE * self.need.most_kw
+        )
         uptake.observe(car, reading, self._time_s)
         if uptake.needs and not self.is_stepless:
             need = uptake.needs[0]

@@ -105,11 +105,11 @@ class Claims:
         self._held: dict[Claim, ExitStack] = {}
 
     def add(self, claims: dict[Claim, Path]) -> None:
+        most_files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         for claim, path in claims.items():
             if claim in self._held:
                 continue
             # Without a file to spare, a lock would not hold and a device could not be reached.
-            most_files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
             if 0 <= most_files < _FILES_PER_CLAIM * len(self._held) + _SPARE_FILES:
                 raise click.ClickException(
                     f"{path}: too many sites for a limit of {most_files} open files, as each needs "

@@ -119,10 +119,8 @@ class NetLoad:
             doubt_kw, self.has_missed_a_tick = load_kw * self.has_missed_a_tick, False
             self._changed_s = now_s
             return doubt_kw
-        change_kw, moves_kw = (
-            load_kw - last.load_kw,
-            (battery_kw - last.battery_kw, pv_kw - last.pv_kw),
-        )
+        change_kw = load_kw - last.load_kw
+        moves_kw = battery_kw - last.battery_kw, pv_kw - last.pv_kw
         if is_new or now_s - self._changed_s > self._stale_after_s:
             self._changed_s = now_s
             # The last load may have been right or wrong, and the larger doubt covers both.
